@@ -1,10 +1,20 @@
 package org.iprox;
 
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
+import static org.assertj.core.api.Assertions.assertThat;
 
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
+import java.io.File;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.iprox.updater.InertialProx;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -21,6 +31,7 @@ class ArchitectureTest {
    */
   private static final List<String> ORDER =
       List.of(
+          "internal",
           "step",
           "updater",
           "server",
@@ -28,10 +39,85 @@ class ArchitectureTest {
           "train",
           "data",
           "zoo",
+          "export",
           "report",
           "spark",
-          "experiment",
+          "job",
+          "study",
+          "bench",
           "cli");
+
+  private static final Pattern IMPORT =
+      Pattern.compile("(?m)^import (?:static )?([a-z0-9.]+\\.\\w+)");
+
+  /** By class, what its source imports. The compiled class shows no import that is unused. */
+  private static Map<String, List<String>> imports() throws IOException {
+    Map<String, List<String>> imports = new TreeMap<>();
+    try (Stream<Path> files = Files.walk(Path.of("src"))) {
+      for (Path file :
+          files
+              .filter(
+                  path ->
+                      path.toString().endsWith(".java")
+                          && !path.getName(1).toString().endsWith("test"))
+              .toList()) {
+        String name =
+            file.subpath(3, file.getNameCount())
+                .toString()
+                .replace(File.separatorChar, '.')
+                .replace(".java", "");
+        imports.put(
+            name,
+            IMPORT
+                .matcher(Files.readString(file))
+                .results()
+                .map(found -> found.group(1))
+                .filter(imported -> !imported.equals(name))
+                .toList());
+      }
+    }
+    assertThat(imports).containsKey(InertialProx.class.getName());
+    return imports;
+  }
+
+  @Test
+  void classes_importEachOtherInNoCircle() throws IOException {
+    Map<String, List<String>> left = imports();
+    // What imports none of the rest, or is imported by none, lies on no circle.
+    for (int before = -1; before != left.size(); ) {
+      before = left.size();
+      left.values().removeIf(imported -> imported.stream().noneMatch(left::containsKey));
+      left.keySet()
+          .retainAll(left.values().stream().flatMap(List::stream).collect(Collectors.toSet()));
+    }
+    assertThat(left.keySet()).isEmpty();
+  }
+
+  @Test
+  void fileReading_knowsNoneOfTheTrainersTypes() {
+    noClasses()
+        .that()
+        .resideInAPackage("org.iprox.data.internal..")
+        .or()
+        .haveSimpleName("DataReader")
+        .should()
+        .dependOnClassesThat()
+        .resideInAnyPackage("org.iprox.train..", "org.iprox.engine..")
+        .check(MAIN);
+  }
+
+  @Test
+  void publicClasses_haveAnExampleInTheirJavadoc() throws IOException {
+    try (Stream<Path> files = Files.walk(Path.of("src/main/java"))) {
+      for (Path file : files.filter(Files::isRegularFile).toList()) {
+        String[] parts = Files.readString(file).split("(?m)^public ", 2);
+        if (parts.length == 2
+            && !parts[0].matches("(?s).*package org.iprox[\\w.]*\\.(internal|cli)\\b.*")) {
+          assertThat(parts[0]).as(file.toString()).contains("<pre>{@code");
+        }
+      }
+    }
+  }
 
   private static String[] packages(List<String> names) {
     return names.stream().map(name -> "org.iprox." + name + "..").toArray(String[]::new);
@@ -68,9 +154,17 @@ class ArchitectureTest {
     "org.knowm,report",
     "org.apache.spark,spark",
     "org.bytedeco.dnnl,engine.internal.onednn",
-    "org.deeplearning4j.parallelism,experiment"
+    "org.deeplearning4j.parallelism,bench"
   })
-  void optionalDependency_staysInItsPackage(String dependency, String owner) {
+  void optionalDependency_staysInItsPackage(String dependency, String owner) throws IOException {
+    imports()
+        .forEach(
+            (name, imported) ->
+                assertThat(
+                        name.startsWith("org.iprox." + owner + ".")
+                            || imported.stream().noneMatch(each -> each.startsWith(dependency)))
+                    .as("%s imports nothing of %s", name, dependency)
+                    .isTrue());
     noClasses()
         .that()
         .resideOutsideOfPackage("org.iprox." + owner + "..")

@@ -1,19 +1,16 @@
 package org.iprox.cli;
 
+import static org.iprox.job.internal.Setting.MODEL;
+
 import java.io.IOException;
-import java.util.Map;
-import org.iprox.experiment.internal.Benchmark;
-import org.iprox.experiment.internal.Recipe;
-import org.jspecify.annotations.Nullable;
+import java.util.List;
+import org.iprox.bench.internal.Benchmark;
+import org.iprox.bench.internal.Timing;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/**
- * Times iprox against its peers. Its flags reach the benchmark through {@link
- * Subcommand#givenFlags}.
- */
+/** Times iprox against its peers. */
 @Command(
     name = "bench",
     description =
@@ -30,20 +27,17 @@ final class BenchCommand extends Subcommand {
   @Parameters(arity = "0..1", paramLabel = "MODEL", description = "lenet5 (the default) or allcnn.")
   String model = "lenet5";
 
-  @Option(names = "--data", paramLabel = "NAME|PATH", description = "As for train.")
-  @Nullable String data;
-
   @Option(
       names = "--repeats",
       paramLabel = "N",
       description = "Timed repeats of each contestant. Default: 3.")
-  int repeats;
+  int repeats = 3;
 
   @Option(
       names = "--seconds",
       paramLabel = "S",
       description = "The length of a repeat, if batches are short enough. Default: 1.5.")
-  double seconds;
+  double seconds = 1.5;
 
   @Option(
       names = "--target",
@@ -54,12 +48,18 @@ final class BenchCommand extends Subcommand {
   @Option(names = "--quick", description = "Only the oneDNN engine, stock fit and PyTorch.")
   boolean quick;
 
-  @Mixin ReadingFlags reading = new ReadingFlags();
+  @Override
+  List<List<Flag>> flags() {
+    return List.of(List.of(Flag.SOURCE), Flag.READING);
+  }
 
   @Override
   void run() throws IOException, InterruptedException {
-    Map<String, Object> given = givenFlags();
-    given.put("model", model);
-    out().print(Benchmark.run(new Recipe(given), terminal()));
+    out()
+        .print(
+            Benchmark.run(
+                givenFlags().with(MODEL, model),
+                new Timing(repeats, seconds, target, quick),
+                terminal()));
   }
 }

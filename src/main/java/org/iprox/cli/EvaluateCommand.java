@@ -7,14 +7,12 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.stream.Stream;
-import org.iprox.experiment.internal.Inputs;
-import org.iprox.experiment.internal.Recipe;
+import org.iprox.job.internal.Inputs;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.TestResult;
 import org.iprox.zoo.Classifier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
@@ -39,7 +37,10 @@ final class EvaluateCommand extends Subcommand {
       description = "As for train.")
   @Nullable String data;
 
-  @Mixin ReadingFlags reading = new ReadingFlags();
+  @Override
+  List<List<Flag>> flags() {
+    return List.of(Flag.READING);
+  }
 
   @Override
   void run() {
@@ -47,7 +48,7 @@ final class EvaluateCommand extends Subcommand {
     TestResult result =
         classifier.evaluate(
             new Inputs(terminal())
-                .reader(new Recipe(givenFlags()), classifier.shape())
+                .reader(givenFlags(), classifier.shape())
                 .readTest(requireNonNull(data)));
     out()
         .printf(

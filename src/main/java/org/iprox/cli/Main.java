@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import java.io.OutputStreamWriter;
 import java.io.PrintWriter;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
@@ -92,7 +93,7 @@ public final class Main {
 
   static int run(String[] args, PrintWriter out, PrintWriter err) {
     try {
-      return new CommandLine(new Main())
+      return commands()
           .setOut(out)
           .setErr(err)
           .setExpandAtFiles(false)
@@ -123,6 +124,17 @@ public final class Main {
       out.flush();
       err.flush();
     }
+  }
+
+  private static CommandLine commands() {
+    CommandLine root = new CommandLine(new Main());
+    for (CommandLine command : root.getSubcommands().values()) {
+      command.<Subcommand>getCommand().flags().stream()
+          .flatMap(List::stream)
+          .map(Flag::option)
+          .forEach(command.getCommandSpec()::addOption);
+    }
+    return root;
   }
 
   private static int fail(PrintWriter err, Exception e) {

@@ -4,13 +4,11 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.iprox.data.DataReader;
-import org.iprox.experiment.internal.Inputs;
-import org.iprox.experiment.internal.Recipe;
+import org.iprox.job.internal.Inputs;
 import org.iprox.report.internal.Tables;
 import org.iprox.zoo.Classifier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;
 
 /** Labels new inputs. */
@@ -29,12 +27,15 @@ final class PredictCommand extends Subcommand {
       description = "Images, folders of images, or CSV files with or without labels.")
   List<Path> inputs = new ArrayList<>();
 
-  @Mixin ReadingFlags reading = new ReadingFlags();
+  @Override
+  List<List<Flag>> flags() {
+    return List.of(Flag.READING);
+  }
 
   @Override
   void run() {
     Classifier classifier = loadModel(model);
-    DataReader reader = new Inputs(terminal()).reader(new Recipe(givenFlags()), List.of());
+    DataReader reader = new Inputs(terminal()).reader(givenFlags(), List.of());
     List<List<Object>> rows = new ArrayList<>(List.of(List.of("source", "label", "probability")));
     for (Path input : inputs) {
       classifier

@@ -1,21 +1,21 @@
 package org.iprox.cli;
 
 import static java.util.Objects.requireNonNull;
+import static org.iprox.job.internal.Setting.DATA;
+import static org.iprox.job.internal.Setting.EPOCHS;
 
 import java.io.IOException;
 import java.nio.file.Path;
-import java.util.Map;
-import org.iprox.experiment.internal.Recipe;
-import org.iprox.experiment.internal.Study;
+import java.util.List;
+import org.iprox.internal.Checks;
 import org.iprox.report.internal.Tables;
-import org.iprox.step.internal.Checks;
+import org.iprox.study.internal.Study;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/** Runs a study. Its flags reach it through {@link Subcommand#givenFlags}. */
+/** Runs a study. */
 @Command(
     name = "reproduce",
     description =
@@ -37,12 +37,6 @@ final class ReproduceCommand extends Subcommand {
   boolean full;
 
   @Option(
-      names = "--data",
-      paramLabel = "NAME|PATH",
-      description = "As for train. Default: the paper's data set.")
-  @Nullable String data;
-
-  @Option(
       names = "--out",
       paramLabel = "DIR",
       description = "Default: runs/reproduce-STUDY, with -full for --full.")
@@ -54,29 +48,25 @@ final class ReproduceCommand extends Subcommand {
       description = "Of an experiment's jobs, only these, such as beta-0.9,async-20,sync-2.")
   @Nullable String only;
 
-  @Option(names = "--epochs", paramLabel = "N", description = "Of each job.")
-  int epochs;
-
-  @Option(
-      names = "--limit",
-      paramLabel = "N",
-      description = "Use at most N training and N test samples.")
-  int limit;
-
-  @Option(names = "--seed", paramLabel = "N", description = "Default: 1.")
-  long seed;
-
-  @Mixin ReadingFlags reading = new ReadingFlags();
+  @Override
+  List<List<Flag>> flags() {
+    return List.of(
+        List.of(
+            new Flag(DATA, "NAME|PATH", "As for train. Default: the paper's data set."),
+            new Flag(EPOCHS, "N", "Of each job."),
+            Flag.SAMPLES,
+            Flag.RANDOMNESS),
+        Flag.READING);
+  }
 
   @Override
   void run() throws IOException {
-    Map<String, Object> given = givenFlags();
-    given.remove("out");
     Checks.that(
         requireNonNull(study).matches("[a-z0-9-]+"), "the study", "a name from --help", study);
     Path target =
         folder != null ? folder : Path.of("runs", "reproduce-" + study + (full ? "-full" : ""));
-    out().print(Study.run(study, new Recipe(given), target, terminal()));
+    List<String> jobs = only == null ? List.of() : List.of(only.split(",", -1));
+    out().print(Study.run(new Study.Request(study, givenFlags(), full, jobs, target), terminal()));
     out().println("Saved in " + Tables.printable(target.toString()));
   }
 }

@@ -6,16 +6,15 @@ import java.io.IOException;
 import java.io.PrintWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.HashMap;
-import java.util.Locale;
-import java.util.Map;
+import java.util.List;
 import java.util.concurrent.Callable;
-import java.util.regex.Pattern;
+import org.iprox.job.internal.JobSettings;
+import org.iprox.job.internal.Setting;
 import org.iprox.zoo.Classifier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 
-/** What all commands share: their streams, and their flags as a recipe. */
+/** What all commands share: their streams, and their flags as a job's settings. */
 abstract class Subcommand implements Callable<Integer> {
   @CommandLine.Spec private CommandLine.Model.@Nullable CommandSpec spec;
 
@@ -39,19 +38,18 @@ abstract class Subcommand implements Callable<Integer> {
     return new Terminal(commandLine().getErr());
   }
 
-  /**
-   * Returns the flags that were given, named as in the summary: --max-staleness is maxStaleness.
-   */
-  final Map<String, Object> givenFlags() {
-    Map<String, Object> given = new HashMap<>();
+  /** The flags of the settings that this command takes, in groups. */
+  List<List<Flag>> flags() {
+    return List.of();
+  }
+
+  /** Returns the settings that were given as flags. */
+  final JobSettings givenFlags() {
+    JobSettings given = JobSettings.NONE;
     for (CommandLine.Model.OptionSpec option : commandLine().getParseResult().matchedOptions()) {
-      Object value = option.getValue();
-      String name =
-          Pattern.compile("-(.)")
-              .matcher(option.longestName().substring(2))
-              .replaceAll(dash -> dash.group(1).toUpperCase(Locale.ROOT));
-      given.put(
-          name, value instanceof Number || value instanceof Boolean ? value : value.toString());
+      if (option.userObject() instanceof Setting<?> setting) {
+        given = given.parsing(setting, option.getValue());
+      }
     }
     return given;
   }

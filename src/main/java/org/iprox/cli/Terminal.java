@@ -1,7 +1,7 @@
 package org.iprox.cli;
 
 import java.io.PrintWriter;
-import org.iprox.experiment.internal.Console;
+import org.iprox.job.internal.Console;
 import org.iprox.report.internal.Tables;
 
 /** Standard error: a progress bar on a terminal, and plain lines anywhere. */

@@ -1,6 +1,8 @@
 package org.iprox.cli;
 
 import static java.util.Objects.requireNonNull;
+import static org.iprox.job.internal.Setting.DATA;
+import static org.iprox.job.internal.Setting.MODEL;
 
 import java.io.IOException;
 import java.nio.file.Files;
@@ -13,20 +15,19 @@ import java.util.Map;
 import java.util.Set;
 import java.util.stream.Stream;
 import org.iprox.data.internal.NamedData;
-import org.iprox.experiment.internal.Inputs;
-import org.iprox.experiment.internal.Job;
-import org.iprox.experiment.internal.Recipe;
+import org.iprox.internal.Checks;
+import org.iprox.internal.FolderLock;
+import org.iprox.job.internal.Inputs;
+import org.iprox.job.internal.Job;
+import org.iprox.job.internal.JobSettings;
 import org.iprox.report.internal.Tables;
-import org.iprox.step.internal.Checks;
 import org.iprox.train.TrainingException;
-import org.iprox.train.internal.FolderLock;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/** Trains a model. Most flags reach the job through {@link Subcommand#givenFlags}. */
+/** Trains a model. */
 @Command(
     name = "train",
     description = {
@@ -54,15 +55,6 @@ final class TrainCommand extends Subcommand {
   @Nullable String model;
 
   @Option(
-      names = "--data",
-      paramLabel = "NAME|PATH",
-      description =
-          "sample (the default), mnist, fashion-mnist, cifar10, or IDX files, CIFAR-10, a folder of"
-              + " images or a CSV file. For phase-retrieval: random (the default), phantom,"
-              + " photograph or an image.")
-  @Nullable String data;
-
-  @Option(
       names = "--out",
       paramLabel = "DIR",
       description = "The run folder. Default: a new one in runs/.")
@@ -71,75 +63,10 @@ final class TrainCommand extends Subcommand {
   @Option(names = "--resume", description = "Go on with the run in --out, with its settings.")
   boolean resume;
 
-  @Option(
-      names = "--seed",
-      paramLabel = "N",
-      description = "Of the initial weights and all else that is random. Default: 1.")
-  long seed;
-
-  @Option(
-      names = "--epochs",
-      paramLabel = "N",
-      description = "In all, those before a resume included.")
-  int epochs;
-
-  @Option(names = "--batch", paramLabel = "N", description = "Samples in a minibatch.")
-  int batch;
-
-  @Mixin StepFlags step = new StepFlags();
-  @Mixin WorkerFlags workers = new WorkerFlags();
-
-  @Option(
-      names = "--dimension",
-      paramLabel = "D",
-      description = "Phase retrieval's unknowns. An image is scaled to about D values.")
-  int dimension;
-
-  @Option(
-      names = "--measurements",
-      paramLabel = "M",
-      description = "Phase retrieval's measurements.")
-  int measurements;
-
-  @Mixin ReadingFlags reading = new ReadingFlags();
-
-  @Option(
-      names = "--image-shape",
-      paramLabel = "CxHxW",
-      description = "Convert image files to this shape. Default: the most common one.")
-  @Nullable String imageShape;
-
-  @Option(
-      names = "--augment",
-      arity = "0..1",
-      fallbackValue = "true",
-      paramLabel = "true|false",
-      description = "Crop and mirror training images at random. Default: only for allcnn.")
-  boolean augment;
-
-  @Option(
-      names = "--limit",
-      paramLabel = "N",
-      description = "Use at most N training and N test samples, drawn with the seed.")
-  int limit;
-
-  @Option(
-      names = "--random-iterate",
-      description =
-          "Keep the weights of a randomly drawn update, as the proofs do, not the last ones.")
-  boolean randomIterate;
-
-  @Option(
-      names = "--stationarity",
-      paramLabel = "MU",
-      description = "Add the stationarity measures at this step to the summary.")
-  double stationarity;
-
-  @Option(
-      names = "--checkpoint-seconds",
-      paramLabel = "S",
-      description = "Between checkpoints within an epoch. Default: 180.")
-  double checkpointSeconds;
+  @Override
+  List<List<Flag>> flags() {
+    return List.of(Flag.RUN, Flag.STEP, Flag.COMPUTING, Flag.READING, Flag.RARE);
+  }
 
   static boolean isRunning() {
     return running;
@@ -148,26 +75,29 @@ final class TrainCommand extends Subcommand {
   @Override
   void run() throws IOException {
     Checks.that(!resume || folder != null, "--out", "given with --resume", "not");
-    Map<String, Object> given = givenFlags();
-    given.keySet().removeAll(Set.of("out", "resume"));
+    JobSettings given = givenFlags();
     if (model != null) {
-      given.put(
-          "model",
-          absolute(
-              model, Set.of("lenet5", "allcnn", "bilinear", "phase-retrieval").contains(model)));
+      given =
+          given.with(
+              MODEL,
+              absolute(
+                  model,
+                  Set.of("lenet5", "allcnn", "bilinear", "phase-retrieval").contains(model)));
     }
-    if (data != null) {
-      given.put(
-          "data",
-          absolute(
-              data,
-              NamedData.isName(data) || Set.of("random", "phantom", "photograph").contains(data)));
+    if (given.has(DATA)) {
+      String data = given.get(DATA);
+      given =
+          given.with(
+              DATA,
+              absolute(
+                  data,
+                  NamedData.isName(data)
+                      || Set.of("random", "phantom", "photograph").contains(data)));
     }
     Path out = folder != null ? folder : newFolder();
     running = true;
     try {
-      Map<String, Object> summary =
-          Job.run(new Recipe(given), out, resume, new Inputs(terminal())).summary();
+      Map<String, Object> summary = Job.run(given, out, resume, new Inputs(terminal())).summary();
       List<List<Object>> rows =
           Stream.of(
                   "testAccuracy", "distance", "objective", "sparsity", "samplesPerSecond", "engine")

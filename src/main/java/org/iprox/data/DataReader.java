@@ -21,8 +21,8 @@ import org.iprox.data.internal.ImageFile;
 import org.iprox.data.internal.NamedData;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Table;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Seeds;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
@@ -200,19 +200,34 @@ public final class DataReader {
       return this;
     }
 
-    /** Names a table's label column, by its header or by its number from 1. */
+    /**
+     * Names a table's label column, by its header or by its number from 1. By default it is found
+     * from the header and the values.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder labelColumn(String nameOrNumber) {
       labelColumn = Checks.notNull(nameOrNumber, "labelColumn");
       return this;
     }
 
-    /** Sets the encoding of tables that have no byte-order mark. By default it is detected. */
+    /**
+     * Sets the encoding of tables that have no byte-order mark. By default it is detected.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder encoding(Charset value) {
       encoding = Checks.notNull(value, "encoding");
       return this;
     }
 
-    /** Sets the folder on a web server from which a named data set's files are downloaded. */
+    /**
+     * Sets the folder on a web server from which a named data set's files are downloaded. The
+     * default is the variable {@code IPROX_MIRROR}, or else the set's home.
+     *
+     * @throws IllegalArgumentException if it is no http or https address
+     * @throws NullPointerException if it is null
+     */
     public Builder mirror(URI folder) {
       Checks.that(
           "http".equals(folder.getScheme()) || "https".equals(folder.getScheme()),
@@ -223,7 +238,12 @@ public final class DataReader {
       return this;
     }
 
-    /** Converts image files to this shape. By default they take the most common one among them. */
+    /**
+     * Converts image files to this shape. By default they take the most common one among them.
+     *
+     * @throws IllegalArgumentException unless there are 1 or 3 channels, and both sides are at
+     *     least 1
+     */
     public Builder imageShape(int channels, int height, int width) {
       Checks.that(channels == 1 || channels == 3, "channels", "1 or 3", channels);
       imageShape =
@@ -231,13 +251,21 @@ public final class DataReader {
       return this;
     }
 
-    /** Receives a sentence for each choice that the reader makes. By default they are logged. */
+    /**
+     * Receives a sentence for each choice that the reader makes. By default they are logged.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder notes(Consumer<String> receiver) {
       notes = Checks.notNull(receiver, "notes");
       return this;
     }
 
-    /** Sets who hears how far a download is. */
+    /**
+     * Sets who hears how far a download is. By default nobody does.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder downloadListener(DownloadListener listener) {
       downloads = Checks.notNull(listener, "downloadListener");
       return this;
@@ -246,7 +274,8 @@ public final class DataReader {
     /** Returns the reader. */
     public DataReader build() {
       return new DataReader(
-          new ReadOptions(labelColumn, encoding, mirror, imageShape, notes, downloads), seed);
+          new ReadOptions(labelColumn, encoding, mirror, imageShape, notes, downloads::onProgress),
+          seed);
     }
   }
 }

@@ -2,10 +2,14 @@ package org.iprox.data;
 
 import java.io.Serializable;
 import java.util.Arrays;
-import org.iprox.step.internal.Checks;
+import org.iprox.internal.Checks;
 
 /**
  * Maps a raw value v to (v − mean) / divisor, with one pair for each channel or for each feature.
+ *
+ * <pre>{@code
+ * Samples scaled = images.normalized(Normalization.of(new double[] {0}, new double[] {255}));
+ * }</pre>
  */
 public final class Normalization implements Serializable {
   private static final long serialVersionUID = 1;

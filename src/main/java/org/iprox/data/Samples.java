@@ -9,21 +9,22 @@ import java.util.Map;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.SplittableRandom;
-import java.util.stream.LongStream;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
-import org.iprox.engine.internal.Batch;
-import org.iprox.engine.internal.Examples;
-import org.iprox.engine.internal.Tensor;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Seeds;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
 import org.iprox.train.Batches;
-import org.iprox.train.internal.Indexed;
-import org.iprox.train.internal.IndexedSource;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 
-/** Labelled samples in memory. It is immutable, and its variants share the raw values. */
+/**
+ * Labelled samples in memory. It is immutable, and its variants share the raw values.
+ *
+ * <pre>{@code
+ * Samples train = reader.read("mnist").standardized().train();
+ * trainer.fit(train.batches(40), 5);
+ * net.fit(train.iterator(40));
+ * }</pre>
+ */
 public final class Samples implements Serializable {
   private static final long serialVersionUID = 1;
 
@@ -75,13 +76,7 @@ public final class Samples implements Serializable {
       labels[i] = index;
     }
     return new Samples(
-        new Table(
-            table.origin(),
-            table.rows(),
-            table.shape(),
-            table.labels(),
-            List.copyOf(classes),
-            table.columns()),
+        table.withClasses(table.labels(), classes),
         labels,
         Normalization.NONE,
         EnumSet.noneOf(Form.class));
@@ -204,13 +199,7 @@ public final class Samples implements Serializable {
         classes().size() + " different names",
         classes);
     return new Samples(
-        new Table(
-            origin(),
-            table.rows(),
-            shape(),
-            Arrays.stream(labels).mapToObj(classes::get).toList(),
-            List.copyOf(classes),
-            columns()),
+        table.withClasses(Arrays.stream(labels).mapToObj(classes::get).toList(), classes),
         labels,
         normalization,
         form);
@@ -261,7 +250,7 @@ public final class Samples implements Serializable {
 
   /** Returns batches for the trainer, which shuffles them and prepares them on its workers. */
   public Batches batches(int batchSize) {
-    return new IndexedSource(new ByIndex(this), batchSize, true);
+    return SampleBatches.of(this, batchSize);
   }
 
   /** Returns an iterator for plain DL4J, in this order and without augmentation. */
@@ -278,12 +267,10 @@ public final class Samples implements Serializable {
     return table.rows().get(0).length();
   }
 
-  Examples examples(int[] indices, OptionalLong seed) {
+  /** The samples' normalised values, one after another. With a seed they may be augmented. */
+  float[] inputs(int[] indices, OptionalLong seed) {
     int width = width();
-    boolean binary = form.contains(Form.BINARY);
-    int outputs = binary ? 1 : classes().size();
     float[] features = new float[Math.multiplyExact(indices.length, width)];
-    float[] targets = new float[indices.length * outputs];
     for (int i = 0; i < indices.length; i++) {
       Row row = table.rows().get(indices[i]);
       if (form.contains(Form.AUGMENTED) && shape().size() == 3 && seed.isPresent()) {
@@ -296,19 +283,20 @@ public final class Samples implements Serializable {
         row.copyTo(features, i * width);
       }
       normalization.apply(features, i * width, width);
-      if (binary) {
-        targets[i] = labels[indices[i]];
-      } else {
-        targets[i * outputs + labels[indices[i]]] = 1;
-      }
     }
-    long[] dims =
-        LongStream.concat(
-                LongStream.of(indices.length),
-                isFlat() ? LongStream.of(width) : shape().stream().mapToLong(size -> size))
-            .toArray();
-    return Examples.of(
-        new Tensor(Vec.of(features), dims), new Tensor(Vec.of(targets), indices.length, outputs));
+    return features;
+  }
+
+  /** What a model should give for these samples, one after another. */
+  float[] targets(int[] indices) {
+    boolean binary = form.contains(Form.BINARY);
+    int outputs = binary ? 1 : classes().size();
+    float[] targets = new float[indices.length * outputs];
+    for (int i = 0; i < indices.length; i++) {
+      int label = labels[indices[i]];
+      targets[i * outputs + (binary ? 0 : label)] = binary ? (float) label : 1;
+    }
+    return targets;
   }
 
   private void crop(float[] image, SplittableRandom random, float[] target, int offset) {
@@ -325,33 +313,6 @@ public final class Samples implements Serializable {
               image[line + down * width + x + right];
         }
       }
-    }
-  }
-
-  private record ByIndex(Samples samples) implements Indexed, Serializable {
-    @Override
-    public int size() {
-      return samples.size();
-    }
-
-    @Override
-    public Batch select(int[] indices, OptionalLong seed) {
-      return new Batch() {
-        @Override
-        public int size() {
-          return indices.length;
-        }
-
-        @Override
-        public Batch slice(int from, int to) {
-          return select(Arrays.copyOfRange(indices, from, to), seed);
-        }
-
-        @Override
-        public Examples examples() {
-          return samples.examples(indices, seed);
-        }
-      };
     }
   }
 }

@@ -42,7 +42,9 @@ final class SamplesIterator implements DataSetIterator {
     }
     int end = (int) Math.min(samples.size(), (long) position + count);
     Examples examples =
-        samples.examples(IntStream.range(position, end).toArray(), OptionalLong.empty());
+        new SampleBatches(samples)
+            .select(IntStream.range(position, end).toArray(), OptionalLong.empty())
+            .examples();
     position = end;
     DataSet batch =
         new DataSet(

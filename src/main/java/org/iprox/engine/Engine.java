@@ -1,6 +1,12 @@
 package org.iprox.engine;
 
-/** What computes a network's gradients. The model stays an ordinary DL4J network either way. */
+/**
+ * What computes a network's gradients. The model stays an ordinary DL4J network either way.
+ *
+ * <pre>{@code
+ * AsyncTrainer.builder(net).engine(Engine.DL4J).build();
+ * }</pre>
+ */
 public enum Engine {
   /** oneDNN where it can. Otherwise DL4J, with one log line that names the obstacle. */
   AUTO,

@@ -4,15 +4,21 @@ import java.awt.image.BufferedImage;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import org.iprox.internal.Checks;
 import org.iprox.report.internal.Chart;
 import org.iprox.report.internal.Page;
 import org.iprox.report.internal.RunCharts;
 import org.iprox.report.internal.Tables;
-import org.iprox.step.internal.Checks;
 import org.iprox.train.EpochStats;
 import org.iprox.train.TrainingResult;
 
-/** Pictures of a run. A notebook shows one that is a cell's value; {@code ImageIO} saves one. */
+/**
+ * Pictures of a run. A notebook shows one that is a cell's value; {@code ImageIO} saves one.
+ *
+ * <pre>{@code
+ * ImageIO.write(Plots.of(result), "png", new File("run.png"));
+ * }</pre>
+ */
 public final class Plots {
   private Plots() {}
 

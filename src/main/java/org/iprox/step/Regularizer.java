@@ -15,6 +15,13 @@ import org.nd4j.shade.jackson.databind.annotation.JsonTypeIdResolver;
  * <p>An implementation is saved in the model's JSON by class name and fields. Make it an immutable
  * record, or a class with {@code equals} and a constructor without arguments. {@link Regularizers}
  * has the usual ones.
+ *
+ * <pre>{@code
+ * record Ridge() implements Regularizer {
+ *   public void prox(double[] v, int units, double t) { Arrays.setAll(v, i -> v[i] / (1 + t)); }
+ *   public double value(double[] x, int units) { return Arrays.stream(x).map(v -> v * v / 2).sum(); }
+ * }
+ * }</pre>
  */
 @JsonTypeInfo(use = JsonTypeInfo.Id.CLASS, property = "@class")
 @JsonTypeIdResolver(RegularizerNames.class)

@@ -1,9 +1,15 @@
 package org.iprox.step;
 
 import java.util.Arrays;
-import org.iprox.step.internal.Checks;
+import org.iprox.internal.Checks;
 
-/** The usual penalties and constraints. Each acts on one parameter array at a time. */
+/**
+ * The usual penalties and constraints. Each acts on one parameter array at a time.
+ *
+ * <pre>{@code
+ * InertialProx.builder().regularizer(Regularizers.groupLasso(), 1e-3).build();
+ * }</pre>
+ */
 public final class Regularizers {
   private Regularizers() {}
 

@@ -1,6 +1,6 @@
 package org.iprox.step;
 
-import org.iprox.step.internal.Checks;
+import org.iprox.internal.Checks;
 import org.nd4j.linalg.schedule.FixedSchedule;
 import org.nd4j.linalg.schedule.ISchedule;
 
@@ -9,6 +9,10 @@ import org.nd4j.linalg.schedule.ISchedule;
  *
  * <p>Below, e is the epoch from 0, k the update from 1 (DL4J's iteration plus one) and K the
  * planned number of updates.
+ *
+ * <pre>{@code
+ * InertialProx.builder().learningRate(Schedules.cosine(0.01, 30_000)).build();
+ * }</pre>
  */
 public final class Schedules {
   private Schedules() {}

@@ -13,15 +13,14 @@ import java.util.function.DoubleSupplier;
 import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
-import org.bytedeco.dnnl.engine;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
 import org.iprox.engine.Objective;
-import org.iprox.engine.internal.Network;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Network;
 import org.iprox.server.internal.NonFiniteException;
-import org.iprox.step.internal.Checks;
 import org.iprox.train.internal.IteratorSource;
 import org.iprox.train.internal.NetworkTrainee;
 import org.iprox.train.internal.Run;
@@ -58,32 +57,24 @@ public final class AsyncTrainer {
 
   /** Returns a builder for an initialised network. The trainer attaches its updaters by itself. */
   public static Builder builder(MultiLayerNetwork network) {
-    return builder(Network.of(network));
+    return builder((Model) network);
   }
 
   /** Returns a builder for an initialised graph. The trainer attaches its updaters by itself. */
   public static Builder builder(ComputationGraph network) {
-    return builder(Network.of(network));
+    return builder((Model) network);
   }
 
   /** Returns a builder for a network of either kind, such as one that was read from a file. */
   public static Builder builder(Model network) {
-    Checks.that(
-        network instanceof MultiLayerNetwork || network instanceof ComputationGraph,
-        "network",
-        "a MultiLayerNetwork or a ComputationGraph",
-        network.getClass().getName());
-    return builder(Network.of(network));
+    Network checked = Network.of(network);
+    return new Builder(settings -> new NetworkTrainee(checked, settings), true);
   }
 
   /** Returns a builder for the parameters of an {@link Objective}. */
   public static Builder builder(ParameterVector parameters) {
     Checks.notNull(parameters, "parameters");
     return new Builder(settings -> parameters.trainee(), false);
-  }
-
-  private static Builder builder(Network network) {
-    return new Builder(settings -> new NetworkTrainee(network, settings), true);
   }
 
   /**
@@ -190,10 +181,7 @@ public final class AsyncTrainer {
   }
 
   private static Source source(Batches data, boolean network) {
-    if (!(Checks.notNull(data, "data") instanceof Source source)) {
-      throw new IllegalArgumentException(
-          "data must come from one of iprox's factories, but was a " + data.getClass().getName());
-    }
+    Source source = Checks.notNull(data, "data").source();
     Checks.that(
         source.forNetwork() == network,
         "data",
@@ -227,36 +215,61 @@ public final class AsyncTrainer {
       this.network = network;
     }
 
-    /** Sets the number of worker threads. The default is the number of cores. */
+    /**
+     * Sets the number of worker threads. The default is the number of cores.
+     *
+     * @throws IllegalArgumentException if it is below 1
+     */
     public Builder workers(int count) {
       workers = Checks.atLeast("workers", 1, count);
       return this;
     }
 
-    /** Sets each worker's native threads. By default the cores are divided, at least one each. */
+    /**
+     * Sets each worker's native threads. By default the cores are divided, at least one each.
+     *
+     * @throws IllegalArgumentException if it is below 1
+     */
     public Builder threadsPerWorker(int count) {
       threadsPerWorker = Checks.atLeast("threadsPerWorker", 1, count);
       return this;
     }
 
-    /** Sets how the workers share the work. The default is {@link Mode#ASYNC}. */
+    /**
+     * Sets how the workers share the work. The default is {@link Mode#ASYNC}.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder mode(Mode value) {
       mode = Checks.notNull(value, "mode");
       return this;
     }
 
-    /** Simulates a fixed staleness with one worker, repeatably. */
+    /**
+     * Simulates a fixed staleness with one worker, repeatably. By default none is simulated.
+     *
+     * @throws IllegalArgumentException if it is negative
+     */
     public Builder delay(int staleness) {
       return delay(Delay.fixed(staleness));
     }
 
-    /** Simulates a staleness with one worker, drawn repeatably from the seed. */
+    /**
+     * Simulates a staleness with one worker, drawn repeatably from the seed. By default none is
+     * simulated.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder delay(Delay value) {
       delay = Checks.notNull(value, "delay");
       return this;
     }
 
-    /** Drops, and counts, gradients that are staler than this. By default none is dropped. */
+    /**
+     * Drops, and counts, gradients that are staler than this. By default none is dropped.
+     *
+     * @throws IllegalArgumentException if it is negative
+     */
     public Builder maxStaleness(int bound) {
       maxStaleness = Checks.atLeast("maxStaleness", 0, bound);
       return this;
@@ -271,7 +284,11 @@ public final class AsyncTrainer {
       return this;
     }
 
-    /** Sets what computes a network's gradients. The default is {@link Engine#AUTO}. */
+    /**
+     * Sets what computes a network's gradients. The default is {@link Engine#AUTO}.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder engine(Engine value) {
       engine = Checks.notNull(value, "engine");
       return this;
@@ -285,6 +302,7 @@ public final class AsyncTrainer {
 
     /**
      * Also keeps the weights of one update, drawn in proportion to its step size, for the result.
+     * The default is off.
      */
     public Builder randomIterate(boolean enabled) {
       randomIterate = enabled;
@@ -293,6 +311,11 @@ public final class AsyncTrainer {
 
     /**
      * Scores this data after each epoch, as the metrics {@code testLoss} and {@code testAccuracy}.
+     * By default nothing is scored.
+     *
+     * @throws IllegalArgumentException if it is of the wrong kind for the model, or can be read
+     *     only once
+     * @throws NullPointerException if it is null
      */
     public Builder validation(Batches data) {
       Source source = source(data, network);
@@ -301,23 +324,44 @@ public final class AsyncTrainer {
       return this;
     }
 
-    /** As {@link #validation(Batches)}, for an iterator that can be reset. */
+    /**
+     * As {@link #validation(Batches)}, for an iterator that can be reset. By default nothing is
+     * scored.
+     *
+     * @throws IllegalArgumentException if it cannot be reset, or the model is no network
+     * @throws NullPointerException if it is null
+     */
     public Builder validation(DataSetIterator data) {
       return validation(IteratorSource.of(data));
     }
 
-    /** As {@link #validation(Batches)}, for an iterator that can be reset. */
+    /**
+     * As {@link #validation(Batches)}, for an iterator that can be reset. By default nothing is
+     * scored.
+     *
+     * @throws IllegalArgumentException if it cannot be reset, or the model is no network
+     * @throws NullPointerException if it is null
+     */
     public Builder validation(MultiDataSetIterator data) {
       return validation(IteratorSource.of(data));
     }
 
-    /** Adds a number to the history, taken after each epoch while the model holds its weights. */
+    /**
+     * Adds a number to the history, taken after each epoch while the model holds its weights. By
+     * default there are none.
+     *
+     * @throws NullPointerException if either is null
+     */
     public Builder metric(String name, DoubleSupplier value) {
       metrics.put(Checks.notNull(name, "name"), Checks.notNull(value, "value"));
       return this;
     }
 
-    /** Adds a listener. */
+    /**
+     * Adds a listener. By default there are none.
+     *
+     * @throws NullPointerException if it is null
+     */
     public Builder listener(ProgressListener listener) {
       listeners.add(Checks.notNull(listener, "listener"));
       return this;
@@ -325,13 +369,21 @@ public final class AsyncTrainer {
 
     /**
      * Writes checkpoints to this folder: after each epoch, within long ones, and on an interrupt.
+     * By default none are written.
+     *
+     * @throws NullPointerException if it is null
      */
     public Builder checkpoints(Path folder) {
       checkpoints = Checks.notNull(folder, "checkpoints");
       return this;
     }
 
-    /** Sets the time between checkpoints within an epoch. The default is three minutes. */
+    /**
+     * Sets the time between checkpoints within an epoch. The default is three minutes.
+     *
+     * @throws IllegalArgumentException if it is negative
+     * @throws NullPointerException if it is null
+     */
     public Builder checkpointInterval(Duration interval) {
       Checks.that(!interval.isNegative(), "checkpointInterval", "at least 0", interval);
       checkpointInterval = interval;
@@ -340,14 +392,19 @@ public final class AsyncTrainer {
 
     /**
      * Goes on from the newest good checkpoint, if any. Without this, a folder that has one is
-     * refused.
+     * refused. The default is off.
      */
     public Builder resume(boolean enabled) {
       resume = enabled;
       return this;
     }
 
-    /** Returns the trainer. */
+    /**
+     * Returns the trainer.
+     *
+     * @throws IllegalArgumentException if a delay is set beside several workers or another mode
+     *     than ASYNC, or resuming without a folder of checkpoints
+     */
     public AsyncTrainer build() {
       if (delay != null) {
         Checks.that(mode == Mode.ASYNC, "mode", "ASYNC under a simulated delay", mode);

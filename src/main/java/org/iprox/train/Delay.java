@@ -2,9 +2,15 @@ package org.iprox.train;
 
 import java.util.Arrays;
 import java.util.SplittableRandom;
-import org.iprox.step.internal.Checks;
+import org.iprox.internal.Checks;
 
-/** A simulated staleness: how many gradients arrive between a snapshot and its own gradient. */
+/**
+ * A simulated staleness: how many gradients arrive between a snapshot and its own gradient.
+ *
+ * <pre>{@code
+ * AsyncTrainer.builder(net).delay(Delay.uniform(0, 40)).build();
+ * }</pre>
+ */
 public final class Delay {
   private final int least;
   private final double[] cumulative;

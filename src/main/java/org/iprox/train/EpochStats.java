@@ -8,6 +8,10 @@ import java.util.Map;
 /**
  * What happened in one epoch.
  *
+ * <pre>{@code
+ * double accuracy = result.lastEpoch().metric("testAccuracy");
+ * }</pre>
+ *
  * @param epoch the model's count of finished epochs, so 1 for the first
  * @param updates the model's count of updates at the epoch's end
  * @param loss the mean of the minibatch losses, without any regularizer

@@ -1,6 +1,12 @@
 package org.iprox.train;
 
-/** How workers share the work. An epoch has the same number of batches either way. */
+/**
+ * How workers share the work. An epoch has the same number of batches either way.
+ *
+ * <pre>{@code
+ * AsyncTrainer.builder(net).mode(Mode.SYNC).workers(4).build();
+ * }</pre>
+ */
 public enum Mode {
   /** Each worker takes whole batches, and the server steps as each gradient arrives. */
   ASYNC,

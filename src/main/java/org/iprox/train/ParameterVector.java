@@ -5,18 +5,24 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.ObjectiveEngine;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.StepRule;
-import org.iprox.step.internal.Checks;
 import org.iprox.step.internal.Penalty;
-import org.iprox.step.internal.Vec;
 import org.iprox.train.internal.Trainee;
 import org.iprox.updater.InertialProx;
 
 /**
  * What a network is to the trainer, for an {@link org.iprox.engine.Objective}: x, its updater, and
  * the state of both.
+ *
+ * <pre>{@code
+ * var x = ParameterVector.of(new float[objective.dimension()], updater);
+ * AsyncTrainer.builder(x).build().fit(objective, 100, 10);
+ * float[] solution = x.values();
+ * }</pre>
  */
 public final class ParameterVector {
   private final InertialProx updater;

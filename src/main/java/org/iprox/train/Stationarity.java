@@ -1,14 +1,14 @@
 package org.iprox.train;
 
 import java.util.concurrent.ExecutionException;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.step.internal.Checks;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;
-import org.iprox.step.internal.Vec;
 import org.iprox.train.internal.Dispenser;
 import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.Source;
@@ -18,6 +18,10 @@ import org.iprox.train.internal.WorkerPool;
 /**
  * The measures in which the method's convergence is proved. Both are 0 at a stationary point of F +
  * r.
+ *
+ * <pre>{@code
+ * double residual = trainer.stationarity(batches).proxGradientResidual(0.1);
+ * }</pre>
  */
 public final class Stationarity {
   private final Trainee trainee;

@@ -3,7 +3,14 @@ package org.iprox.train;
 import java.util.Locale;
 import org.iprox.train.internal.Scorer;
 
-/** A model's loss on some data and, where the labels are classes, its confusion matrix. */
+/**
+ * A model's loss on some data and, where the labels are classes, its confusion matrix.
+ *
+ * <pre>{@code
+ * TestResult test = trainer.evaluate(data.test().batches(100));
+ * System.out.println(test.accuracy());
+ * }</pre>
+ */
 public final class TestResult {
   private final Scorer scorer;
 

@@ -5,10 +5,18 @@ import java.util.Locale;
 import java.util.Optional;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import org.bytedeco.dnnl.engine;
+import org.iprox.internal.Words;
 import org.iprox.train.internal.Run;
 
-/** What one run did. The weights themselves are in the model. */
+/**
+ * What one run did. The weights themselves are in the model.
+ *
+ * <pre>{@code
+ * TrainingResult result = trainer.fit(batches, 10);
+ * result.history().forEach(System.out::println);
+ * result.warnings().forEach(System.err::println);
+ * }</pre>
+ */
 public final class TrainingResult {
   private final Run.Outcome outcome;
 
@@ -86,9 +94,8 @@ public final class TrainingResult {
   public String toString() {
     return String.format(
             Locale.ROOT,
-            "%d %s, %,d updates (%,d dropped) in %.1f s on %s; staleness mean %.1f, max %d%n%s",
-            history().size(),
-            history().size() == 1 ? "epoch" : "epochs",
+            "%s, %,d updates (%,d dropped) in %.1f s on %s; staleness mean %.1f, max %d%n%s",
+            Words.count(history().size(), "epoch"),
             updates(),
             droppedGradients(),
             seconds(),

@@ -1,10 +1,10 @@
 package org.iprox.updater;
 
+import org.iprox.internal.HostArray;
+import org.iprox.internal.Vec;
 import org.iprox.step.internal.Coefficients;
-import org.iprox.step.internal.HostArray;
 import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.ProxStep;
-import org.iprox.step.internal.Vec;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;

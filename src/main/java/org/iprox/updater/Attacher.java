@@ -27,8 +27,9 @@ import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.MultiLayerUpdater;
 import org.deeplearning4j.nn.updater.graph.ComputationGraphUpdater;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Network;
 import org.iprox.step.Regularizers;
-import org.iprox.step.internal.Checks;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.autodiff.samediff.SameDiff;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -47,9 +48,8 @@ final class Attacher {
   private Attacher() {}
 
   static void attach(MultiLayerNetwork network) {
-    requireInitialised(network.isInitCalled());
     attachLayers(
-        network.getLayers(),
+        Network.of(network).layers(),
         layer -> network.getLayerWiseConfigurations().getConf(layer.getIndex()));
     if (network.getUpdater(false) != null) {
       // The blocks keep the updaters that they were built from.
@@ -58,9 +58,8 @@ final class Attacher {
   }
 
   static void attach(ComputationGraph network) {
-    requireInitialised(network.getLayers() != null);
     attachLayers(
-        network.getLayers(),
+        Network.of(network).layers(),
         layer ->
             network.getConfiguration().getVertices().get(layer.conf().getLayer().getLayerName())
                     instanceof LayerVertex stored
@@ -117,12 +116,6 @@ final class Attacher {
   static void warnOnce(Object about, String message) {
     if (WARNED.add(about)) {
       LOG.warn(message);
-    }
-  }
-
-  private static void requireInitialised(boolean initialised) {
-    if (!initialised) {
-      throw new IllegalStateException("Call net.init() before InertialProx.attach(net).");
     }
   }
 

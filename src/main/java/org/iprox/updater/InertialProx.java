@@ -6,9 +6,9 @@ import java.util.Optional;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.internal.Checks;
 import org.iprox.step.Regularizer;
 import org.iprox.step.Regularizers;
-import org.iprox.step.internal.Checks;
 import org.iprox.step.internal.Coefficients;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.autodiff.samediff.SameDiff;
@@ -79,13 +79,7 @@ public final class InertialProx implements IUpdater {
       @JsonProperty("strength") ISchedule strength,
       @JsonProperty("regularizeBiases") boolean regularizeBiases,
       @JsonProperty("attachment") Attachment attachment) {
-    if (format > FORMAT) {
-      throw new IllegalArgumentException(
-          "this InertialProx was saved in format "
-              + format
-              + " by a newer iprox; this one reads up to "
-              + FORMAT);
-    }
+    Checks.format("This InertialProx", format, FORMAT);
     this.format = FORMAT;
     this.learningRate = Checks.notNull(learningRate, "learningRate");
     this.momentum = Checks.notNull(momentum, "momentum");
@@ -262,36 +256,64 @@ public final class InertialProx implements IUpdater {
 
     private Builder() {}
 
-    /** Sets the step size α, which must be positive. */
+    /**
+     * Sets the step size α, which must be positive. The default is 0.01.
+     *
+     * @throws IllegalArgumentException if it is not positive and finite
+     */
     public Builder learningRate(double value) {
       return learningRate(new FixedSchedule(Checks.positive("learningRate", value)));
     }
 
-    /** Sets a schedule for α. It may reach 0, as in a warm-up. */
+    /**
+     * Sets a schedule for α. It may reach 0, as in a warm-up. The default is a constant 0.01.
+     *
+     * @throws IllegalArgumentException if it starts below 0 or is not finite there
+     * @throws NullPointerException if it is null
+     */
     public Builder learningRate(ISchedule schedule) {
       Checks.nonNegative("learningRate", Checks.notNull(schedule, "learningRate").valueAt(0, 0));
       learningRate = schedule;
       return this;
     }
 
-    /** Sets the momentum β, in [0, 1). */
+    /**
+     * Sets the momentum β, in [0, 1). The default is 0.9.
+     *
+     * @throws IllegalArgumentException if it is outside that range
+     */
     public Builder momentum(double value) {
       return momentum(new FixedSchedule(value));
     }
 
-    /** Sets a schedule for β. */
+    /**
+     * Sets a schedule for β. The default is a constant 0.9.
+     *
+     * @throws IllegalArgumentException if it starts outside [0, 1)
+     * @throws NullPointerException if it is null
+     */
     public Builder momentum(ISchedule schedule) {
       Checks.momentum(Checks.notNull(schedule, "momentum").valueAt(0, 0));
       momentum = schedule;
       return this;
     }
 
-    /** Sets the regularizer to λ‖x‖₁, in place of any other. Zero means none. */
+    /**
+     * Sets the regularizer to λ‖x‖₁, in place of any other. Zero means none. That is the default.
+     *
+     * @throws IllegalArgumentException if λ is negative or not finite
+     */
     public Builder l1(double lambda) {
       return l1(new FixedSchedule(lambda));
     }
 
-    /** Sets the regularizer to λ‖x‖₁ with a schedule for λ, in place of any other. */
+    /**
+     * Sets the regularizer to λ‖x‖₁ with a schedule for λ, in place of any other. By default there
+     * is none.
+     *
+     * @throws IllegalArgumentException if it starts below 0 or is not finite there
+     * @throws NullPointerException if it is null
+     */
     public Builder l1(ISchedule lambda) {
       Checks.nonNegative("l1", Checks.notNull(lambda, "l1").valueAt(0, 0));
       regularizer = lambda.equals(new FixedSchedule(0)) ? null : Regularizers.l1();
@@ -299,17 +321,35 @@ public final class InertialProx implements IUpdater {
       return this;
     }
 
-    /** Sets the regularizer with a strength of 1, as suits a constraint. */
+    /**
+     * Sets the regularizer with a strength of 1, as suits a constraint. By default there is none.
+     *
+     * @throws IllegalArgumentException if the regularizer would not survive the model's JSON
+     * @throws NullPointerException if it is null
+     */
     public Builder regularizer(Regularizer value) {
       return regularizer(value, 1);
     }
 
-    /** Sets the regularizer to strength·R, in place of any other. */
+    /**
+     * Sets the regularizer to strength·R, in place of any other. By default there is none.
+     *
+     * @throws IllegalArgumentException if the regularizer would not survive the model's JSON, or
+     *     the strength is negative or not finite
+     * @throws NullPointerException if the regularizer is null
+     */
     public Builder regularizer(Regularizer value, double strength) {
       return regularizer(value, new FixedSchedule(strength));
     }
 
-    /** Sets the regularizer with a schedule for its strength, in place of any other. */
+    /**
+     * Sets the regularizer with a schedule for its strength, in place of any other. By default
+     * there is none.
+     *
+     * @throws IllegalArgumentException if the regularizer would not survive the model's JSON, or
+     *     the strength starts below 0
+     * @throws NullPointerException if either is null
+     */
     public Builder regularizer(Regularizer value, ISchedule strength) {
       Checks.nonNegative("strength", Checks.notNull(strength, "strength").valueAt(0, 0));
       requireSavable(Checks.notNull(value, "regularizer"));

@@ -9,12 +9,18 @@ import java.util.stream.IntStream;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
-import org.iprox.step.internal.HostArray;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.HostArray;
+import org.iprox.internal.Vec;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
 /**
  * The exact zeros and dead units in each layer's weights. Biases and batch norm are not counted.
+ *
+ * <pre>{@code
+ * SparsityReport report = SparsityReport.of(net);
+ * System.out.println(report);   // a line for each layer
+ * double share = report.sparsity();
+ * }</pre>
  */
 public final class SparsityReport {
   private final List<Row> layers;

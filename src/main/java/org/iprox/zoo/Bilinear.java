@@ -10,9 +10,9 @@ import org.deeplearning4j.nn.conf.layers.OutputLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.data.Samples;
 import org.iprox.engine.Objective;
-import org.iprox.engine.internal.Network;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
 import org.iprox.zoo.internal.DotProducts;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.activations.Activation;
@@ -23,6 +23,12 @@ import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
  *
  * <p>For each class in turn, x holds U (rank × rows), the transpose of V (rank × columns), and b. A
  * colour image's planes are stacked as rows.
+ *
+ * <pre>{@code
+ * Bilinear problem = Bilinear.of(data.train(), 5);
+ * var x = ParameterVector.of(problem.start(1), updater);
+ * AsyncTrainer.builder(x).build().fit(problem, 100, 10);
+ * }</pre>
  */
 public final class Bilinear implements Objective, Serializable {
   private static final long serialVersionUID = 1;

@@ -13,8 +13,8 @@ import org.iprox.data.DataReader;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
-import org.iprox.engine.internal.Network;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.TestResult;
 import org.iprox.zoo.internal.Fitting;
@@ -27,6 +27,11 @@ import org.iprox.zoo.internal.Updaters;
  * names.
  *
  * <p>Its file is an ordinary DL4J model zip with a DL4J normalizer, and one more entry.
+ *
+ * <pre>{@code
+ * Classifier.of(net, data.train()).save(Path.of("model.zip"));
+ * String label = Classifier.load(Path.of("model.zip")).predict(Path.of("a.png")).get(0).label();
+ * }</pre>
  */
 public final class Classifier {
   private static final int BATCH = 100;

@@ -10,10 +10,17 @@ import org.iprox.data.internal.ImageFile;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.NamedData;
 import org.iprox.data.internal.Picture;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Vec;
 
-/** A grey or colour image as a signal of length 1, and the way back to a picture. */
+/**
+ * A grey or colour image as a signal of length 1, and the way back to a picture.
+ *
+ * <pre>{@code
+ * ImageSignal image = ImageSignal.read("phantom").resized(1000);
+ * PhaseRetrieval problem = PhaseRetrieval.of(image.values(), 3000, 1);
+ * }</pre>
+ */
 public final class ImageSignal {
   private static final int GAP = 4;
   private static final int SMALLEST_SHOWN = 256;

@@ -17,9 +17,9 @@ import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.weights.WeightInit;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.HostArray;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Checks;
+import org.iprox.internal.HostArray;
+import org.iprox.internal.Vec;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.learning.config.IUpdater;
@@ -28,6 +28,10 @@ import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
 /**
  * The networks of the method's experiments, from stock DL4J layers and with their published initial
  * weights.
+ *
+ * <pre>{@code
+ * var net = Networks.lenet5(List.of(1, 28, 28), 10, InertialProx.builder().build(), 1);
+ * }</pre>
  */
 public final class Networks {
   private static final int SMALLEST_LENET_SIDE = 16;

@@ -4,15 +4,22 @@ import java.util.Locale;
 import java.util.SplittableRandom;
 import java.util.stream.IntStream;
 import org.iprox.engine.Objective;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Seeds;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
+import org.iprox.internal.Vec;
 import org.iprox.zoo.internal.DotProducts;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Robust phase retrieval: the mean of |⟨a, x⟩² − b²| over standard normal vectors a, where b = |⟨a,
  * x*⟩|. It holds the matrix of all a, four bytes an element, on the Java heap.
+ *
+ * <pre>{@code
+ * var problem = PhaseRetrieval.of(PhaseRetrieval.randomPoint(100, 1), 800, 2);
+ * var x = ParameterVector.of(PhaseRetrieval.randomPoint(100, 3), updater);
+ * AsyncTrainer.builder(x).build().fit(problem, 100, 50);
+ * double error = problem.distance(x.values());
+ * }</pre>
  */
 public final class PhaseRetrieval implements Objective {
   /** Room for the rest of the program. */

@@ -31,6 +31,7 @@ import java.util.TreeMap;
 import java.util.stream.IntStream;
 import org.apache.commons.compress.archivers.tar.TarArchiveEntry;
 import org.apache.commons.compress.archivers.tar.TarArchiveOutputStream;
+import org.iprox.internal.Vec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -271,13 +272,7 @@ class BinaryFormatsTest {
     Set<List<Integer>> seen = new HashSet<>();
     for (long seed = 0; seed < 3000; seed++) {
       List<Double> pixels =
-          Arrays.stream(
-                  samples
-                      .examples(new int[] {0}, OptionalLong.of(seed))
-                      .features()
-                      .get(0)
-                      .values()
-                      .doubles())
+          Arrays.stream(Vec.of(samples.inputs(new int[] {0}, OptionalLong.of(seed))).doubles())
               .boxed()
               .toList();
       int left = Math.min(pixels.indexOf(1.0), pixels.indexOf(2.0));

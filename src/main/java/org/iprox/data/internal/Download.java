@@ -17,7 +17,6 @@ import java.security.NoSuchAlgorithmException;
 import java.util.HexFormat;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
-import org.iprox.data.DataReader;
 
 /** Fetches one file so that it is either absent or complete and verified. */
 final class Download {
@@ -29,7 +28,7 @@ final class Download {
 
   private Download() {}
 
-  static void fetch(URI address, String md5, Path target, DataReader.DownloadListener listener)
+  static void fetch(URI address, String md5, Path target, ReadOptions.Progress listener)
       throws IOException {
     Path folder = Files.createDirectories(requireNonNull(target.toAbsolutePath().getParent()));
     for (int attempt = 1; ; attempt++) {
@@ -56,8 +55,7 @@ final class Download {
   }
 
   private static String transfer(
-      URI address, Path partial, String name, DataReader.DownloadListener listener)
-      throws IOException {
+      URI address, Path partial, String name, ReadOptions.Progress listener) throws IOException {
     URLConnection connection = address.toURL().openConnection();
     connection.setConnectTimeout(TIMEOUT_MILLIS);
     connection.setReadTimeout(TIMEOUT_MILLIS);

@@ -197,13 +197,9 @@ public final class NamedData {
   private static Table.Split withClasses(Table.Split split, List<String> classes) {
     UnaryOperator<Table> rename =
         table ->
-            new Table(
-                table.origin(),
-                table.rows(),
-                table.shape(),
+            table.withClasses(
                 table.labels().stream().map(label -> classes.get(Integer.parseInt(label))).toList(),
-                classes,
-                table.columns());
+                classes);
     return classes.isEmpty()
         ? split
         : new Table.Split(rename.apply(split.train()), rename.apply(requireNonNull(split.test())));

@@ -4,7 +4,6 @@ import java.net.URI;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.function.Consumer;
-import org.iprox.data.DataReader;
 import org.jspecify.annotations.Nullable;
 
 /** What the user has said about the data. An empty image shape means "as most images are". */
@@ -14,4 +13,9 @@ public record ReadOptions(
     @Nullable URI mirror,
     List<Integer> imageShape,
     Consumer<String> notes,
-    DataReader.DownloadListener downloads) {}
+    Progress downloads) {
+  /** Hears how far a download is. */
+  public interface Progress {
+    void onProgress(String file, long bytes, long total);
+  }
+}

@@ -35,6 +35,10 @@ public record Table(
   /** A training table, and the test table if the source has one. */
   public record Split(Table train, @Nullable Table test) {}
 
+  public Table withClasses(List<String> newLabels, List<String> newClasses) {
+    return new Table(origin, rows, shape, newLabels, List.copyOf(newClasses), columns);
+  }
+
   /** Puts the columns into another order, if they are the same ones by name. */
   public Table inColumnOrder(List<String> wanted) {
     if (wanted.isEmpty()

@@ -6,8 +6,7 @@ import java.io.IOException;
 import java.io.ObjectOutputStream;
 import java.io.Serializable;
 import java.util.Arrays;
-import org.deeplearning4j.nn.graph.ComputationGraph;
-import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.internal.Network;
 import org.jspecify.annotations.Nullable;
 
 /** Gives each worker a configuration of its own: DL4J keeps dropout masks and counts in them. */
@@ -37,9 +36,8 @@ final class Blueprint implements Serializable {
     if (wrapped) {
       return Network.parse(original.toJson(), graph);
     }
-    return original.model() instanceof ComputationGraph net
-        ? net.getConfiguration().clone()
-        : ((MultiLayerNetwork) original.model()).getLayerWiseConfigurations().clone();
+    return original.map(
+        net -> net.getLayerWiseConfigurations().clone(), net -> net.getConfiguration().clone());
   }
 
   private synchronized void writeObject(ObjectOutputStream out) throws IOException {

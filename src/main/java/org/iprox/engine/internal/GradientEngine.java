@@ -1,9 +1,9 @@
 package org.iprox.engine.internal;
 
 import java.io.Serializable;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.step.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /** One worker's means of computing. It is made, used and closed on one thread. */

@@ -2,9 +2,9 @@ package org.iprox.engine.internal;
 
 import java.util.Arrays;
 import org.iprox.engine.Objective;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Vec;
 
 /** Computes with a user's {@link Objective}. */
 public final class ObjectiveEngine implements GradientEngine {

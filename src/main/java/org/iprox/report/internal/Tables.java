@@ -92,15 +92,13 @@ public final class Tables {
   }
 
   static String show(@Nullable Object cell) {
-    return cell instanceof Double value ? number(value, 4) : Objects.toString(cell, "none");
-  }
-
-  private static String number(double value, int digits) {
+    if (!(cell instanceof Double value)) {
+      return Objects.toString(cell, "none");
+    }
     if (!Double.isFinite(value)) {
       return "-";
     }
-    BigDecimal rounded =
-        BigDecimal.valueOf(value).round(new MathContext(digits)).stripTrailingZeros();
+    BigDecimal rounded = BigDecimal.valueOf(value).round(new MathContext(4)).stripTrailingZeros();
     return Math.abs(value) >= 1e-6 && Math.abs(value) < 1e9
         ? rounded.toPlainString()
         : rounded.toString();

@@ -1,7 +1,7 @@
 package org.iprox.server.internal;
 
 import java.io.Serializable;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 
 /** Gradient and loss summed over samples, so that the parts of a split batch simply add up. */
 public final class BatchGradient implements Serializable {

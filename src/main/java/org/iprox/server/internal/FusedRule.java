@@ -2,10 +2,10 @@ package org.iprox.server.internal;
 
 import java.util.ArrayList;
 import java.util.List;
+import org.iprox.internal.Vec;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.ProxStep;
-import org.iprox.step.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /** Steps x on the Java heap, where the inertial proximal step is all that has to happen. */

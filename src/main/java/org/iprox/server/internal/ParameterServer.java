@@ -3,7 +3,7 @@ package org.iprox.server.internal;
 import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -4,8 +4,8 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.SplittableRandom;
-import org.iprox.step.internal.Seeds;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Seeds;
+import org.iprox.internal.Vec;
 
 /** Keeps one iterate x[T], with T drawn in proportion to α[T]: the one that the proofs speak of. */
 public final class RandomIterate {

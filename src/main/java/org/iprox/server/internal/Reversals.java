@@ -3,7 +3,7 @@ package org.iprox.server.internal;
 import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 
 /**
  * Shortens all steps while x swings back and forth, after Kesten's rule. Bounded steps alone would

@@ -1,7 +1,7 @@
 package org.iprox.server.internal;
 
 import java.io.Serializable;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 
 /**
  * A batch norm's running mean, followed in x by its variance or its log₁₀ standard deviation.

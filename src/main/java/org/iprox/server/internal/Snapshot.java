@@ -1,7 +1,7 @@
 package org.iprox.server.internal;
 
 import java.io.Serializable;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 
 /** A worker's own copy of the weights, with the server's counts at the time of the copy. */
 public final class Snapshot implements Serializable {

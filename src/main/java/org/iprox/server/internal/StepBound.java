@@ -4,9 +4,9 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.Arrays;
+import org.iprox.internal.Vec;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Penalty;
-import org.iprox.step.internal.Vec;
 
 /**
  * Bounds how far the gradients that are still under way can carry x, relative to its size.

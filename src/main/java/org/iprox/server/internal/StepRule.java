@@ -1,7 +1,7 @@
 package org.iprox.server.internal;
 
 import java.util.List;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /** Holds x and the updater's state, and steps them. The server calls it under its lock. */

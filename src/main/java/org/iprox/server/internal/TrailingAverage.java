@@ -5,8 +5,8 @@ import java.io.DataOutput;
 import java.io.IOException;
 import java.util.Arrays;
 import java.util.stream.IntStream;
+import org.iprox.internal.Vec;
 import org.iprox.step.internal.Penalty;
-import org.iprox.step.internal.Vec;
 
 /**
  * A moving average of x, which stands in for x between epochs: under delay the last iterate is

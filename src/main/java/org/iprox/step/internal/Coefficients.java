@@ -1,5 +1,6 @@
 package org.iprox.step.internal;
 
+import org.iprox.internal.Checks;
 import org.nd4j.linalg.schedule.ISchedule;
 
 /** The step size α, the momentum β and the regularizer's strength λ at one update. */

@@ -2,6 +2,7 @@ package org.iprox.step.internal;
 
 import java.util.HashMap;
 import java.util.Map;
+import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.ops.transforms.Transforms;

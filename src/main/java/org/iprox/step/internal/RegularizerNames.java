@@ -7,7 +7,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
-import org.iprox.step.Regularizer;
+import org.iprox.internal.ClassLoaders;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.shade.jackson.annotation.JsonTypeInfo;
 import org.nd4j.shade.jackson.databind.DatabindContext;
@@ -20,6 +20,13 @@ import org.nd4j.shade.jackson.databind.jsontype.impl.TypeIdResolverBase;
  */
 public final class RegularizerNames extends TypeIdResolverBase {
   private static final Map<String, WeakReference<Class<?>>> WRITTEN = new ConcurrentHashMap<>();
+
+  private Class<?> expected = Object.class;
+
+  @Override
+  public void init(JavaType base) {
+    expected = base.getRawClass();
+  }
 
   @Override
   public JsonTypeInfo.Id getMechanism() {
@@ -44,8 +51,8 @@ public final class RegularizerNames extends TypeIdResolverBase {
     if (type == null) {
       type = search(name);
     }
-    if (!Regularizer.class.isAssignableFrom(type)) {
-      throw new IOException(name + " is not a Regularizer");
+    if (!expected.isAssignableFrom(type)) {
+      throw new IOException(name + " is not a " + expected.getSimpleName());
     }
     return context.constructType(type);
   }

@@ -1,4 +1,4 @@
-/** The fused step and the vectors it runs on. Not API: anything here may change. */
+/** The fused step. Not API: anything here may change. */
 @NullMarked
 package org.iprox.step.internal;
 

@@ -20,7 +20,9 @@ import java.util.stream.Stream;
 import java.util.zip.CRC32;
 import java.util.zip.CheckedInputStream;
 import java.util.zip.CheckedOutputStream;
-import org.iprox.train.AsyncTrainer;
+import org.iprox.internal.AtomicFiles;
+import org.iprox.internal.Checks;
+import org.iprox.internal.FolderLock;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -30,7 +32,7 @@ import org.slf4j.LoggerFactory;
  * version, the content, and a CRC-32 of all that.
  */
 final class CheckpointStore implements AutoCloseable {
-  private static final Logger LOG = LoggerFactory.getLogger(AsyncTrainer.class);
+  private static final Logger LOG = LoggerFactory.getLogger(Settings.LOGGER);
   private static final long MAGIC = 0x4950524f58434b50L; // "IPROXCKP"
   private static final int FORMAT = 1;
   private static final Pattern NAME = Pattern.compile("checkpoint-\\d{9}\\.ckpt");
@@ -133,16 +135,7 @@ final class CheckpointStore implements AutoCloseable {
     try (DataInputStream in =
         new DataInputStream(new BufferedInputStream(new FileInputStream(file.toFile())))) {
       in.skipNBytes(Long.BYTES);
-      int format = in.readInt();
-      if (format > FORMAT) {
-        throw new IllegalArgumentException(
-            file
-                + " has format "
-                + format
-                + ", from a newer iprox; this one reads up to format "
-                + FORMAT
-                + ".");
-      }
+      Checks.format(file, in.readInt(), FORMAT);
       Map<String, String> stored = new TreeMap<>();
       for (int left = in.readInt(); left > 0; left--) {
         stored.put(in.readUTF(), in.readUTF());

@@ -7,9 +7,9 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.ExecutionException;
 import java.util.function.BooleanSupplier;
+import org.iprox.internal.Seeds;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.step.internal.Seeds;
 import org.iprox.train.Delay;
 
 /**

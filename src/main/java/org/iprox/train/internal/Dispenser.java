@@ -2,7 +2,7 @@ package org.iprox.train.internal;
 
 import java.util.Iterator;
 import org.iprox.engine.internal.Batch;
-import org.iprox.step.internal.Seeds;
+import org.iprox.internal.Seeds;
 import org.jspecify.annotations.Nullable;
 
 /** Hands each of an epoch's batches to exactly one worker. */

@@ -6,8 +6,8 @@ import java.io.IOException;
 import java.util.concurrent.ExecutionException;
 import java.util.function.BooleanSupplier;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.internal.Seeds;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.step.internal.Seeds;
 
 /** One way to drive the server: threads, a simulated delay, or a cluster. */
 public interface Driver extends AutoCloseable {

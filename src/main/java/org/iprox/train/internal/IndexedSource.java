@@ -6,14 +6,19 @@ import java.util.Map;
 import java.util.OptionalLong;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.Batch;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Seeds;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
 
 /** Cuts indexed samples into batches, in an order that depends on the seed alone. */
 public record IndexedSource(Indexed samples, int batchSize, boolean forNetwork) implements Source {
   public IndexedSource {
     Checks.atLeast("batchSize", 1, batchSize);
     Checks.atLeast("the number of samples", 1, samples.size());
+  }
+
+  @Override
+  public OptionalLong sampleCount() {
+    return OptionalLong.of(samples.size());
   }
 
   @Override

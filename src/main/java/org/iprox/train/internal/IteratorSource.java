@@ -2,10 +2,12 @@ package org.iprox.train.internal;
 
 import java.util.Iterator;
 import java.util.Map;
+import java.util.OptionalLong;
 import java.util.function.Function;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.Examples;
-import org.iprox.step.internal.Checks;
+import org.iprox.internal.Checks;
+import org.iprox.train.Batches;
 import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.dataset.api.MultiDataSet;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
@@ -28,19 +30,26 @@ public final class IteratorSource<T> implements Source {
     this.copy = copy;
   }
 
-  public static Source of(DataSetIterator data) {
-    return new IteratorSource<DataSet>(
-        Checks.notNull(data, "data"), data.resetSupported(), data::reset, Examples::copyOf);
+  public static Batches of(DataSetIterator data) {
+    return new SourceBatches(
+        new IteratorSource<DataSet>(
+            Checks.notNull(data, "data"), data.resetSupported(), data::reset, Examples::copyOf));
   }
 
-  public static Source of(MultiDataSetIterator data) {
-    return new IteratorSource<MultiDataSet>(
-        Checks.notNull(data, "data"), data.resetSupported(), data::reset, Examples::copyOf);
+  public static Batches of(MultiDataSetIterator data) {
+    return new SourceBatches(
+        new IteratorSource<MultiDataSet>(
+            Checks.notNull(data, "data"), data.resetSupported(), data::reset, Examples::copyOf));
   }
 
   @Override
   public boolean forNetwork() {
     return true;
+  }
+
+  @Override
+  public OptionalLong sampleCount() {
+    return OptionalLong.empty();
   }
 
   @Override

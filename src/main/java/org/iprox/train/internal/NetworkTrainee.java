@@ -15,18 +15,19 @@ import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Layout;
 import org.iprox.engine.internal.NativeBatch;
-import org.iprox.engine.internal.Network;
 import org.iprox.engine.internal.NetworkEngines;
 import org.iprox.engine.internal.Tensor;
+import org.iprox.internal.Checks;
+import org.iprox.internal.HostArray;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.StepRule;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.HostArray;
 import org.iprox.step.internal.Penalty;
-import org.iprox.step.internal.Vec;
 import org.iprox.updater.InertialProx;
+import org.iprox.updater.SparsityReport;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -43,7 +44,7 @@ public final class NetworkTrainee implements Trainee {
 
   public NetworkTrainee(Network network, Settings settings) {
     requireSupported(network);
-    network.attach();
+    network.accept(InertialProx::attach, InertialProx::attach);
     this.network = network;
     this.layout = Layout.of(network);
     List<Layout.Slot> learned =
@@ -160,12 +161,16 @@ public final class NetworkTrainee implements Trainee {
 
   @Override
   public double sparsity() {
-    return network.sparsity().sparsity();
+    return zeros().sparsity();
   }
 
   @Override
   public List<String> warnings() {
-    return network.sparsity().warnings();
+    return zeros().warnings();
+  }
+
+  private SparsityReport zeros() {
+    return network.map(SparsityReport::of, SparsityReport::of);
   }
 
   @Override
@@ -276,10 +281,8 @@ public final class NetworkTrainee implements Trainee {
   private void showBatchSize(int samples) {
     if (shownBatch == null || shownBatch.data().getFeatures(0).size(0) != samples) {
       Tensor column = new Tensor(Vec.zeros(samples, false), samples, 1);
-      int inputs =
-          network.model() instanceof ComputationGraph graph ? graph.getNumInputArrays() : 1;
-      int outputs =
-          network.model() instanceof ComputationGraph graph ? graph.getNumOutputArrays() : 1;
+      int inputs = network.map(net -> 1, ComputationGraph::getNumInputArrays);
+      int outputs = network.map(net -> 1, ComputationGraph::getNumOutputArrays);
       shownBatch =
           new NativeBatch(
               new Examples(

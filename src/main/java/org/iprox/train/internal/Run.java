@@ -10,16 +10,15 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.server.internal.RandomIterate;
 import org.iprox.server.internal.Safeguard;
 import org.iprox.server.internal.StepRule;
 import org.iprox.server.internal.Tally;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Seeds;
-import org.iprox.step.internal.Vec;
-import org.iprox.train.AsyncTrainer;
 import org.iprox.train.EpochStats;
 import org.iprox.train.ProgressListener;
 import org.jspecify.annotations.Nullable;
@@ -28,7 +27,7 @@ import org.slf4j.LoggerFactory;
 
 /** One call of {@code fit}: its epochs, with their validation, listeners and checkpoints. */
 public final class Run {
-  private static final Logger LOG = LoggerFactory.getLogger(AsyncTrainer.class);
+  private static final Logger LOG = LoggerFactory.getLogger(Settings.LOGGER);
   private static final long ITERATE_STREAM = -2;
 
   private final Trainee trainee;

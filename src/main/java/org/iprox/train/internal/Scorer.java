@@ -10,7 +10,7 @@ import java.util.concurrent.ExecutionException;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 
 /** Adds up loss and confusion over a source's batches. */
 public final class Scorer implements Serializable {

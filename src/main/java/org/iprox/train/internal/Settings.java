@@ -30,24 +30,19 @@ public record Settings(
     @Nullable Path checkpoints,
     Duration checkpointInterval,
     boolean resume) {
+  /** The name under which users configure the trainer's log. */
+  static final String LOGGER = "org.iprox.train.AsyncTrainer";
 
   /**
    * What a resumed run has to share with its checkpoint. The machine and its workers may change.
    */
   public Map<String, String> identity() {
-    return new TreeMap<>(
-        Map.of(
-            "mode",
-            mode.name(),
-            "delay",
-            Objects.toString(delay, "none"),
-            "maxStaleness",
-            maxStaleness == Integer.MAX_VALUE ? "none" : String.valueOf(maxStaleness),
-            "safeguard",
-            String.valueOf(safeguard),
-            "seed",
-            String.valueOf(seed),
-            "randomIterate",
-            String.valueOf(randomIterate)));
+    Map<String, String> identity = new TreeMap<>(Map.of("mode", mode.name()));
+    identity.put("delay", Objects.toString(delay, "none"));
+    identity.put("maxStaleness", maxStaleness == Integer.MAX_VALUE ? "none" : "" + maxStaleness);
+    identity.put("safeguard", String.valueOf(safeguard));
+    identity.put("seed", String.valueOf(seed));
+    identity.put("randomIterate", String.valueOf(randomIterate));
+    return identity;
   }
 }

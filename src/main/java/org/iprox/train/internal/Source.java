@@ -2,18 +2,21 @@ package org.iprox.train.internal;
 
 import java.util.Iterator;
 import java.util.Map;
+import java.util.OptionalLong;
 import java.util.concurrent.ExecutionException;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
-import org.iprox.step.internal.Vec;
-import org.iprox.train.Batches;
+import org.iprox.internal.Vec;
 import org.iprox.train.Delay;
 import org.iprox.train.Mode;
 
 /** Where batches come from, and who works through them. */
-public interface Source extends Batches {
+public interface Source {
   /** Whether the batches are features and labels, rather than an objective's samples. */
   boolean forNetwork();
+
+  /** The number of samples, which an iterator does not tell. */
+  OptionalLong sampleCount();
 
   /** What a resumed run has to share with its checkpoint. */
   Map<String, String> identity();

@@ -8,9 +8,8 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
-import org.bytedeco.dnnl.engine;
 import org.iprox.engine.internal.GradientEngine;
-import org.iprox.step.internal.ClassLoaders;
+import org.iprox.internal.ClassLoaders;
 import org.jspecify.annotations.Nullable;
 
 /** Threads that each own an engine, from the first task until closing. */

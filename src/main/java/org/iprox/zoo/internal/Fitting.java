@@ -3,16 +3,16 @@ package org.iprox.zoo.internal;
 import java.util.List;
 import java.util.stream.LongStream;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
+import org.deeplearning4j.nn.conf.InputPreProcessor;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
 import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToCnnPreProcessor;
-import org.deeplearning4j.nn.graph.ComputationGraph;
-import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
 import org.iprox.data.internal.Input;
-import org.iprox.engine.internal.Network;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
 /** Finds out in which form a user's network takes samples, by trying one. */
@@ -21,29 +21,25 @@ public final class Fitting {
 
   /** Returns the shape that the configuration states for images, or an empty list. */
   public static List<Integer> statedImageShape(Network network) {
-    if (network.model() instanceof MultiLayerNetwork net) {
-      return net.getLayerWiseConfigurations().getInputPreProcess(0)
-              instanceof FeedForwardToCnnPreProcessor fold
-          ? shapeOf(fold)
-          : List.of();
-    }
-    ComputationGraphConfiguration conf = ((ComputationGraph) network.model()).getConfiguration();
-    return conf.getVertices().entrySet().stream()
-        .filter(
-            vertex -> conf.getNetworkInputs().equals(conf.getVertexInputs().get(vertex.getKey())))
-        .map(
-            vertex ->
-                vertex.getValue() instanceof LayerVertex layer
-                        && layer.getPreProcessor() instanceof FeedForwardToCnnPreProcessor fold
-                    ? shapeOf(fold)
-                    : List.<Integer>of())
-        .findFirst()
-        .orElse(List.of());
+    return network.map(
+        net -> shapeOf(net.getLayerWiseConfigurations().getInputPreProcess(0)),
+        net -> shapeOf(firstPreprocessor(net.getConfiguration())));
   }
 
-  private static List<Integer> shapeOf(FeedForwardToCnnPreProcessor fold) {
-    return List.of(
-        (int) fold.getNumChannels(), (int) fold.getInputHeight(), (int) fold.getInputWidth());
+  private static @Nullable InputPreProcessor firstPreprocessor(ComputationGraphConfiguration conf) {
+    for (var vertex : conf.getVertices().entrySet()) {
+      if (conf.getNetworkInputs().equals(conf.getVertexInputs().get(vertex.getKey()))) {
+        return vertex.getValue() instanceof LayerVertex layer ? layer.getPreProcessor() : null;
+      }
+    }
+    return null;
+  }
+
+  private static List<Integer> shapeOf(@Nullable InputPreProcessor first) {
+    return first instanceof FeedForwardToCnnPreProcessor fold
+        ? List.of(
+            (int) fold.getNumChannels(), (int) fold.getInputHeight(), (int) fold.getInputWidth())
+        : List.of();
   }
 
   /** Sees a table's rows as square images, grey or with three planes, if their length allows. */

@@ -11,6 +11,7 @@ import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.internal.Input;
+import org.iprox.internal.Checks;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
 
@@ -76,14 +77,7 @@ public record ModelCard(
   static ModelCard fromJson(byte[] json, Path file) throws IOException {
     ObjectMapper mapper = new ObjectMapper();
     JsonNode card = mapper.readTree(json);
-    if (card.path("format").asInt() > FORMAT) {
-      throw new InvalidDataException(
-          file,
-          "it has format "
-              + card.path("format")
-              + ", from a newer iprox, and this one reads up to format "
-              + FORMAT);
-    }
+    Checks.format(file, card.path("format").asInt(), FORMAT);
     return new ModelCard(
         List.of(mapper.treeToValue(card.required("shape"), Integer[].class)),
         card.required("flat").asBoolean(),

@@ -5,7 +5,7 @@ import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
-import org.iprox.engine.internal.Network;
+import org.iprox.internal.Network;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.learning.config.IUpdater;
 import org.nd4j.linalg.learning.config.Sgd;
@@ -38,7 +38,7 @@ public final class Updaters {
                 UPDATER_FIELDS.contains(field) && node.has(CLASS)
                     ? mapper.valueToTree(change.apply(mapper.convertValue(node, IUpdater.class)))
                     : node);
-    copy.attach();
+    copy.accept(InertialProx::attach, InertialProx::attach);
     if (keepState && network.updater().getStateViewArray() != null) {
       copy.updater().setStateViewArray(network.updater().getStateViewArray());
     }

@@ -28,10 +28,11 @@ import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.optimize.api.BaseTrainingListener;
 import org.iprox.data.DataReader;
+import org.iprox.data.Samples;
 import org.iprox.engine.Engine;
 import org.iprox.engine.Objective;
+import org.iprox.internal.Seeds;
 import org.iprox.spark.SparkBatches;
-import org.iprox.step.internal.Seeds;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.EpochStats;
@@ -41,7 +42,6 @@ import org.iprox.train.ProgressListener;
 import org.iprox.train.TrainingException;
 import org.iprox.train.TrainingResult;
 import org.iprox.train.internal.IndexedSource;
-import org.iprox.train.internal.Source;
 import org.iprox.updater.InertialProx;
 import org.iprox.zoo.Networks;
 import org.junit.jupiter.api.AfterAll;
@@ -109,15 +109,18 @@ class ClusterTest {
   void executorsThatHaveNotStartedNd4j_scoreOnTheTunedEngine() {
     var net = Networks.lenet5(List.of(1, 28, 28), 10, InertialProx.builder().build(), 1);
     AsyncTrainer trainer = AsyncTrainer.builder(net).engine(Engine.ONEDNN).build();
-    Source remote =
-        SparkSource.of(spark.parallelize(List.of(0, 1), 2), part -> bundled().samples(), 100, true);
+    Batches remote =
+        SparkSource.of(
+            spark.parallelize(List.of(0, 1), 2),
+            part -> ((IndexedSource) bundled().batches(100).source()).samples(),
+            100,
+            true);
     assertThat(trainer.evaluate(remote).loss())
-        .isCloseTo(trainer.evaluate(bundled()).loss(), within(1e-6));
+        .isCloseTo(trainer.evaluate(bundled().batches(100)).loss(), within(1e-6));
   }
 
-  private static IndexedSource bundled() {
-    return (IndexedSource)
-        DataReader.builder().build().read("sample").standardized().test().batches(100);
+  private static Samples bundled() {
+    return DataReader.builder().build().read("sample").standardized().test();
   }
 
   @Test

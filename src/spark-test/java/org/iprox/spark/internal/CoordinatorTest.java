@@ -9,12 +9,12 @@ import java.util.Random;
 import java.util.Set;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.server.internal.Segment;
 import org.iprox.spark.internal.Messages.Piece;
 import org.iprox.step.internal.Coefficients;
-import org.iprox.step.internal.Vec;
 
 class CoordinatorTest {
   private static ParameterServer server() {

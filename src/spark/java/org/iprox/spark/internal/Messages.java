@@ -4,9 +4,9 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Set;
 import java.util.stream.IntStream;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.step.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -1,7 +1,7 @@
 package org.iprox.spark.internal;
 
 import java.io.Serializable;
-import org.iprox.step.internal.Seeds;
+import org.iprox.internal.Seeds;
 import org.iprox.train.internal.Indexed;
 
 /** One partition's samples, as they are cached on an executor. */

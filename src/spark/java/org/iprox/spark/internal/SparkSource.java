@@ -6,6 +6,7 @@ import java.util.Collections;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalLong;
 import java.util.concurrent.ExecutionException;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaRDD;
@@ -14,13 +15,15 @@ import org.apache.spark.api.java.function.Function;
 import org.apache.spark.broadcast.Broadcast;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Vec;
+import org.iprox.train.Batches;
 import org.iprox.train.internal.Driver;
 import org.iprox.train.internal.Indexed;
 import org.iprox.train.internal.IndexedSource;
 import org.iprox.train.internal.Scorer;
 import org.iprox.train.internal.Source;
+import org.iprox.train.internal.SourceBatches;
 import org.iprox.train.internal.WorkerPool;
 
 /** Samples that stay in an RDD's partitions. The driver knows only how many each has. */
@@ -46,7 +49,7 @@ public final class SparkSource implements Source {
         0);
   }
 
-  public static <T> Source of(
+  public static <T> Batches of(
       JavaRDD<T> samples, Function<List<T>, Indexed> index, int batchSize, boolean forNetwork) {
     Checks.atLeast("batchSize", 1, batchSize);
     String plugins = samples.context().getConf().get("spark.plugins", "");
@@ -59,20 +62,21 @@ public final class SparkSource implements Source {
               + "\");\nor give spark-submit --conf spark.plugins="
               + wanted);
     }
-    return new SparkSource(
-        samples
-            .<Shard>mapPartitionsWithIndex(
-                (partition, elements) -> {
-                  List<T> list = new ArrayList<>();
-                  elements.forEachRemaining(list::add);
-                  return list.isEmpty()
-                      ? Collections.emptyIterator()
-                      : List.of(new Shard(partition, index.call(list))).iterator();
-                },
-                false)
-            .cache(),
-        batchSize,
-        forNetwork);
+    return new SourceBatches(
+        new SparkSource(
+            samples
+                .<Shard>mapPartitionsWithIndex(
+                    (partition, elements) -> {
+                      List<T> list = new ArrayList<>();
+                      elements.forEachRemaining(list::add);
+                      return list.isEmpty()
+                          ? Collections.emptyIterator()
+                          : List.of(new Shard(partition, index.call(list))).iterator();
+                    },
+                    false)
+                .cache(),
+            batchSize,
+            forNetwork));
   }
 
   @Override
@@ -81,10 +85,15 @@ public final class SparkSource implements Source {
   }
 
   @Override
+  public OptionalLong sampleCount() {
+    return OptionalLong.of(Arrays.stream(sizes).asLongStream().sum());
+  }
+
+  @Override
   public Map<String, String> identity() {
     return Map.of(
         "samples",
-        String.valueOf(Arrays.stream(sizes).asLongStream().sum()),
+        String.valueOf(sampleCount().orElseThrow()),
         "batchSize",
         String.valueOf(batchSize),
         "partitions",

@@ -15,12 +15,12 @@ import java.util.concurrent.locks.LockSupport;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.function.FlatMapFunction;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.spark.internal.Messages.Piece;
-import org.iprox.step.internal.Checks;
-import org.iprox.step.internal.Seeds;
-import org.iprox.step.internal.Vec;
 
 /**
  * A worker on an executor: it asks for a piece of its own partitions, and sends back its gradient.

@@ -2,7 +2,7 @@ package org.iprox.engine.internal.onednn;
 
 import java.nio.FloatBuffer;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.step.internal.Vec;
+import org.iprox.internal.Vec;
 
 /**
  * One output's loss and its derivative, in Java: there are few numbers, and DL4J clips them its own

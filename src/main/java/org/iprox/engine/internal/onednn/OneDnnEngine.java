@@ -8,9 +8,9 @@ import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Tensor;
+import org.iprox.internal.Vec;
 import org.iprox.server.internal.RunningStatistics;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.step.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /** Computes with a plan, which it assembles once for each shape of batch. */

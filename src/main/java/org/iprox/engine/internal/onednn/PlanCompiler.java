@@ -21,7 +21,7 @@ import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.internal.Layout;
-import org.iprox.engine.internal.Network;
+import org.iprox.internal.Network;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 
@@ -41,23 +41,15 @@ public final class PlanCompiler {
     unless(type == DataType.FLOAT, "the data type is " + type + ", not FLOAT");
     unless(network.model().conf().isMiniBatch(), "miniBatch is false");
     PlanCompiler compiler = new PlanCompiler(Layout.of(network));
-    int inputs = 1;
-    int outputs = 1;
     try {
-      if (network.model() instanceof ComputationGraph graph) {
-        compiler.addGraph(graph);
-        inputs = graph.getNumInputArrays();
-        outputs = graph.getNumOutputArrays();
-      } else {
-        compiler.addStack((MultiLayerNetwork) network.model());
-      }
+      network.accept(compiler::addStack, compiler::addGraph);
     } catch (UnsupportedException e) {
       throw new UnsupportedException("layer " + compiler.layerName + " " + e.getMessage());
     }
     return new Plan(
         Fusion.apply(compiler.nodes),
-        inputs,
-        outputs,
+        network.map(net -> 1, ComputationGraph::getNumInputArrays),
+        network.map(net -> 1, ComputationGraph::getNumOutputArrays),
         Math.toIntExact(network.model().numParams()),
         compiler.layout.statistics());
   }

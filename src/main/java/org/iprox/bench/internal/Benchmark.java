@@ -1,0 +1,308 @@
+package org.iprox.bench.internal;
+
+import static java.util.Objects.requireNonNull;
+import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.MODEL;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.TimeUnit;
+import java.util.function.IntFunction;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.iprox.data.internal.Input;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Vec;
+import org.iprox.internal.Words;
+import org.iprox.job.internal.Console;
+import org.iprox.job.internal.Defaults;
+import org.iprox.job.internal.Inputs;
+import org.iprox.job.internal.JobSettings;
+import org.iprox.job.internal.NetworkWorkload;
+import org.iprox.report.internal.Tables;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Times iprox and its peers on one model. Each contestant gets a process of its own, one after
+ * another.
+ */
+public final class Benchmark {
+  private static final String RESULT = "result ";
+
+  private final JobSettings settings;
+  private final Timing timing;
+  private final Console console;
+  private final int cores = Runtime.getRuntime().availableProcessors();
+  private final Map<String, Measured> results = new LinkedHashMap<>();
+
+  /**
+   * Samples a second of each repeat, or the seconds to a target; empty if the contestant gave none.
+   */
+  private record Measured(int threads, Vec values, String peakMemory) {
+    double median() {
+      double[] sorted = Arrays.stream(values.doubles()).sorted().toArray();
+      return sorted.length == 0
+          ? Double.NaN
+          : (sorted[sorted.length / 2] + sorted[(sorted.length - 1) / 2]) / 2;
+    }
+  }
+
+  private Benchmark(JobSettings settings, Timing timing, Console console) {
+    this.timing = timing;
+    this.settings = settings;
+    this.console = console;
+  }
+
+  /** Returns the report. */
+  public static String run(JobSettings flags, Timing timing, Console console)
+      throws IOException, InterruptedException {
+    JobSettings settings = Defaults.resolve(flags, JobSettings.NONE);
+    Checks.that(
+        Set.of("lenet5", "allcnn").contains(settings.get(MODEL)),
+        "the model",
+        "lenet5 or allcnn",
+        settings.get(MODEL));
+    NetworkWorkload workload = NetworkWorkload.of(settings, new Inputs(console));
+    try (PyTorchPeer torch = PyTorchPeer.find(settings, timing, workload.data())) {
+      return new Benchmark(settings, timing, console).measure(workload, torch);
+    }
+  }
+
+  private String measure(NetworkWorkload workload, @Nullable PyTorchPeer torch)
+      throws IOException, InterruptedException {
+    for (String engine : timing.quick() ? List.of("onednn") : List.of("onednn", "dl4j")) {
+      enter(
+          "iprox " + engine + ", 1 worker",
+          List.of(1),
+          threads -> java(threads, "iprox", engine, "1", "async"));
+      for (String mode : List.of("async", "sync")) {
+        enter(
+            "iprox " + engine + ", 2 " + mode,
+            List.of(1),
+            threads -> java(threads, "iprox", engine, "2", mode));
+      }
+    }
+    List<Integer> threadCounts =
+        IntStream.concat(
+                IntStream.iterate(1, count -> count < cores, count -> 2 * count),
+                IntStream.of(cores))
+            .boxed()
+            .toList();
+    enter("stock fit", threadCounts, threads -> java(threads, "stock"));
+    if (!timing.quick()) {
+      for (String mode : List.of("async", "sync")) {
+        enter(
+            "iprox onednn, 2 " + mode + ", one slowed",
+            List.of(1),
+            threads -> java(threads, "slowed", "onednn", "2", mode));
+      }
+      enter(
+          "ParallelWrapper, 2 workers",
+          threadCounts.stream().filter(count -> count <= Math.max(1, cores / 2)).toList(),
+          threads -> java(threads, "wrapper"));
+    }
+    if (torch != null) {
+      enter("PyTorch", threadCounts, threads -> torch.command(threads, false));
+    }
+    String report =
+        hardware()
+            + settings.get(MODEL)
+            + ", batch "
+            + settings.get(BATCH)
+            + ", samples of shape "
+            + workload.data().train().shape()
+            + "; medians of "
+            + timing.repeats()
+            + " repeats after a warm-up\n"
+            + (torch == null ? "PyTorch was not measured: no python3 here can import torch.\n" : "")
+            + "\n"
+            + Tables.text(speeds())
+            + "\n"
+            + Tables.text(ratios());
+    return timing.target() > 0 ? report + "\n" + Tables.text(timesToTarget(torch)) : report;
+  }
+
+  private void enter(String name, List<Integer> threadCounts, IntFunction<List<String>> command)
+      throws IOException, InterruptedException {
+    for (int threads : threadCounts) {
+      Measured measured =
+          launch(
+              name,
+              threads,
+              command.apply(threads),
+              300 + 60 * timing.repeats() + (long) (4 * timing.seconds() * timing.repeats()));
+      results.merge(
+          name,
+          measured,
+          (best, next) ->
+              next.median() > best.median() || Double.isNaN(best.median()) ? next : best);
+    }
+  }
+
+  private Measured launch(String name, int threads, List<String> command, long secondsAllowed)
+      throws IOException, InterruptedException {
+    console.line("Timing " + name + " with " + Words.count(threads, "native thread") + " ...");
+    Path log = Files.createTempFile("iprox-bench", ".log");
+    ProcessBuilder builder =
+        new ProcessBuilder(command).redirectErrorStream(true).redirectOutput(log.toFile());
+    Stream.of("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+        .forEach(variable -> builder.environment().put(variable, String.valueOf(threads)));
+    Process process = builder.start();
+    try {
+      boolean ended = process.waitFor(secondsAllowed, TimeUnit.SECONDS);
+      List<String> lines = Input.decode(Files.readAllBytes(log)).lines().toList();
+      double[] values =
+          lines.stream()
+              .filter(line -> line.startsWith(RESULT))
+              .mapToDouble(line -> Double.parseDouble(line.substring(RESULT.length())))
+              .toArray();
+      if (values.length == 0) {
+        console.line(
+            "  no result: "
+                + (ended
+                    ? lines.stream()
+                        .filter(line -> !line.startsWith("\t"))
+                        .reduce("", (first, last) -> last)
+                    : "stopped after " + secondsAllowed + " s"));
+      }
+      return new Measured(
+          threads,
+          Vec.of(values),
+          lines.stream()
+              .filter(line -> line.startsWith("VmHWM"))
+              .map(line -> String.valueOf(Long.parseLong(line.replaceAll("\\D", "")) / 1024))
+              .findAny()
+              .orElse("-"));
+    } finally {
+      process.destroyForcibly().waitFor();
+      Files.delete(log);
+    }
+  }
+
+  private List<String> java(int threads, String... contestant) {
+    List<String> command =
+        new ArrayList<>(
+            List.of(Path.of(System.getProperty("java.home"), "bin", "java").toString()));
+    command.addAll(java.lang.management.ManagementFactory.getRuntimeMXBean().getInputArguments());
+    command.addAll(
+        List.of(
+            "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
+            "-cp",
+            System.getProperty("java.class.path"),
+            Contestant.class.getName(),
+            Contestant.encode(settings, timing),
+            String.valueOf(threads)));
+    Collections.addAll(command, contestant);
+    return command;
+  }
+
+  private double median(String name) {
+    return results.containsKey(name) ? results.get(name).median() : Double.NaN;
+  }
+
+  private List<List<Object>> speeds() {
+    List<List<Object>> rows =
+        new ArrayList<>(
+            List.of(
+                List.of(
+                    "",
+                    "threads each",
+                    "samples/s",
+                    "lowest",
+                    "highest",
+                    "x stock fit",
+                    "x PyTorch",
+                    "peak MB")));
+    results.forEach(
+        (name, measured) ->
+            rows.add(
+                List.of(
+                    name,
+                    measured.threads(),
+                    measured.median(),
+                    Arrays.stream(measured.values().doubles()).min().orElse(Double.NaN),
+                    Arrays.stream(measured.values().doubles()).max().orElse(Double.NaN),
+                    ratio(name, "stock fit"),
+                    ratio(name, "PyTorch"),
+                    measured.peakMemory())));
+    return rows;
+  }
+
+  private List<List<Object>> ratios() {
+    String async = "iprox onednn, 2 async";
+    return List.of(
+        List.of("2 async workers against stock fit", ratio(async, "stock fit")),
+        List.of("2 async workers against PyTorch", ratio(async, "PyTorch")),
+        List.of(
+            "2 async workers against 1 worker on one core", ratio(async, "iprox onednn, 1 worker")),
+        List.of(
+            "async against sync, one worker at half speed",
+            ratio(async + ", one slowed", "iprox onednn, 2 sync, one slowed")));
+  }
+
+  private String ratio(String name, String against) {
+    double ratio = median(name) / median(against);
+    return Double.isNaN(ratio) ? "-" : String.format(Locale.ROOT, "%.2fx", ratio);
+  }
+
+  private List<List<Object>> timesToTarget(@Nullable PyTorchPeer torch)
+      throws IOException, InterruptedException {
+    List<List<Object>> rows =
+        new ArrayList<>(List.of(List.of("to an accuracy of " + timing.target(), "seconds")));
+    int stockThreads = requireNonNull(results.get("stock fit")).threads();
+    rows.add(
+        List.of(
+            "iprox onednn, 2 async",
+            launch("iprox to the target", 1, java(1, "iprox-target", "onednn", "2", "async"), 3600)
+                .median()));
+    rows.add(
+        List.of(
+            "stock fit",
+            launch(
+                    "stock fit to the target",
+                    stockThreads,
+                    java(stockThreads, "stock-target"),
+                    3600)
+                .median()));
+    if (torch != null) {
+      int threads = requireNonNull(results.get("PyTorch")).threads();
+      rows.add(
+          List.of(
+              "PyTorch",
+              launch("PyTorch to the target", threads, torch.command(threads, true), 3600)
+                  .median()));
+    }
+    return rows;
+  }
+
+  private String hardware() throws IOException {
+    Path cpuInfo = Path.of("/proc/cpuinfo");
+    String cpu =
+        Files.exists(cpuInfo)
+            ? Files.readAllLines(cpuInfo).stream()
+                .filter(line -> line.startsWith("model name"))
+                .map(line -> line.replaceFirst(".*: ", ""))
+                .findFirst()
+                .orElse("")
+            : "";
+    return String.format(
+                Locale.ROOT,
+                "%s (%s), %d cores, %s, Java %s%n",
+                cpu,
+                System.getProperty("os.arch"),
+                cores,
+                System.getProperty("os.name"),
+                System.getProperty("java.version"))
+            .strip()
+        + "\n";
+  }
+}

@@ -1,9 +1,0 @@
-package org.iprox.experiment.internal;
-
-/** Where a job's progress goes. */
-public interface Console {
-  void line(String text);
-
-  /** A passing state, which only a terminal shows. */
-  default void progress(String label, long done, long total) {}
-}

@@ -1,0 +1,284 @@
+package org.iprox.internal;
+
+import java.io.DataInput;
+import java.io.DataOutput;
+import java.io.IOException;
+import java.io.Serializable;
+import java.nio.Buffer;
+import java.nio.ByteBuffer;
+import java.nio.DoubleBuffer;
+import java.nio.FloatBuffer;
+import java.util.Arrays;
+import java.util.List;
+
+/** A vector of floats or doubles on the Java heap. Operands must have the same precision. */
+public abstract sealed class Vec implements Serializable {
+  private static final long serialVersionUID = 1;
+
+  public static Vec of(float[] values) {
+    return new Floats(values);
+  }
+
+  public static Vec of(double[] values) {
+    return new Doubles(values);
+  }
+
+  public static Vec zeros(int length, boolean wide) {
+    return wide ? of(new double[length]) : of(new float[length]);
+  }
+
+  public static Vec join(List<Vec> parts) {
+    Vec whole = zeros(parts.stream().mapToInt(Vec::length).sum(), parts.get(0).wide());
+    int offset = 0;
+    for (Vec part : parts) {
+      System.arraycopy(
+          whole.wide() ? part.doubles() : part.floats(), 0, whole.array(), offset, part.length());
+      offset += part.length();
+    }
+    return whole;
+  }
+
+  public Vec zerosLike() {
+    return zeros(length(), wide());
+  }
+
+  public Vec copy() {
+    return slice(0, length());
+  }
+
+  /** Whether the elements are doubles. */
+  public boolean wide() {
+    return this instanceof Doubles;
+  }
+
+  public void assign(Vec source) {
+    assign(0, source, 0, length());
+  }
+
+  public void assign(int at, Vec source, int from, int count) {
+    System.arraycopy(source.array(), from, array(), at, count);
+  }
+
+  public Vec slice(int from, int to) {
+    Vec part = zeros(to - from, wide());
+    System.arraycopy(array(), from, part.array(), 0, to - from);
+    return part;
+  }
+
+  /** The elements as floats: the backing array if possible, else a copy. */
+  public float[] floats() {
+    if (this instanceof Floats floats) {
+      return floats.values;
+    }
+    float[] narrowed = new float[length()];
+    for (int i = 0; i < narrowed.length; i++) {
+      narrowed[i] = (float) get(i);
+    }
+    return narrowed;
+  }
+
+  /** The elements as doubles: the backing array if possible, else a copy. */
+  public double[] doubles() {
+    if (this instanceof Doubles doubles) {
+      return doubles.values;
+    }
+    double[] widened = new double[length()];
+    Arrays.setAll(widened, this::get);
+    return widened;
+  }
+
+  public double norm() {
+    return Math.sqrt(dot(this));
+  }
+
+  public void write(DataOutput out) throws IOException {
+    ByteBuffer bytes = ByteBuffer.allocate(1 << 16);
+    out.writeInt(length());
+    out.writeBoolean(wide());
+    for (int i = 0; i < length(); ) {
+      for (bytes.clear(); i < length() && bytes.hasRemaining(); i++) {
+        if (wide()) {
+          bytes.putDouble(get(i));
+        } else {
+          bytes.putFloat((float) get(i));
+        }
+      }
+      out.write(bytes.array(), 0, bytes.position());
+    }
+  }
+
+  /** Reads what {@link #write} wrote from a vector of this length and precision. */
+  public void read(DataInput in) throws IOException {
+    if (in.readInt() != length() || in.readBoolean() != wide()) {
+      throw new IOException("a stored vector has another size or precision than the model");
+    }
+    for (int i = 0; i < length(); i++) {
+      set(i, wide() ? in.readDouble() : in.readFloat());
+    }
+  }
+
+  public abstract int length();
+
+  public abstract double get(int index);
+
+  public abstract void set(int index, double value);
+
+  /** Adds factor·other to this vector. */
+  public void add(double factor, Vec other) {
+    add(factor, other, 0, length());
+  }
+
+  public abstract void add(double factor, Vec other, int from, int to);
+
+  public abstract void scale(double factor);
+
+  public double dot(Vec other) {
+    return dot(other, 0, length());
+  }
+
+  public abstract double dot(Vec other, int from, int to);
+
+  abstract Object array();
+
+  /** Copies from a buffer of this vector's precision. */
+  abstract void load(Buffer source, int index, int offset, int count);
+
+  abstract void store(Buffer target, int index, int offset, int count);
+
+  private static final class Floats extends Vec {
+    private static final long serialVersionUID = 1;
+    private final float[] values;
+
+    Floats(float[] values) {
+      this.values = values;
+    }
+
+    @Override
+    public int length() {
+      return values.length;
+    }
+
+    @Override
+    public double get(int index) {
+      return values[index];
+    }
+
+    @Override
+    public void set(int index, double value) {
+      values[index] = (float) value;
+    }
+
+    @Override
+    public void add(double factor, Vec other, int from, int to) {
+      float[] addend = other.floats();
+      float by = (float) factor;
+      for (int i = from; i < to; i++) {
+        values[i] += by * addend[i];
+      }
+    }
+
+    @Override
+    public void scale(double factor) {
+      float by = (float) factor;
+      for (int i = 0; i < values.length; i++) {
+        values[i] *= by;
+      }
+    }
+
+    @Override
+    public double dot(Vec other, int from, int to) {
+      float[] b = other.floats();
+      double sum = 0;
+      int i = from;
+      // The JIT keeps a sum in order, so one accumulator would wait for every addition.
+      for (; i + 3 < to; i += 4) {
+        sum +=
+            (values[i] * b[i] + values[i + 1] * b[i + 1])
+                + (values[i + 2] * b[i + 2] + values[i + 3] * b[i + 3]);
+      }
+      for (; i < to; i++) {
+        sum += values[i] * b[i];
+      }
+      return sum;
+    }
+
+    @Override
+    Object array() {
+      return values;
+    }
+
+    @Override
+    void load(Buffer source, int index, int offset, int count) {
+      ((FloatBuffer) source).get(index, values, offset, count);
+    }
+
+    @Override
+    void store(Buffer target, int index, int offset, int count) {
+      ((FloatBuffer) target).put(index, values, offset, count);
+    }
+  }
+
+  private static final class Doubles extends Vec {
+    private static final long serialVersionUID = 1;
+    private final double[] values;
+
+    Doubles(double[] values) {
+      this.values = values;
+    }
+
+    @Override
+    public int length() {
+      return values.length;
+    }
+
+    @Override
+    public double get(int index) {
+      return values[index];
+    }
+
+    @Override
+    public void set(int index, double value) {
+      values[index] = value;
+    }
+
+    @Override
+    public void add(double factor, Vec other, int from, int to) {
+      double[] addend = other.doubles();
+      for (int i = from; i < to; i++) {
+        values[i] += factor * addend[i];
+      }
+    }
+
+    @Override
+    public void scale(double factor) {
+      for (int i = 0; i < values.length; i++) {
+        values[i] *= factor;
+      }
+    }
+
+    @Override
+    public double dot(Vec other, int from, int to) {
+      double[] b = other.doubles();
+      double sum = 0;
+      for (int i = from; i < to; i++) {
+        sum += values[i] * b[i];
+      }
+      return sum;
+    }
+
+    @Override
+    Object array() {
+      return values;
+    }
+
+    @Override
+    void load(Buffer source, int index, int offset, int count) {
+      ((DoubleBuffer) source).get(index, values, offset, count);
+    }
+
+    @Override
+    void store(Buffer target, int index, int offset, int count) {
+      ((DoubleBuffer) target).put(index, values, offset, count);
+    }
+  }
+}

@@ -1,0 +1,147 @@
+package org.iprox.job.internal;
+
+import static org.iprox.job.internal.Setting.DATA;
+import static org.iprox.job.internal.Setting.ENCODING;
+import static org.iprox.job.internal.Setting.IMAGE_SHAPE;
+import static org.iprox.job.internal.Setting.LABEL;
+import static org.iprox.job.internal.Setting.LIMIT;
+import static org.iprox.job.internal.Setting.MIRROR;
+import static org.iprox.job.internal.Setting.MODEL;
+import static org.iprox.job.internal.Setting.SEED;
+
+import java.util.Arrays;
+import java.util.List;
+import java.util.function.Supplier;
+import org.iprox.data.DataReader;
+import org.iprox.data.DataSplit;
+import org.iprox.data.InvalidDataException;
+import org.iprox.data.Normalization;
+import org.iprox.data.Samples;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Seeds;
+import org.iprox.zoo.internal.Fitting;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Loads a job's data. It remembers the last result, since a study runs many jobs on one data set.
+ */
+public final class Inputs {
+  private static final Normalization MNIST_PIXELS =
+      pixels(new double[] {0.1307}, new double[] {0.3081});
+  private static final Normalization CIFAR_PIXELS =
+      pixels(new double[] {0.4914, 0.4822, 0.4465}, new double[] {0.2023, 0.1994, 0.2010});
+
+  final Console console;
+  private List<Object> lastKey = List.of();
+  private @Nullable Object last;
+
+  public Inputs(Console console) {
+    this.console = console;
+  }
+
+  <T> T remembered(Class<T> type, List<Object> key, Supplier<T> load) {
+    if (last == null || !key.equals(lastKey)) {
+      // Dropped first: two measurement matrices may not fit at once.
+      last = null;
+      last = load.get();
+      lastKey = key;
+    }
+    return type.cast(last);
+  }
+
+  public DataReader reader(JobSettings settings, List<Integer> imageShape) {
+    DataReader.Builder reader =
+        DataReader.builder()
+            .notes(console::line)
+            .downloadListener(console::progress)
+            .seed(settings.find(SEED).orElse(0L));
+    settings.find(LABEL).ifPresent(reader::labelColumn);
+    settings.find(ENCODING).ifPresent(reader::encoding);
+    settings.find(MIRROR).ifPresent(reader::mirror);
+    if (settings.has(IMAGE_SHAPE)) {
+      String text = settings.get(IMAGE_SHAPE);
+      Checks.that(
+          text.matches("\\d{1,4}x\\d{1,4}x\\d{1,4}"),
+          "--image-shape",
+          "CHANNELSxHEIGHTxWIDTH, such as 3x32x32",
+          text);
+      int[] shape = Arrays.stream(text.split("x", -1)).mapToInt(Integer::parseInt).toArray();
+      reader.imageShape(shape[0], shape[1], shape[2]);
+    } else if (imageShape.size() == 3 && (imageShape.get(0) == 1 || imageShape.get(0) == 3)) {
+      reader.imageShape(imageShape.get(0), imageShape.get(1), imageShape.get(2));
+    }
+    return reader.build();
+  }
+
+  DataSplit raw(JobSettings settings, List<Integer> imageShape) {
+    DataSplit data =
+        remembered(
+            DataSplit.class,
+            List.of(settings.get(DATA), settings.get(SEED), imageShape),
+            () -> reader(settings, imageShape).read(settings.get(DATA)));
+    if (!settings.has(LIMIT)) {
+      return data;
+    }
+    int limit = settings.get(LIMIT);
+    return data.map(
+        samples ->
+            samples.size() <= limit
+                ? samples
+                : samples.select(
+                    Arrays.copyOf(Seeds.permutation(samples.size(), settings.get(SEED)), limit)));
+  }
+
+  /**
+   * Prepares images for a named model: with its published normalization where they are pixels of
+   * its kind.
+   */
+  DataSplit images(JobSettings settings) {
+    DataSplit raw = raw(settings, List.of());
+    DataSplit data = raw.map(Fitting::asImages);
+    List<Integer> shape = data.train().shape();
+    if (shape.size() != 3) {
+      throw new InvalidDataException(
+          data.train().origin(),
+          settings.get(MODEL)
+              + " takes images, and the shape of these rows, "
+              + shape.get(0)
+              + " features, is no square image's; train your own MODEL.json on them");
+    }
+    if (!shape.equals(raw.train().shape())) {
+      console.line("Taking each row as an image of shape " + shape + ".");
+    }
+    Normalization published = settings.get(MODEL).equals("allcnn") ? CIFAR_PIXELS : MNIST_PIXELS;
+    return published.means().length == shape.get(0) && data.train().arePixels()
+        ? data.map(samples -> samples.normalized(published))
+        : data.standardized();
+  }
+
+  static long fingerprint(Samples samples) {
+    long hash = samples.classes().hashCode();
+    for (int i = 0; i < samples.size(); i++) {
+      // Every label, and enough of the features to tell another data set, at no cost to start-up.
+      hash =
+          31 * hash
+              + samples.label(i)
+              + (i % Math.max(1, samples.size() / 2000) == 0
+                  ? Arrays.hashCode(samples.features(i))
+                  : 0);
+    }
+    return hash;
+  }
+
+  /** Names the file when a model refuses the data's shape. */
+  static <T> T fitted(Samples samples, Supplier<T> model) {
+    try {
+      return model.get();
+    } catch (IllegalArgumentException e) {
+      throw new InvalidDataException(samples.origin(), String.valueOf(e.getMessage()));
+    }
+  }
+
+  private static Normalization pixels(double[] means, double[] divisors) {
+    return Normalization.of(
+        Arrays.stream(means).map(mean -> 255 * mean).toArray(),
+        Arrays.stream(divisors).map(divisor -> 255 * divisor).toArray());
+  }
+}

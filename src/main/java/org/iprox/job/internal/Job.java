@@ -1,0 +1,298 @@
+package org.iprox.job.internal;
+
+import static java.util.Objects.requireNonNull;
+import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.CHECKPOINT_SECONDS;
+import static org.iprox.job.internal.Setting.DELAY;
+import static org.iprox.job.internal.Setting.ENGINE;
+import static org.iprox.job.internal.Setting.EPOCHS;
+import static org.iprox.job.internal.Setting.MASTER;
+import static org.iprox.job.internal.Setting.MAX_STALENESS;
+import static org.iprox.job.internal.Setting.MODE;
+import static org.iprox.job.internal.Setting.MODEL;
+import static org.iprox.job.internal.Setting.RANDOM_ITERATE;
+import static org.iprox.job.internal.Setting.SAFEGUARD;
+import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.STATIONARITY;
+import static org.iprox.job.internal.Setting.THREADS;
+import static org.iprox.job.internal.Setting.WORKERS;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.ServiceLoader;
+import java.util.TreeMap;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.iprox.engine.Engine;
+import org.iprox.internal.AtomicFiles;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Words;
+import org.iprox.report.internal.Page;
+import org.iprox.report.internal.RunCharts;
+import org.iprox.report.internal.Tables;
+import org.iprox.train.AsyncTrainer;
+import org.iprox.train.Batches;
+import org.iprox.train.Delay;
+import org.iprox.train.EpochStats;
+import org.iprox.train.ProgressListener;
+import org.iprox.train.Stationarity;
+import org.iprox.train.TestResult;
+import org.iprox.train.TrainingException;
+import org.iprox.train.TrainingResult;
+import org.iprox.train.internal.Cluster;
+import org.jspecify.annotations.Nullable;
+
+/** Trains what the settings say, and fills a run folder. */
+public final class Job {
+  private static final int MOREAU_PASSES = 50;
+
+  private final JobSettings settings;
+  private final RunFolder folder;
+  private final Console console;
+
+  /** A finished job. */
+  public record Done(TrainingResult result, Map<String, Object> summary) {}
+
+  private Job(JobSettings settings, RunFolder folder, Console console) {
+    this.settings = settings;
+    this.folder = folder;
+    this.console = console;
+  }
+
+  public static Done run(JobSettings asked, Path out, boolean resume, Inputs inputs)
+      throws IOException {
+    try (RunFolder folder = new RunFolder(out, resume)) {
+      JobSettings settings = folder.resolve(asked);
+      if (resume) {
+        inputs.console.line(
+            folder.isResumed()
+                ? "Resuming " + out + "."
+                : out + " holds no run yet: starting one.");
+      }
+      Workload workload = Workload.of(settings, inputs);
+      folder.requireData(workload.fingerprint());
+      try (Cluster cluster = settings.has(MASTER) ? cluster() : null) {
+        return new Job(settings, folder, inputs.console).train(workload, cluster);
+      } catch (IllegalArgumentException e) {
+        folder.restoreRecord();
+        throw e;
+      }
+    }
+  }
+
+  private static Cluster cluster() {
+    return ServiceLoader.load(Cluster.class)
+        .findFirst()
+        .orElseThrow(
+            () ->
+                new IllegalArgumentException(
+                    "--master needs the Spark build: run it through ./iprox in a checkout, or give"
+                        + " the Spark jar to spark-submit."));
+  }
+
+  private Done train(Workload workload, @Nullable Cluster cluster) throws IOException {
+    int batch = settings.get(BATCH);
+    AsyncTrainer.Builder builder =
+        configured(workload).checkpoints(folder.checkpoints()).resume(true);
+    // Built once before the cluster starts, so that a bad setting is refused at once.
+    builder.build();
+    Batches data =
+        cluster == null
+            ? workload.batches(batch)
+            : cluster.connect(
+                settings.get(MASTER),
+                workload.partitioner(),
+                settings.find(WORKERS).orElse(0),
+                batch,
+                workload.isNetwork());
+    int workers =
+        cluster != null
+            ? cluster.parts()
+            : settings.has(DELAY) ? 1 : Runtime.getRuntime().availableProcessors();
+    JobSettings recorded = settings.or(WORKERS, workers);
+    long batches = (data.source().sampleCount().orElseThrow() - 1) / batch + 1;
+    folder.record(recorded, workload.fingerprint());
+    console.line(
+        "Training "
+            + settings.get(MODEL)
+            + ": "
+            + Words.count(settings.get(EPOCHS), "epoch")
+            + " of "
+            + Words.count(batches, "batch")
+            + ", "
+            + describeWorkers(recorded.get(WORKERS))
+            + ".");
+    TrainingResult result;
+    try {
+      result = builder.listener(new Progress(batches)).build().fit(data, settings.get(EPOCHS));
+    } catch (TrainingException e) {
+      if (e.diverged()) {
+        workload.save(folder.path(), new Page(""));
+      }
+      throw e;
+    }
+    Workload output = result.randomIterate().map(workload::at).orElse(workload);
+    Map<String, Object> summary = summary(result, output, data);
+    write(result, output, summary, recorded.toMap());
+    return new Done(result, summary);
+  }
+
+  private String describeWorkers(int workers) {
+    return settings.has(DELAY)
+        ? "simulated delay " + settings.get(DELAY)
+        : Words.count(
+            workers, workers == 1 ? "worker" : Setting.stored(settings.get(MODE)) + " worker");
+  }
+
+  private AsyncTrainer.Builder configured(Workload workload) {
+    AsyncTrainer.Builder builder =
+        workload
+            .trainer()
+            .seed(settings.get(SEED))
+            .safeguard(settings.isOn(SAFEGUARD))
+            .randomIterate(settings.isOn(RANDOM_ITERATE))
+            .mode(settings.get(MODE))
+            .engine(settings.get(ENGINE));
+    if (!workload.isNetwork() && settings.get(ENGINE) != Engine.AUTO) {
+      settings.refuse(settings.get(MODEL), ENGINE);
+    }
+    if (!settings.has(MASTER)) {
+      settings.find(WORKERS).ifPresent(builder::workers);
+    }
+    settings.find(THREADS).ifPresent(builder::threadsPerWorker);
+    settings.find(MAX_STALENESS).ifPresent(builder::maxStaleness);
+    settings
+        .find(CHECKPOINT_SECONDS)
+        .map(seconds -> Duration.ofMillis((long) (1000 * seconds)))
+        .ifPresent(builder::checkpointInterval);
+    settings.find(STATIONARITY).ifPresent(mu -> Checks.positive("--stationarity", mu));
+    settings.find(DELAY).map(Job::delay).ifPresent(builder::delay);
+    return builder;
+  }
+
+  /** Parses N, LEAST-MOST, or N,M@P: a delay of N, but of M with the probability P. */
+  private static Delay delay(String text) {
+    Matcher parts =
+        Pattern.compile("(\\d{1,5})(?:-(\\d{1,5})|,(\\d{1,5})@(0?\\.\\d+))?").matcher(text);
+    Checks.that(
+        parts.matches(),
+        "--delay",
+        "a number from 0 to 99999, a range such as 0-40, or stragglers such as 10,200@0.05",
+        text);
+    int usual = Integer.parseInt(parts.group(1));
+    if (parts.group(3) == null) {
+      return parts.group(2) == null
+          ? Delay.fixed(usual)
+          : Delay.uniform(usual, Integer.parseInt(parts.group(2)));
+    }
+    int rare = Integer.parseInt(parts.group(3));
+    double[] weights = new double[Math.max(usual, rare) + 1];
+    weights[rare] = Double.parseDouble(parts.group(4));
+    weights[usual] += 1 - weights[rare];
+    return Delay.weighted(weights);
+  }
+
+  private Map<String, Object> summary(TrainingResult result, Workload output, Batches data) {
+    Map<String, Object> summary = new LinkedHashMap<>(Map.of("format", RunFolder.FORMAT));
+    AsyncTrainer scorer = configured(output).build();
+    summary.putAll(new TreeMap<>(result.lastEpoch().metrics()));
+    if (result.randomIterate().isPresent() && output instanceof NetworkWorkload network) {
+      TestResult test = scorer.evaluate(network.data().test().batches(settings.get(BATCH)));
+      summary.putAll(Map.of("testLoss", test.loss(), "testAccuracy", test.accuracy()));
+    }
+    summary.putAll(new TreeMap<>(output.measures()));
+    double loss = scorer.evaluate(data).loss();
+    summary.put("trainingLoss", loss);
+    summary.put(
+        "objective", loss + ((Number) requireNonNull(summary.get("penalty"))).doubleValue());
+    if (settings.has(STATIONARITY)) {
+      Stationarity stationarity = scorer.stationarity(output.batches(settings.get(BATCH)));
+      summary.put(
+          "proxGradientResidual", stationarity.proxGradientResidual(settings.get(STATIONARITY)));
+      if (output instanceof PhaseWorkload) {
+        summary.put(
+            "moreauGradient",
+            stationarity.moreauGradient(settings.get(STATIONARITY), MOREAU_PASSES));
+      }
+    }
+    summary.putAll(
+        new TreeMap<>(
+            Map.of(
+                "updates",
+                result.updates(),
+                "droppedGradients",
+                result.droppedGradients(),
+                "meanStaleness",
+                result.meanStaleness(),
+                "maxStaleness",
+                result.maxStaleness(),
+                "samplesPerSecond",
+                result.samplesPerSecond(),
+                "seconds",
+                result.seconds(),
+                "engine",
+                result.engine())));
+    // JSON has no such numbers.
+    summary.values().removeIf(value -> value instanceof Double number && !Double.isFinite(number));
+    return summary;
+  }
+
+  private void write(
+      TrainingResult result,
+      Workload output,
+      Map<String, Object> results,
+      Map<String, Object> shown)
+      throws IOException {
+    // Two settings share their names with results.
+    Map.of("engine", "engineChoice", "maxStaleness", "stalenessBound")
+        .forEach(
+            (name, renamed) ->
+                Optional.ofNullable(shown.remove(name))
+                    .ifPresent(value -> shown.put(renamed, value)));
+    if (settings.has(DELAY) && settings.get(DELAY).matches("\\d+")) {
+      shown.put("delay", Integer.valueOf(settings.get(DELAY)));
+    }
+    Page page =
+        new Page("iprox: " + settings.get(MODEL))
+            .warnings(result.warnings())
+            .text(result.toString().lines().findFirst().orElse(""))
+            .charts(RunCharts.of(result));
+    output.save(folder.path(), page);
+    List<List<Object>> history = Tables.history(result.history());
+    AtomicFiles.write(folder.path().resolve("history.csv"), Tables.csv(history));
+    AtomicFiles.write(
+        folder.path().resolve("report.html"),
+        page.facts("Results", results)
+            .facts("Settings", shown)
+            .table("History", history)
+            .toString());
+    Map<String, Object> summary = new LinkedHashMap<>(results);
+    summary.putAll(shown);
+    summary.put("stalenessHistogram", result.stalenessHistogram());
+    summary.put("warnings", result.warnings());
+    folder.writeJson("summary.json", summary);
+  }
+
+  private final class Progress implements ProgressListener {
+    private final long batches;
+
+    Progress(long batches) {
+      this.batches = batches;
+    }
+
+    @Override
+    public void onUpdate(long done) {
+      console.progress("training", done, batches);
+    }
+
+    @Override
+    public void onEpoch(EpochStats stats) {
+      console.line(stats.toString());
+    }
+  }
+}

@@ -1,0 +1,237 @@
+package org.iprox.job.internal;
+
+import static org.iprox.job.internal.Setting.AUGMENT;
+import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.DIMENSION;
+import static org.iprox.job.internal.Setting.MEASUREMENTS;
+import static org.iprox.job.internal.Setting.MODEL;
+import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
+import static org.iprox.job.internal.Setting.SCHEDULE;
+import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
+import org.deeplearning4j.nn.api.Model;
+import org.iprox.data.DataSplit;
+import org.iprox.data.InvalidDataException;
+import org.iprox.data.Normalization;
+import org.iprox.data.Samples;
+import org.iprox.engine.internal.Layout;
+import org.iprox.internal.AtomicFiles;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
+import org.iprox.report.internal.Page;
+import org.iprox.report.internal.Tables;
+import org.iprox.train.AsyncTrainer;
+import org.iprox.train.Batches;
+import org.iprox.train.internal.Cluster;
+import org.iprox.train.internal.Indexed;
+import org.iprox.train.internal.IndexedSource;
+import org.iprox.updater.InertialProx;
+import org.iprox.updater.SparsityReport;
+import org.iprox.zoo.Classifier;
+import org.iprox.zoo.Networks;
+import org.iprox.zoo.internal.Fitting;
+import org.iprox.zoo.internal.ModelCard;
+import org.iprox.zoo.internal.ModelFile;
+import org.iprox.zoo.internal.Updaters;
+import org.nd4j.linalg.factory.Nd4j;
+import org.nd4j.linalg.learning.config.NoOp;
+
+/** LeNet5, AllCNN or a user's own network, on labelled samples. */
+public record NetworkWorkload(JobSettings settings, Network network, DataSplit data)
+    implements Workload {
+
+  public static NetworkWorkload of(JobSettings settings, Inputs inputs) {
+    String model = settings.get(MODEL);
+    settings.refuse(model, DIMENSION, MEASUREMENTS);
+    if (!model.equals("lenet5") && !model.equals("allcnn")) {
+      return own(settings, inputs);
+    }
+    boolean lenet = model.equals("lenet5");
+
+    // ND4J takes as long to start as the data takes to load.
+    CompletableFuture<?> backend =
+        CompletableFuture.runAsync(
+            Nd4j::getBackend, task -> new Thread(task, "iprox-start").start());
+    DataSplit data;
+    try {
+      data = inputs.images(settings);
+    } finally {
+      backend.join();
+    }
+    Samples train = data.train();
+    InertialProx updater = new StepSettings(settings, train.size()).updater();
+    Model net =
+        Inputs.fitted(
+            train,
+            () ->
+                lenet
+                    ? Networks.lenet5(
+                        train.shape(), train.classes().size(), updater, settings.get(SEED))
+                    : Networks.allCnn(
+                        train.shape(), train.classes().size(), updater, settings.get(SEED)));
+    return new NetworkWorkload(settings, Network.of(net), augmented(settings, data));
+  }
+
+  private static NetworkWorkload own(JobSettings settings, Inputs inputs) {
+    Path file = Path.of(settings.get(MODEL));
+    if (!Files.isRegularFile(file)) {
+      throw new InvalidDataException(
+          file,
+          "there is no such model file, and the named models are lenet5, allcnn, bilinear and"
+              + " phase-retrieval");
+    }
+
+    ModelFile.Content content = ModelFile.read(file);
+    Network network = content.network();
+    ModelCard card = content.card();
+    DataSplit data =
+        inputs.raw(settings, card != null ? card.shape() : Fitting.statedImageShape(network));
+    if (card != null) {
+      data = data.map(card::prepare);
+    } else {
+      data = data.map(samples -> Fitting.toInputs(network, samples));
+      Normalization stored = content.normalization();
+      if (stored == null) {
+        inputs.console.line(
+            "The model has no normalizer: standardising with the training data's mean and"
+                + " deviation.");
+      }
+      data = stored == null ? data.standardized() : data.map(samples -> samples.normalized(stored));
+    }
+    data = data.map(samples -> Fitting.toOutputs(network, samples));
+    return new NetworkWorkload(
+        settings,
+        withUpdaters(network, settings, data.train().size(), inputs.console),
+        augmented(settings, data));
+  }
+
+  /** A model keeps its own updaters, unless a flag asks for a change. */
+  private static Network withUpdaters(
+      Network network, JobSettings settings, int samples, Console console) {
+    if (!StepSettings.anyGiven(settings)) {
+      return network;
+    }
+    StepSettings step = new StepSettings(settings, samples);
+    Set<String> replaced =
+        Layout.of(network).slots().stream()
+            .filter(
+                slot ->
+                    slot.role() == Layout.Role.LEARNED && !(slot.updater() instanceof InertialProx))
+            .map(slot -> slot.updater().getClass().getSimpleName())
+            .filter(name -> !name.equals("NoOp"))
+            .collect(Collectors.toCollection(TreeSet::new));
+    if (!replaced.isEmpty()) {
+      console.line(
+          "Replacing the model's "
+              + String.join(" and ", replaced)
+              + " by "
+              + step.updater()
+              + ", as the flags ask.");
+    }
+    Network changed =
+        Updaters.replaced(
+            network,
+            updater ->
+                updater instanceof InertialProx own
+                    ? step.over(own)
+                    : updater instanceof NoOp ? updater : step.updater(),
+            replaced.isEmpty());
+    if (network.iteration() > 0
+        && settings.isGiven(SCHEDULE, MOMENTUM_SCHEDULE, STRENGTH_SCHEDULE)) {
+      console.line("Counting updates and epochs from 0 again, for the new schedule.");
+      changed.setCounts(0, 0);
+    }
+    return changed;
+  }
+
+  private static DataSplit augmented(JobSettings settings, DataSplit data) {
+    return settings.isOn(AUGMENT) ? new DataSplit(data.train().augmented(), data.test()) : data;
+  }
+
+  @Override
+  public AsyncTrainer.Builder trainer() {
+    return AsyncTrainer.builder(network.model())
+        .validation(data.test().batches(settings.get(BATCH)));
+  }
+
+  @Override
+  public Batches batches(int size) {
+    return data.train().batches(size);
+  }
+
+  private static Indexed indexed(Samples samples) {
+    return ((IndexedSource) samples.batches(1).source()).samples();
+  }
+
+  @Override
+  public boolean isNetwork() {
+    return true;
+  }
+
+  @Override
+  public Cluster.Partitioner partitioner() {
+    JobSettings shipped = settings;
+    ModelCard card = ModelCard.of(data.train());
+    boolean binary = data.train().iterator(1).next().getLabels().length() == 1;
+    return (part, parts) -> {
+      Samples train = card.prepare(new Inputs(text -> {}).raw(shipped, card.shape()).train());
+      train = shipped.isOn(AUGMENT) ? train.augmented() : train;
+      return indexed(
+          (binary ? train.withBinaryLabels() : train)
+              .select(Workload.stride(train.size(), part, parts)));
+    };
+  }
+
+  @Override
+  public long fingerprint() {
+    return Inputs.fingerprint(data.train());
+  }
+
+  @Override
+  public Workload at(double[] weights) {
+    network.setWeights(Vec.of(weights));
+    return this;
+  }
+
+  private SparsityReport zeros() {
+    return network.map(SparsityReport::of, SparsityReport::of);
+  }
+
+  @Override
+  public Map<String, Object> measures() {
+    return Map.of(
+        "penalty",
+        network.penalty(),
+        "sparsity",
+        zeros().sparsity(),
+        "parameters",
+        network.model().numParams());
+  }
+
+  @Override
+  public void save(Path folder, Page page) throws IOException {
+    Classifier.of(network.model(), data.train()).save(folder.resolve("model.zip"));
+    List<List<Object>> rows =
+        new ArrayList<>(List.of(List.of("layer", "weights", "zeros", "units", "dead units")));
+    zeros()
+        .layers()
+        .forEach(
+            row ->
+                rows.add(
+                    List.of(row.name(), row.weights(), row.zeros(), row.units(), row.deadUnits())));
+    page.table("Zeros by layer", rows)
+        .text("Classes: " + String.join(", ", data.train().classes()));
+    AtomicFiles.write(folder.resolve("sparsity.csv"), Tables.csv(rows));
+  }
+}

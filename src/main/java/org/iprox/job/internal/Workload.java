@@ -1,0 +1,63 @@
+package org.iprox.job.internal;
+
+import static org.iprox.job.internal.Setting.MODEL;
+
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import org.iprox.internal.AtomicFiles;
+import org.iprox.report.internal.Page;
+import org.iprox.train.AsyncTrainer;
+import org.iprox.train.Batches;
+import org.iprox.train.ParameterVector;
+import org.iprox.train.internal.Cluster;
+
+/** A model with its data, ready to train. */
+interface Workload {
+  /** A builder for the model, with its validation and metrics. */
+  AsyncTrainer.Builder trainer();
+
+  Batches batches(int size);
+
+  boolean isNetwork();
+
+  /** Makes parts of the same samples on other machines. */
+  Cluster.Partitioner partitioner();
+
+  /** Changes when the data does, so that a run is not resumed on other data. */
+  long fingerprint();
+
+  /** Returns the same workload with other weights. */
+  Workload at(double[] weights);
+
+  /** The model's present penalty, sparsity and whatever else the summary says of it. */
+  Map<String, Object> measures();
+
+  /** Writes the model into the run folder, and describes it on the page. */
+  void save(Path folder, Page page) throws IOException;
+
+  /** Returns the workload that the resolved settings name. */
+  static Workload of(JobSettings settings, Inputs inputs) {
+    return switch (settings.get(MODEL)) {
+      case "phase-retrieval" -> PhaseWorkload.of(settings, inputs);
+      case "bilinear" -> BilinearWorkload.of(settings, inputs);
+      default -> NetworkWorkload.of(settings, inputs);
+    };
+  }
+
+  static void saveValues(ParameterVector x, Path folder) throws IOException {
+    float[] values = x.values();
+    AtomicFiles.write(
+        folder.resolve("parameters.csv"),
+        IntStream.range(0, values.length)
+            .mapToObj(i -> values[i] + "\n")
+            .collect(Collectors.joining("", "value\n", "")));
+  }
+
+  /** Every {@code parts}-th index from {@code part} on. */
+  static int[] stride(int size, int part, int parts) {
+    return IntStream.iterate(part, index -> index < size, index -> index + parts).toArray();
+  }
+}

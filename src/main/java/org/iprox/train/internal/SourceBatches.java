@@ -1,0 +1,6 @@
+package org.iprox.train.internal;
+
+import org.iprox.train.Batches;
+
+/** A source as users hold it. */
+public record SourceBatches(@Override Source source) implements Batches {}
