@@ -22,6 +22,7 @@ import static org.iprox.job.internal.Setting.MODE;
 import static org.iprox.job.internal.Setting.MOMENTUM;
 import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
 import static org.iprox.job.internal.Setting.OFFSET;
+import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.RANDOM_ITERATE;
 import static org.iprox.job.internal.Setting.REGULARIZER;
 import static org.iprox.job.internal.Setting.REGULARIZE_BIASES;
@@ -66,6 +67,11 @@ record Flag(Setting<?> setting, String label, String help) {
                   + " phantom, photograph or an image."),
           RANDOMNESS,
           new Flag(EPOCHS, "N", "In all, those before a resume included."),
+          new Flag(
+              PATIENCE,
+              "N",
+              "Stop after N epochs without a better loss on a tenth of the training data, which is"
+                  + " held out, and keep the best model. --epochs then defaults to 100."),
           new Flag(BATCH, "N", "Samples in a minibatch."));
 
   static final List<Flag> STEP =
@@ -98,7 +104,11 @@ record Flag(Setting<?> setting, String label, String help) {
           new Flag(
               WORKERS, "N", "Worker threads, or partitions on Spark. Default: one for each core."),
           new Flag(THREADS, "N", "Native threads of each worker. Default: the cores, divided."),
-          new Flag(MODE, "async|sync", "Default: async."),
+          new Flag(
+              MODE,
+              "auto|async|sync",
+              "auto allows as much staleness as is harmless. It is the default unless --workers,"
+                  + " --delay or --master is given; then async is."),
           new Flag(
               DELAY,
               "N",

@@ -100,7 +100,14 @@ final class TrainCommand extends Subcommand {
       Map<String, Object> summary = Job.run(given, out, resume, new Inputs(terminal())).summary();
       List<List<Object>> rows =
           Stream.of(
-                  "testAccuracy", "distance", "objective", "sparsity", "samplesPerSecond", "engine")
+                  "testAccuracy",
+                  "distance",
+                  "objective",
+                  "sparsity",
+                  "bestEpoch",
+                  "meanStaleness",
+                  "samplesPerSecond",
+                  "engine")
               .filter(summary::containsKey)
               .map(name -> List.of(name, requireNonNull(summary.get(name))))
               .toList();

@@ -4,8 +4,6 @@ import java.net.URI;
 import java.nio.charset.Charset;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Arrays;
-import java.util.BitSet;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -14,7 +12,6 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.function.Consumer;
-import java.util.stream.IntStream;
 import org.iprox.data.internal.CsvReader;
 import org.iprox.data.internal.Formats;
 import org.iprox.data.internal.ImageFile;
@@ -22,7 +19,6 @@ import org.iprox.data.internal.NamedData;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Table;
 import org.iprox.internal.Checks;
-import org.iprox.internal.Seeds;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
 
@@ -147,32 +143,19 @@ public final class DataReader {
   }
 
   private DataSplit holdOut(Samples all) {
-    int[] left = new int[all.classes().size()];
-    IntStream.range(0, all.size()).forEach(index -> left[all.label(index)]++);
-    Arrays.setAll(
-        left, label -> left[label] < 2 ? 0 : (int) Math.max(1, Math.round(left[label] * HELD_OUT)));
-    BitSet held = new BitSet();
-    for (int index : Seeds.permutation(all.size(), seed)) {
-      held.set(index, left[all.label(index)]-- > 0);
-    }
-    if (held.isEmpty()) {
-      throw new InvalidDataException(
-          all.origin(), "no class has two samples, so none can be held out for testing");
-    }
+    DataSplit split = all.holdOut(HELD_OUT, seed);
     options
         .notes()
         .accept(
             all.origin()
                 + " has no test split: holding out "
-                + held.cardinality()
+                + split.test().size()
                 + " of its "
                 + all.size()
                 + " samples, chosen with seed "
                 + seed
                 + ".");
-    return new DataSplit(
-        all.select(IntStream.range(0, all.size()).filter(index -> !held.get(index)).toArray()),
-        all.select(held.stream().toArray()));
+    return split;
   }
 
   /** Hears how far a download is. */

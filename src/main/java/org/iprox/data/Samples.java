@@ -2,6 +2,7 @@ package org.iprox.data;
 
 import java.io.Serializable;
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.List;
@@ -9,6 +10,8 @@ import java.util.Map;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.SplittableRandom;
+import java.util.stream.IntStream;
+import org.iprox.data.internal.Holdout;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
 import org.iprox.internal.Checks;
@@ -246,6 +249,23 @@ public final class Samples implements Serializable {
             columns());
     return new Samples(
         part, Arrays.stream(indices).map(index -> labels[index]).toArray(), normalization, form);
+  }
+
+  /**
+   * Sets a share of each class aside, as the test part of the result: a validation part, say.
+   *
+   * @throws IllegalArgumentException if the share is not in (0, 0.5], or no class has two samples
+   */
+  public DataSplit holdOut(double share, long seed) {
+    Checks.that(share > 0 && share <= 0.5, "share", "in (0, 0.5]", share);
+    BitSet held = Holdout.choose(labels, share, seed);
+    if (held.isEmpty()) {
+      throw new InvalidDataException(
+          origin(), "no class has two samples, so none can be held out for testing");
+    }
+    return new DataSplit(
+        select(IntStream.range(0, size()).filter(index -> !held.get(index)).toArray()),
+        select(held.stream().toArray()));
   }
 
   /** Returns batches for the trainer, which shuffles them and prepares them on its workers. */

@@ -33,10 +33,11 @@ import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
 
 /**
- * Trains a model on a parameter server whose workers do not wait for each other.
+ * Trains a model on a parameter server whose workers run ahead of each other: by default, as far as
+ * that is harmless.
  *
  * <pre>{@code
- * TrainingResult result = AsyncTrainer.builder(net).workers(4).build().fit(iterator, epochs);
+ * TrainingResult result = AsyncTrainer.builder(net).build().fit(iterator, epochs);
  * }</pre>
  *
  * <p>It trains the objective that the network's configuration states, with that configuration's
@@ -196,7 +197,8 @@ public final class AsyncTrainer {
     private final boolean network;
     private int workers;
     private int threadsPerWorker;
-    private Mode mode = Mode.ASYNC;
+    private @Nullable Mode mode;
+    private int patience;
     private @Nullable Delay delay;
     private int maxStaleness = Integer.MAX_VALUE;
     private boolean safeguard;
@@ -216,7 +218,8 @@ public final class AsyncTrainer {
     }
 
     /**
-     * Sets the number of worker threads. The default is the number of cores.
+     * Sets the number of worker threads. The default is the number of cores. Unless a mode is set
+     * too, they are {@link Mode#ASYNC}, with the staleness that so many bring.
      *
      * @throws IllegalArgumentException if it is below 1
      */
@@ -226,7 +229,8 @@ public final class AsyncTrainer {
     }
 
     /**
-     * Sets each worker's native threads. By default the cores are divided, at least one each.
+     * Sets each worker's native threads. By default the cores are divided, at least one each;
+     * {@link Mode#AUTO} adds more than one only where timing shows that they pay.
      *
      * @throws IllegalArgumentException if it is below 1
      */
@@ -236,7 +240,8 @@ public final class AsyncTrainer {
     }
 
     /**
-     * Sets how the workers share the work. The default is {@link Mode#ASYNC}.
+     * Sets how the workers share the work. The default is {@link Mode#AUTO}, or {@link Mode#ASYNC}
+     * once the workers or a delay are set. A resumed run keeps its own.
      *
      * @throws NullPointerException if it is null
      */
@@ -277,7 +282,8 @@ public final class AsyncTrainer {
 
     /**
      * Keeps stale gradients from overshooting, with nothing to tune. Without staleness it changes
-     * nothing. It needs InertialProx on every layer. The default is the plain published rule.
+     * nothing. {@code fit} refuses it for AdaDelta, for updaters of your own, and for DL4J's weight
+     * decay on InertialProx. The default is the plain published rule.
      */
     public Builder safeguard(boolean enabled) {
       safeguard = enabled;
@@ -347,6 +353,18 @@ public final class AsyncTrainer {
     }
 
     /**
+     * Stops after so many epochs without a lower validation loss, and leaves the best epoch's
+     * weights and updater state in the model. It needs {@link #validation}. By default all epochs
+     * run, and the last weights stay.
+     *
+     * @throws IllegalArgumentException if it is below 1
+     */
+    public Builder patience(int epochs) {
+      patience = Checks.atLeast("patience", 1, epochs);
+      return this;
+    }
+
+    /**
      * Adds a number to the history, taken after each epoch while the model holds its weights. By
      * default there are none.
      *
@@ -403,22 +421,37 @@ public final class AsyncTrainer {
      * Returns the trainer.
      *
      * @throws IllegalArgumentException if a delay is set beside several workers or another mode
-     *     than ASYNC, or resuming without a folder of checkpoints
+     *     than ASYNC, resuming without a folder of checkpoints, or a patience without validation
      */
     public AsyncTrainer build() {
+      Mode chosen = mode != null ? mode : workers > 0 || delay != null ? Mode.ASYNC : Mode.AUTO;
+      Checks.that(
+          patience == 0 || validation != null, "validation", "set for patience to watch", "not");
       if (delay != null) {
-        Checks.that(mode == Mode.ASYNC, "mode", "ASYNC under a simulated delay", mode);
+        Checks.that(chosen == Mode.ASYNC, "mode", "ASYNC under a simulated delay", chosen);
         Checks.that(workers <= 1, "workers", "1 under a simulated delay", workers);
       }
       Checks.that(!resume || checkpoints != null, "checkpoints", "set in order to resume", "not");
       int cores = Runtime.getRuntime().availableProcessors();
-      int count = workers > 0 ? workers : delay != null ? 1 : cores;
+      int count =
+          workers > 0
+              ? workers
+              : delay != null
+                  ? 1
+                  : chosen == Mode.AUTO
+                      ? Math.max(1, cores / Math.max(1, threadsPerWorker))
+                      : cores;
       return new AsyncTrainer(
           this,
           new Settings(
               count,
-              threadsPerWorker > 0 ? threadsPerWorker : Math.max(1, cores / count),
-              mode,
+              threadsPerWorker > 0
+                  ? threadsPerWorker
+                  : chosen == Mode.AUTO ? 1 : Math.max(1, cores / count),
+              threadsPerWorker == 0,
+              chosen,
+              mode != null,
+              patience,
               delay,
               maxStaleness,
               safeguard,

@@ -31,8 +31,6 @@ public interface Batches {
   /**
    * Returns what the trainer reads the batches from. Like all that is internal, it is not for
    * programs.
-   *
-   * @hidden
    */
   default Source source() {
     throw new IllegalArgumentException(

@@ -11,5 +11,10 @@ public enum Mode {
   /** Each worker takes whole batches, and the server steps as each gradient arrives. */
   ASYNC,
   /** Each batch is split over the workers, and the server steps once on the mean. */
-  SYNC
+  SYNC,
+  /**
+   * Workers run ahead of each other by as many updates as the trainer measures to be harmless. The
+   * other cores share a batch or, where a batch has to stay whole, serve as native threads.
+   */
+  AUTO
 }

@@ -12,6 +12,7 @@ import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.StepRule;
 import org.iprox.step.internal.Penalty;
 import org.iprox.train.internal.Trainee;
+import org.iprox.train.internal.UpdaterTraits;
 import org.iprox.updater.InertialProx;
 
 /**
@@ -34,10 +35,10 @@ public final class ParameterVector {
     this.updater = updater;
     Vec weights = Vec.of(start.clone());
     Segment whole =
-        new Segment(
+        UpdaterTraits.segment(
             0,
             start.length,
-            Trainee.scheduleOf(() -> updater),
+            () -> updater,
             updater.regularizer().map(regularizer -> new Penalty(regularizer, 1)).orElse(null));
     this.rule = new FusedRule(weights, weights.zerosLike(), List.of(whole), List.of());
   }
@@ -120,7 +121,7 @@ public final class ParameterVector {
             "parameters",
             String.valueOf(rule.weights().length()),
             "updater",
-            Trainee.describe(updater));
+            UpdaterTraits.describe(updater));
       }
     };
   }

@@ -34,6 +34,11 @@ public final class TrainingResult {
     return history().get(history().size() - 1);
   }
 
+  /** Returns the row of the epoch whose weights the model holds, if the builder set a patience. */
+  public Optional<EpochStats> bestEpoch() {
+    return outcome.best();
+  }
+
   /** Returns the number of gradients that were applied. */
   public long updates() {
     return outcome.tally().updates();
@@ -102,7 +107,7 @@ public final class TrainingResult {
             engine(),
             meanStaleness(),
             maxStaleness(),
-            lastEpoch())
+            bestEpoch().map(best -> "the best was " + best).orElse(lastEpoch().toString()))
         + warnings().stream()
             .map(warning -> System.lineSeparator() + warning)
             .collect(Collectors.joining());

@@ -19,6 +19,7 @@ final class ArrayStepper {
   private Vec x = Vec.zeros(0, false);
   private Vec g = x;
   private Vec d = x;
+  private boolean anyLeft;
 
   /**
    * A part of a block's gradient and state. ND4J takes longer to make a view than a small step
@@ -36,8 +37,9 @@ final class ArrayStepper {
    * @param order in which to line up the elements of the three arrays
    * @param decayed whether weight decay follows, which must find new zeros already in the weights
    * @param damping a factor for each element's step size, or null
+   * @return false if every weight is known to end at zero
    */
-  void step(
+  boolean step(
       @Nullable INDArray weights,
       Range range,
       Coefficients step,
@@ -45,6 +47,7 @@ final class ArrayStepper {
       char order,
       boolean decayed,
       float @Nullable [] damping) {
+    anyLeft = false;
     INDArray gradient = range.gradient();
     INDArray state = range.state();
     boolean whole = damping != null || (penalty != null && !penalty.isL1());
@@ -74,7 +77,7 @@ final class ArrayStepper {
           weightMemory.write(at, x, count);
         }
       }
-      return;
+      return anyLeft;
     }
     gradient = range.viewOf(gradient);
     state = range.viewOf(state);
@@ -95,7 +98,9 @@ final class ArrayStepper {
       HostArray.write(d, state, order);
     } else {
       ProxStep.shrink(weights, gradient, state.reshape(state.ordering(), gradient.shape()), step);
+      return true;
     }
+    return anyLeft;
   }
 
   private void stepPiece(
@@ -105,6 +110,9 @@ final class ArrayStepper {
       boolean decayed,
       float @Nullable [] damping) {
     proxStep.apply(x, g, d, 0, count, 1, step, penalty, damping);
+    for (int i = 0; !anyLeft && i < count; i++) {
+      anyLeft = x.get(i) != g.get(i);
+    }
     for (int i = 0; decayed && i < count; i++) {
       if (x.get(i) == g.get(i)) {
         x.set(i, 0);

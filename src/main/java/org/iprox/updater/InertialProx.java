@@ -3,10 +3,12 @@ package org.iprox.updater;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.internal.Checks;
+import org.iprox.internal.Network;
 import org.iprox.step.Regularizer;
 import org.iprox.step.Regularizers;
 import org.iprox.step.internal.Coefficients;
@@ -101,6 +103,15 @@ public final class InertialProx implements IUpdater {
    */
   public static void attach(MultiLayerNetwork network) {
     Attacher.attach(network);
+  }
+
+  /**
+   * As {@link #attach(MultiLayerNetwork)}, for every network that is built from this configuration
+   * afterwards, such as by DL4J's {@code EarlyStoppingTrainer}.
+   */
+  public static void attach(MultiLayerConfiguration configuration) {
+    // A network keeps its configuration by reference, and the hooks go into that.
+    Attacher.attach((MultiLayerNetwork) Network.build(configuration).model());
   }
 
   /** As {@link #attach(MultiLayerNetwork)}, for a graph. */

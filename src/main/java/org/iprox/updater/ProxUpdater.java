@@ -22,6 +22,7 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
 
   private final InertialProx config;
   private final ArrayStepper stepper = new ArrayStepper();
+  private final StepWarnings warnings = new StepWarnings();
   private @Nullable INDArray displacement;
   private float @Nullable [] damping;
 
@@ -71,6 +72,9 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
     NavigableMap<Long, ProxHook.Handed> arrays = locate(handed, gradient);
     requireAttached(arrays.values(), gradient.length());
 
+    warnings.checkSchedule(config.learningRate(), iteration, epoch);
+    boolean anyWeights = false;
+    boolean anyLeft = false;
     long done = 0;
     for (Map.Entry<Long, ProxHook.Handed> entry : arrays.entrySet()) {
       ProxHook.Handed array = entry.getValue();
@@ -82,18 +86,27 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
         stepPlain(gradient, state, start, end, step);
       } else {
         char order = penalty.isL1() ? state.ordering() : array.hook().unitOrder(array.weights());
-        stepper.step(
-            array.weights(),
-            new ArrayStepper.Range(gradient, state, start, end),
-            step,
-            penalty,
-            order,
-            array.hook().decayed(),
-            damping(start, end));
+        boolean left =
+            stepper.step(
+                array.weights(),
+                new ArrayStepper.Range(gradient, state, start, end),
+                step,
+                penalty,
+                order,
+                array.hook().decayed(),
+                damping(start, end));
+        // Each of a bias's numbers is a unit of its own.
+        if (penalty.units() < end - start) {
+          anyWeights = true;
+          anyLeft |= left;
+        }
       }
       done = end;
     }
     stepPlain(gradient, state, done, gradient.length(), step);
+    if (anyWeights && !anyLeft) {
+      warnings.allWeightsAreZero(iteration);
+    }
   }
 
   /** Finds each handed array's offset in the block. Arrays outside it belong to another updater. */
@@ -143,11 +156,7 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
           case EXEMPT -> true;
         };
     if (!attached) {
-      throw new IllegalStateException(
-          config
-              + " cannot see the weights that it has to regularize. After net.init(), and again"
-              + " after transfer learning, add the line:\n"
-              + "    InertialProx.attach(net);");
+      throw StepWarnings.notAttached(config);
     }
   }
 

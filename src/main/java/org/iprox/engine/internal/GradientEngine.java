@@ -27,6 +27,9 @@ public interface GradientEngine extends AutoCloseable {
   /** Runs the batch as a deployed model would: no dropout, and running statistics. */
   Outcome evaluate(Vec weights, Batch batch);
 
+  /** Sets the native threads of the calls that follow. */
+  default void useThreads(int count) {}
+
   /** What has done the work so far, as the summary names it. */
   String name();
 

@@ -49,9 +49,9 @@ public final class NetworkEngines implements GradientEngine.Factory {
   public GradientEngine create(int nativeThreads) {
     // On an executor nothing may have started ND4J yet, and its native operations need that.
     Nd4j.getBackend();
-    // OpenMP keeps this setting for each thread; unset, every worker would use every core.
-    NativeOpsHolder.getInstance().getDeviceNativeOps().setOmpNumThreads(nativeThreads);
-    return new Switching(plan == null ? null : new OneDnnEngine(plan));
+    GradientEngine engine = new Switching(plan == null ? null : new OneDnnEngine(plan));
+    engine.useThreads(nativeThreads);
+    return engine;
   }
 
   private void fallBack(UnsupportedException obstacle) {
@@ -85,6 +85,15 @@ public final class NetworkEngines implements GradientEngine.Factory {
     @Override
     public Outcome evaluate(Vec weights, Batch batch) {
       return call(engine -> engine.evaluate(weights, batch));
+    }
+
+    @Override
+    public void useThreads(int count) {
+      // OpenMP keeps this setting for each thread; unset, every worker would use every core.
+      NativeOpsHolder.getInstance().getDeviceNativeOps().setOmpNumThreads(count);
+      if (tuned != null) {
+        tuned.useThreads(count);
+      }
     }
 
     private <T> T call(Function<GradientEngine, T> work) {

@@ -31,7 +31,8 @@ record BilinearWorkload(
   static BilinearWorkload of(JobSettings settings, Inputs inputs) {
     settings.refuse("bilinear", DIMENSION, MEASUREMENTS, AUGMENT);
     DataSplit data = inputs.images(settings);
-    InertialProx updater = new StepSettings(settings, data.train().size()).updater();
+    InertialProx updater =
+        new StepSettings(settings, Inputs.watched(settings, data).train().size()).updater();
     return new BilinearWorkload(
         settings,
         data,
@@ -41,7 +42,7 @@ record BilinearWorkload(
 
   @Override
   public AsyncTrainer.Builder trainer() {
-    Bilinear test = Bilinear.of(data.test(), RANK);
+    Bilinear test = Bilinear.of(Inputs.watched(settings, data).test(), RANK);
     return AsyncTrainer.builder(x)
         .validation(Batches.of(test, 1000))
         .metric("testAccuracy", () -> test.accuracy(x.values()));
@@ -49,7 +50,7 @@ record BilinearWorkload(
 
   @Override
   public Batches batches(int size) {
-    return Batches.of(Bilinear.of(data.train(), RANK), size);
+    return Batches.of(Bilinear.of(Inputs.watched(settings, data).train(), RANK), size);
   }
 
   @Override
@@ -61,7 +62,7 @@ record BilinearWorkload(
   public Cluster.Partitioner partitioner() {
     JobSettings shipped = settings;
     return (part, parts) -> {
-      Samples train = new Inputs(text -> {}).images(shipped).train();
+      Samples train = Inputs.watched(shipped, new Inputs(text -> {}).images(shipped)).train();
       return new ObjectiveSamples(
           Bilinear.of(train.select(Workload.stride(train.size(), part, parts)), RANK));
     };

@@ -3,21 +3,25 @@ package org.iprox.job.internal;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
 import static org.iprox.job.internal.Setting.DATA;
+import static org.iprox.job.internal.Setting.DELAY;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.HORIZON;
 import static org.iprox.job.internal.Setting.L1;
 import static org.iprox.job.internal.Setting.LR;
+import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.MODE;
 import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.MOMENTUM;
 import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
+import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.REGULARIZER;
 import static org.iprox.job.internal.Setting.SAFEGUARD;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.WORKERS;
 
 import org.iprox.engine.Engine;
 import org.iprox.train.Mode;
@@ -26,6 +30,8 @@ import org.iprox.zoo.ImageSignal;
 /** The one place where a job's open settings are filled in. */
 public final class Defaults {
   private static final int PUBLISHED_DIMENSION = 20_000;
+
+  private static final int PATIENT_EPOCHS = 100;
 
   private Defaults() {}
 
@@ -39,9 +45,10 @@ public final class Defaults {
             .over(resumed)
             .or(MODEL, "lenet5")
             .or(SEED, 1L)
-            .or(MODE, Mode.ASYNC)
             .or(ENGINE, Engine.AUTO)
             .or(SAFEGUARD, false);
+    asked = asked.or(MODE, asked.isGiven(WORKERS, DELAY, MASTER) ? Mode.ASYNC : Mode.AUTO);
+    asked = asked.has(PATIENCE) ? asked.or(EPOCHS, PATIENT_EPOCHS) : asked;
     JobSettings complete =
         switch (asked.get(MODEL)) {
           case "lenet5" -> published(asked, 5, 40, 0.001).or(L1, 0.0).or(AUGMENT, false);

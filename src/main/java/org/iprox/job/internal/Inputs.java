@@ -7,6 +7,7 @@ import static org.iprox.job.internal.Setting.LABEL;
 import static org.iprox.job.internal.Setting.LIMIT;
 import static org.iprox.job.internal.Setting.MIRROR;
 import static org.iprox.job.internal.Setting.MODEL;
+import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.SEED;
 
 import java.util.Arrays;
@@ -30,6 +31,9 @@ public final class Inputs {
       pixels(new double[] {0.1307}, new double[] {0.3081});
   private static final Normalization CIFAR_PIXELS =
       pixels(new double[] {0.4914, 0.4822, 0.4465}, new double[] {0.2023, 0.1994, 0.2010});
+
+  private static final double VALIDATION_SHARE = 0.1;
+  private static final long VALIDATION_STREAM = -20;
 
   final Console console;
   private List<Object> lastKey = List.of();
@@ -114,6 +118,16 @@ public final class Inputs {
     return published.means().length == shape.get(0) && data.train().arePixels()
         ? data.map(samples -> samples.normalized(published))
         : data.standardized();
+  }
+
+  /**
+   * What to train on, and what to score after each epoch. A patience must not watch the test part.
+   */
+  static DataSplit watched(JobSettings settings, DataSplit data) {
+    return settings.has(PATIENCE)
+        ? data.train()
+            .holdOut(VALIDATION_SHARE, Seeds.derive(settings.get(SEED), VALIDATION_STREAM))
+        : data;
   }
 
   static long fingerprint(Samples samples) {

@@ -10,6 +10,7 @@ import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MAX_STALENESS;
 import static org.iprox.job.internal.Setting.MODE;
 import static org.iprox.job.internal.Setting.MODEL;
+import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.RANDOM_ITERATE;
 import static org.iprox.job.internal.Setting.SAFEGUARD;
 import static org.iprox.job.internal.Setting.SEED;
@@ -39,6 +40,7 @@ import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.Delay;
 import org.iprox.train.EpochStats;
+import org.iprox.train.Mode;
 import org.iprox.train.ProgressListener;
 import org.iprox.train.Stationarity;
 import org.iprox.train.TestResult;
@@ -136,6 +138,14 @@ public final class Job {
       }
       throw e;
     }
+    result
+        .bestEpoch()
+        .ifPresent(
+            best ->
+                console.line(
+                    "Keeping the weights of epoch "
+                        + best.epoch()
+                        + ", whose validation loss was the lowest."));
     Workload output = result.randomIterate().map(workload::at).orElse(workload);
     Map<String, Object> summary = summary(result, output, data);
     write(result, output, summary, recorded.toMap());
@@ -143,6 +153,9 @@ public final class Job {
   }
 
   private String describeWorkers(int workers) {
+    if (settings.get(MODE) == Mode.AUTO && workers > 1) {
+      return "up to " + workers + " workers, as stale as is harmless";
+    }
     return settings.has(DELAY)
         ? "simulated delay " + settings.get(DELAY)
         : Words.count(
@@ -164,6 +177,10 @@ public final class Job {
     if (!settings.has(MASTER)) {
       settings.find(WORKERS).ifPresent(builder::workers);
     }
+    if (settings.isOn(RANDOM_ITERATE)) {
+      settings.refuse("--random-iterate, which chooses the weights by lot", PATIENCE);
+    }
+    settings.find(PATIENCE).ifPresent(builder::patience);
     settings.find(THREADS).ifPresent(builder::threadsPerWorker);
     settings.find(MAX_STALENESS).ifPresent(builder::maxStaleness);
     settings
@@ -197,11 +214,34 @@ public final class Job {
     return Delay.weighted(weights);
   }
 
+  /** With a patience, what the trainer scores after each epoch is not the test part. */
+  private EpochStats shown(EpochStats row) {
+    Map<String, Double> metrics = new LinkedHashMap<>();
+    row.metrics()
+        .forEach(
+            (name, value) ->
+                metrics.put(
+                    settings.has(PATIENCE) ? name.replaceFirst("^test", "validation") : name,
+                    value));
+    return new EpochStats(
+        row.epoch(),
+        row.updates(),
+        row.loss(),
+        row.penalty(),
+        row.sparsity(),
+        row.meanStaleness(),
+        row.samples(),
+        row.seconds(),
+        metrics);
+  }
+
   private Map<String, Object> summary(TrainingResult result, Workload output, Batches data) {
     Map<String, Object> summary = new LinkedHashMap<>(Map.of("format", RunFolder.FORMAT));
     AsyncTrainer scorer = configured(output).build();
-    summary.putAll(new TreeMap<>(result.lastEpoch().metrics()));
-    if (result.randomIterate().isPresent() && output instanceof NetworkWorkload network) {
+    summary.putAll(new TreeMap<>(shown(result.bestEpoch().orElse(result.lastEpoch())).metrics()));
+    result.bestEpoch().ifPresent(best -> summary.put("bestEpoch", best.epoch()));
+    if ((result.randomIterate().isPresent() || settings.has(PATIENCE))
+        && output instanceof NetworkWorkload network) {
       TestResult test = scorer.evaluate(network.data().test().batches(settings.get(BATCH)));
       summary.putAll(Map.of("testLoss", test.loss(), "testAccuracy", test.accuracy()));
     }
@@ -257,13 +297,14 @@ public final class Job {
     if (settings.has(DELAY) && settings.get(DELAY).matches("\\d+")) {
       shown.put("delay", Integer.valueOf(settings.get(DELAY)));
     }
+    List<EpochStats> rows = result.history().stream().map(this::shown).toList();
     Page page =
         new Page("iprox: " + settings.get(MODEL))
             .warnings(result.warnings())
             .text(result.toString().lines().findFirst().orElse(""))
-            .charts(RunCharts.of(result));
+            .charts(RunCharts.of(rows, result));
     output.save(folder.path(), page);
-    List<List<Object>> history = Tables.history(result.history());
+    List<List<Object>> history = Tables.history(rows);
     AtomicFiles.write(folder.path().resolve("history.csv"), Tables.csv(history));
     AtomicFiles.write(
         folder.path().resolve("report.html"),
@@ -292,7 +333,7 @@ public final class Job {
 
     @Override
     public void onEpoch(EpochStats stats) {
-      console.line(stats.toString());
+      console.line(shown(stats).toString());
     }
   }
 }

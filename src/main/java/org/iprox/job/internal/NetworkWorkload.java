@@ -70,7 +70,8 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
       backend.join();
     }
     Samples train = data.train();
-    InertialProx updater = new StepSettings(settings, train.size()).updater();
+    InertialProx updater =
+        new StepSettings(settings, Inputs.watched(settings, data).train().size()).updater();
     Model net =
         Inputs.fitted(
             train,
@@ -112,7 +113,8 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     data = data.map(samples -> Fitting.toOutputs(network, samples));
     return new NetworkWorkload(
         settings,
-        withUpdaters(network, settings, data.train().size(), inputs.console),
+        withUpdaters(
+            network, settings, Inputs.watched(settings, data).train().size(), inputs.console),
         augmented(settings, data));
   }
 
@@ -162,12 +164,12 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
   @Override
   public AsyncTrainer.Builder trainer() {
     return AsyncTrainer.builder(network.model())
-        .validation(data.test().batches(settings.get(BATCH)));
+        .validation(Inputs.watched(settings, data).test().batches(settings.get(BATCH)));
   }
 
   @Override
   public Batches batches(int size) {
-    return data.train().batches(size);
+    return Inputs.watched(settings, data).train().batches(size);
   }
 
   private static Indexed indexed(Samples samples) {
@@ -186,6 +188,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     boolean binary = data.train().iterator(1).next().getLabels().length() == 1;
     return (part, parts) -> {
       Samples train = card.prepare(new Inputs(text -> {}).raw(shipped, card.shape()).train());
+      train = Inputs.watched(shipped, new DataSplit(train, train)).train();
       train = shipped.isOn(AUGMENT) ? train.augmented() : train;
       return indexed(
           (binary ? train.withBinaryLabels() : train)

@@ -8,6 +8,7 @@ import static org.iprox.job.internal.Setting.LABEL;
 import static org.iprox.job.internal.Setting.LIMIT;
 import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
+import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.SEED;
 
 import java.awt.image.BufferedImage;
@@ -52,7 +53,7 @@ record PhaseWorkload(
   }
 
   static PhaseWorkload of(JobSettings settings, Inputs inputs) {
-    settings.refuse("phase-retrieval", AUGMENT, LIMIT, LABEL, IMAGE_SHAPE);
+    settings.refuse("phase-retrieval", AUGMENT, PATIENCE, LIMIT, LABEL, IMAGE_SHAPE);
     String name = settings.get(DATA);
     ImageSignal image = image(settings);
     int dimension = image != null ? image.dimension() : settings.get(DIMENSION);

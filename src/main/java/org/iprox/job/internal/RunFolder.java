@@ -6,6 +6,7 @@ import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MIRROR;
+import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.THREADS;
 import static org.iprox.job.internal.Setting.WORKERS;
@@ -43,7 +44,16 @@ final class RunFolder implements AutoCloseable {
    */
   private static final Set<Setting<?>> MAY_CHANGE =
       Set.of(
-          EPOCHS, WORKERS, THREADS, ENGINE, MASTER, MIRROR, CHECKPOINT_SECONDS, STATIONARITY, DATA);
+          EPOCHS,
+          PATIENCE,
+          WORKERS,
+          THREADS,
+          ENGINE,
+          MASTER,
+          MIRROR,
+          CHECKPOINT_SECONDS,
+          STATIONARITY,
+          DATA);
 
   private final Path path;
   private final FolderLock lock;
@@ -123,7 +133,10 @@ final class RunFolder implements AutoCloseable {
       Setting<?> setting = Setting.named(name);
       Object asked = flags.get(setting);
       boolean same = resumed.find(setting).map(asked::equals).orElse(asked.equals(false));
-      if (!same && !MAY_CHANGE.contains(setting)) {
+      // A patience may change, but a new one would take samples out of the training data.
+      if (!same
+          && (!MAY_CHANGE.contains(setting)
+              || (setting.equals(PATIENCE) && !resumed.has(PATIENCE)))) {
         throw new IllegalArgumentException(
             "Cannot resume "
                 + path

@@ -30,6 +30,7 @@ public final class Setting<T> {
   public static final Setting<Integer> HORIZON = whole("horizon", 1);
 
   public static final Setting<Integer> BATCH = whole("batch", 1);
+  public static final Setting<Integer> PATIENCE = whole("patience", 1);
   public static final Setting<Double> LR = number("lr");
   public static final Setting<Double> MOMENTUM = number("momentum");
   public static final Setting<Double> L1 = number("l1");

@@ -7,7 +7,6 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.function.ToDoubleFunction;
-import java.util.stream.Stream;
 import org.iprox.train.EpochStats;
 import org.iprox.train.TrainingResult;
 
@@ -16,7 +15,22 @@ public final class RunCharts {
   private RunCharts() {}
 
   public static List<Chart> of(TrainingResult result) {
-    return Stream.concat(of(result.history()).stream(), Stream.of(staleness(result))).toList();
+    return of(result.history(), result);
+  }
+
+  /** The rows stand in for the result's own. */
+  public static List<Chart> of(List<EpochStats> rows, TrainingResult result) {
+    List<Chart> charts = new ArrayList<>(of(rows));
+    if (result.maxStaleness() > 0 && rows.size() > 1) {
+      charts.add(
+          new Chart("Mean staleness", "epoch")
+              .line(
+                  "staleness",
+                  column(rows, EpochStats::epoch),
+                  column(rows, EpochStats::meanStaleness)));
+    }
+    charts.add(staleness(result));
+    return charts;
   }
 
   public static List<Chart> of(List<EpochStats> history) {
@@ -24,17 +38,19 @@ public final class RunCharts {
     Set<String> metrics = new LinkedHashSet<>(history.get(history.size() - 1).metrics().keySet());
     Chart loss =
         new Chart("Loss", "epoch").line("training loss", epochs, column(history, EpochStats::loss));
-    if (metrics.remove("testLoss")) {
-      loss.line("test loss", epochs, column(history, row -> row.metric("testLoss")));
+    String part = metrics.contains("validationLoss") ? "validation" : "test";
+    if (metrics.remove(part + "Loss")) {
+      loss.line(part + " loss", epochs, column(history, row -> row.metric(part + "Loss")));
     }
     if (history.stream().anyMatch(row -> row.penalty() != 0)) {
       loss.line("penalty", epochs, column(history, EpochStats::penalty));
     }
     List<Chart> charts = new ArrayList<>(List.of(loss));
-    if (metrics.remove("testAccuracy")) {
+    if (metrics.remove(part + "Accuracy")) {
       charts.add(
-          new Chart("Test accuracy (%)", "epoch")
-              .line("accuracy", epochs, column(history, row -> 100 * row.metric("testAccuracy"))));
+          new Chart("Accuracy on the " + part + " part (%)", "epoch")
+              .line(
+                  "accuracy", epochs, column(history, row -> 100 * row.metric(part + "Accuracy"))));
     }
     for (String name : metrics) {
       double[] values = column(history, row -> row.metric(name));

@@ -45,6 +45,10 @@ public final class ParameterServer {
     this.observer = observer;
   }
 
+  public StepRule rule() {
+    return rule;
+  }
+
   public Snapshot newSnapshot() {
     return new Snapshot(rule.weights().zerosLike());
   }
@@ -55,16 +59,25 @@ public final class ParameterServer {
 
   /** Copies the point at which a worker should take its next gradient. */
   public synchronized void pull(Snapshot into) {
-    into.weights.assign(rule.weights());
-    into.version = version;
-    into.epoch = epoch;
+    pullExactly(into);
     if (safeguard != null) {
       safeguard.lookAhead(into.weights, version, epoch);
     }
   }
 
-  /** Steps with the gradient, or drops it if it is too old; then refreshes the snapshot. */
-  public void push(BatchGradient gradient, Snapshot refreshed) {
+  /** Copies x itself. */
+  public synchronized void pullExactly(Snapshot into) {
+    into.weights.assign(rule.weights());
+    into.version = version;
+    into.epoch = epoch;
+  }
+
+  /**
+   * Steps with the gradient, or drops it if it is too old; then refreshes the snapshot.
+   *
+   * @return the mean gradient's norm
+   */
+  public double push(BatchGradient gradient, @Nullable Snapshot refreshed) {
     double norm = Math.sqrt(rule.dot(gradient.sum, gradient.sum)) / gradient.samples;
     synchronized (this) {
       int staleness = version - gradient.version;
@@ -79,8 +92,11 @@ public final class ParameterServer {
       } else {
         step(gradient, norm, staleness);
       }
-      pull(refreshed);
+      if (refreshed != null) {
+        pull(refreshed);
+      }
     }
+    return norm;
   }
 
   private void step(BatchGradient gradient, double norm, int staleness) {

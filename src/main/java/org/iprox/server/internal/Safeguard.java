@@ -54,17 +54,7 @@ public final class Safeguard {
 
   /** Moves a snapshot to where inertia alone will have carried x when its gradient arrives. */
   void lookAhead(Vec snapshot, int iteration, int epoch) {
-    if (meanStaleness == 0) {
-      return;
-    }
-    for (Segment segment : rule.segments()) {
-      double beta = segment.schedule().at(iteration, epoch).momentum();
-      snapshot.add(
-          beta * (1 - StrictMath.pow(beta, meanStaleness)) / (1 - beta),
-          rule.displacement(),
-          segment.from(),
-          segment.to());
-    }
+    rule.lookAhead(snapshot, meanStaleness, iteration, epoch);
   }
 
   void showAverage(int iteration, int epoch) {

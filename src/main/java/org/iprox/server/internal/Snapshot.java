@@ -1,5 +1,8 @@
 package org.iprox.server.internal;
 
+import java.io.DataInput;
+import java.io.DataOutput;
+import java.io.IOException;
 import java.io.Serializable;
 import org.iprox.internal.Vec;
 
@@ -13,5 +16,17 @@ public final class Snapshot implements Serializable {
 
   public Snapshot(Vec weights) {
     this.weights = weights;
+  }
+
+  public void write(DataOutput out) throws IOException {
+    out.writeInt(version);
+    out.writeInt(epoch);
+    weights.write(out);
+  }
+
+  public void read(DataInput in) throws IOException {
+    version = in.readInt();
+    epoch = in.readInt();
+    weights.read(in);
   }
 }

@@ -72,8 +72,12 @@ final class StepBound {
       float radius =
           reach == 0 ? Float.MAX_VALUE : (float) (WEIGHT_SHARE * size / rootOfCount / reach);
       remember(sum, segment.from(), segment.to(), perSample, newest);
-      allow(segment.from(), segment.to(), radius);
-      travel(sum, segment.from(), segment.to(), (float) reach * perSample);
+      if (segment.normalized()) {
+        allowNormalized(sum, segment.from(), segment.to(), radius, (float) reach * perSample);
+      } else {
+        allow(segment.from(), segment.to(), radius);
+        travel(sum, segment.from(), segment.to(), (float) reach * perSample);
+      }
     }
     double whole = Vec.of(travel).norm();
     float cut = whole == 0 ? 1 : (float) Math.min(1, WHOLE_SHARE * size / whole);
@@ -104,6 +108,14 @@ final class StepBound {
   private void allow(int from, int to, float radius) {
     for (int i = from; i < to; i++) {
       allowed[i] = radius / (float) Math.sqrt(meanSquares[i]);
+    }
+  }
+
+  private void allowNormalized(float[] sum, int from, int to, float radius, float reach) {
+    Arrays.fill(allowed, from, to, radius);
+    float factor = Math.min(1, radius) * reach;
+    for (int i = from; i < to; i++) {
+      travel[i] = factor * sum[i] / (float) Math.sqrt(meanSquares[i]);
     }
   }
 

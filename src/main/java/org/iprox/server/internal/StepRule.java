@@ -37,6 +37,21 @@ public interface StepRule {
   /** The vectors that a checkpoint has to hold. Reading into them restores the rule. */
   List<Vec> state();
 
+  /** Moves a copy of x to where inertia alone will have carried it after so many more updates. */
+  default void lookAhead(Vec copy, double updates, int iteration, int epoch) {
+    if (updates == 0) {
+      return;
+    }
+    for (Segment segment : segments()) {
+      double beta = segment.schedule().at(iteration, epoch).momentum();
+      copy.add(
+          beta * (1 - StrictMath.pow(beta, updates)) / (1 - beta),
+          displacement(),
+          segment.from(),
+          segment.to());
+    }
+  }
+
   /** The inner product of two vectors over the segments. */
   default double dot(Vec a, Vec b) {
     double sum = 0;

@@ -1,5 +1,6 @@
 package org.iprox.step.internal;
 
+import java.util.function.ToDoubleBiFunction;
 import org.iprox.internal.Checks;
 import org.nd4j.linalg.schedule.ISchedule;
 
@@ -17,6 +18,22 @@ public record Coefficients(double stepSize, double momentum, double strength) {
         learningRate.valueAt(iteration, epoch),
         momentum.valueAt(iteration, epoch),
         strength.valueAt(iteration, epoch));
+  }
+
+  /** Whether a step size has come down to zero and stayed there, unlike a warm-up or a cycle. */
+  public static boolean isSpent(
+      ToDoubleBiFunction<Integer, Integer> rate, int iteration, int epoch) {
+    return iteration > 0
+        && rate.applyAsDouble(iteration, epoch) == 0
+        && rate.applyAsDouble(iteration - 1, epoch) == 0
+        && rate.applyAsDouble(0, 0) > 0;
+  }
+
+  public static String spentWarning(int iteration) {
+    return "The learning rate's schedule has run out: by update "
+        + (iteration + 1)
+        + " the step is zero, so nothing more is learned. Give the schedule as many updates as the"
+        + " run has.";
   }
 
   double threshold() {

@@ -6,6 +6,7 @@ import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
+import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * Each worker takes a batch, sends its gradient and gets the new x, without waiting for the others.
@@ -13,9 +14,11 @@ import org.iprox.server.internal.Snapshot;
 final class AsyncDriver extends ThreadDriver {
   private final List<Snapshot> snapshots;
   private final List<BatchGradient> gradients;
+  private final StalenessWatch watch;
 
   AsyncDriver(Source source, Context context) {
     super(source, context);
+    watch = new StalenessWatch(context);
     snapshots = Stream.generate(server::newSnapshot).limit(pool.size()).toList();
     gradients = Stream.generate(server::newGradient).limit(pool.size()).toList();
   }
@@ -32,7 +35,9 @@ final class AsyncDriver extends ThreadDriver {
               work != null;
               work = pause.getAsBoolean() ? null : batches.next(pool)) {
             engine.compute(snapshot, work.batch(), work.seed(), gradient);
-            server.push(gradient, snapshot);
+            if (watch.push(engine, work, gradient, snapshot)) {
+              server.pull(snapshot);
+            }
           }
         });
   }

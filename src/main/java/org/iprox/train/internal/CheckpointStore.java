@@ -38,28 +38,32 @@ final class CheckpointStore implements AutoCloseable {
   private static final Pattern NAME = Pattern.compile("checkpoint-\\d{9}\\.ckpt");
 
   private final Path folder;
-  private final Map<String, String> identity;
+
   private final FolderLock lock;
   private @Nullable Path lastGood;
 
   /** What a checkpoint holds after the settings. */
   interface State {
+    /** What a resumed run has to share with its checkpoint. */
+    Map<String, String> identity();
+
     void write(DataOutput out) throws IOException;
 
     void read(DataInput in) throws IOException;
   }
 
-  CheckpointStore(Path folder, Map<String, String> identity) throws IOException {
+  CheckpointStore(Path folder) throws IOException {
     this.folder = folder;
-    this.identity = identity;
     this.lock = FolderLock.acquire(folder);
   }
 
-  /** Restores the newest good checkpoint, if there are any. */
-  void open(boolean resume, State state) throws IOException {
+  /**
+   * Finds the newest good checkpoint and returns its settings, or none if there is no checkpoint.
+   */
+  Map<String, String> open(boolean resume) throws IOException {
     List<Path> files = newestFirst();
     if (files.isEmpty()) {
-      return;
+      return Map.of();
     }
     if (!resume) {
       throw new IllegalArgumentException(
@@ -67,9 +71,10 @@ final class CheckpointStore implements AutoCloseable {
     }
     for (Path file : files) {
       if (intact(file)) {
-        restore(file, state);
         lastGood = file;
-        return;
+        try (DataInputStream in = stream(file)) {
+          return readSettings(file, in);
+        }
       }
       LOG.warn("{} is damaged; trying the checkpoint before it.", file);
     }
@@ -91,6 +96,7 @@ final class CheckpointStore implements AutoCloseable {
           DataOutputStream out = new DataOutputStream(checked);
           out.writeLong(MAGIC);
           out.writeInt(FORMAT);
+          Map<String, String> identity = state.identity();
           out.writeInt(identity.size());
           for (Map.Entry<String, String> setting : identity.entrySet()) {
             out.writeUTF(setting.getKey());
@@ -131,25 +137,43 @@ final class CheckpointStore implements AutoCloseable {
     }
   }
 
-  private void restore(Path file, State state) throws IOException {
-    try (DataInputStream in =
-        new DataInputStream(new BufferedInputStream(new FileInputStream(file.toFile())))) {
-      in.skipNBytes(Long.BYTES);
-      Checks.format(file, in.readInt(), FORMAT);
-      Map<String, String> stored = new TreeMap<>();
-      for (int left = in.readInt(); left > 0; left--) {
-        stored.put(in.readUTF(), in.readUTF());
-      }
-      for (Map.Entry<String, String> setting : stored.entrySet()) {
-        String present = identity.getOrDefault(setting.getKey(), "absent");
-        if (!present.equals(setting.getValue())) {
+  private static DataInputStream stream(Path file) throws IOException {
+    return new DataInputStream(new BufferedInputStream(new FileInputStream(file.toFile())));
+  }
+
+  private static Map<String, String> readSettings(Path file, DataInputStream in)
+      throws IOException {
+    in.skipNBytes(Long.BYTES);
+    Checks.format(file, in.readInt(), FORMAT);
+    Map<String, String> stored = new TreeMap<>();
+    for (int left = in.readInt(); left > 0; left--) {
+      stored.put(in.readUTF(), in.readUTF());
+    }
+    return stored;
+  }
+
+  /**
+   * Reads the checkpoint that {@link #open} has found, if any. The settings say what parts it has.
+   */
+  void restore(State state) throws IOException {
+    if (lastGood == null) {
+      return;
+    }
+    try (DataInputStream in = stream(lastGood)) {
+      Map<String, String> stored = readSettings(lastGood, in);
+      Map<String, String> identity = state.identity();
+      for (String name :
+          Stream.concat(stored.keySet().stream(), identity.keySet().stream()).toList()) {
+        String before = stored.getOrDefault(name, "absent");
+        String present = identity.getOrDefault(name, "absent");
+        if (!present.equals(before)) {
           throw new IllegalArgumentException(
               "Cannot resume from "
-                  + file
+                  + lastGood
                   + ": "
-                  + setting.getKey()
+                  + name
                   + " was "
-                  + setting.getValue()
+                  + before
                   + " there, but is "
                   + present
                   + " now.");

@@ -11,6 +11,7 @@ import org.iprox.internal.Seeds;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.train.Delay;
+import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * One worker plays many: it takes each gradient at a snapshot that the server handed out some
@@ -23,6 +24,7 @@ final class DelayDriver extends ThreadDriver {
   private final Delay delay;
   private final long seed;
   private final BatchGradient gradient;
+  private final StalenessWatch watch;
 
   /** A ring of the latest snapshots, indexed by the number of gradients before each. */
   private final List<Snapshot> recent = new ArrayList<>();
@@ -34,6 +36,7 @@ final class DelayDriver extends ThreadDriver {
     this.delay = delay;
     this.seed = Seeds.derive(context.settings().seed(), STREAM);
     this.gradient = server.newGradient();
+    this.watch = new StalenessWatch(context);
   }
 
   @Override
@@ -50,7 +53,7 @@ final class DelayDriver extends ThreadDriver {
               work = pause.getAsBoolean() ? null : batches.next(pool)) {
             Snapshot stale = slot(Math.max(0, arrivals - delay.draw(Seeds.derive(seed, arrivals))));
             engine.compute(stale, work.batch(), work.seed(), gradient);
-            server.push(gradient, slot(arrivals + 1));
+            watch.push(engine, work, gradient, slot(arrivals + 1));
             arrivals++;
           }
         });
@@ -69,9 +72,7 @@ final class DelayDriver extends ThreadDriver {
     out.writeLong(arrivals);
     out.writeInt(recent.size());
     for (Snapshot snapshot : recent) {
-      out.writeInt(snapshot.version);
-      out.writeInt(snapshot.epoch);
-      snapshot.weights.write(out);
+      snapshot.write(out);
     }
   }
 
@@ -80,10 +81,7 @@ final class DelayDriver extends ThreadDriver {
     arrivals = in.readLong();
     int count = in.readInt();
     for (int i = 0; i < count; i++) {
-      Snapshot snapshot = slot(i);
-      snapshot.version = in.readInt();
-      snapshot.epoch = in.readInt();
-      snapshot.weights.read(in);
+      slot(i).read(in);
     }
   }
 }

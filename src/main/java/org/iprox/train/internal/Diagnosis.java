@@ -1,9 +1,13 @@
 package org.iprox.train.internal;
 
-import java.util.List;
 import java.util.Locale;
 import java.util.Optional;
+import java.util.function.BooleanSupplier;
+import java.util.function.DoubleSupplier;
+import org.iprox.server.internal.Segment;
+import org.iprox.server.internal.StepRule;
 import org.iprox.server.internal.Tally;
+import org.iprox.step.internal.Coefficients;
 import org.iprox.train.EpochStats;
 
 /** Recognises a run that stayed finite but learned nothing. */
@@ -13,41 +17,53 @@ final class Diagnosis {
 
   private Diagnosis() {}
 
-  /** {@code chance} is the accuracy of always naming the most common class, or NaN. */
+  /**
+   * Says what went wrong, if anything did.
+   *
+   * @param chance the accuracy of guessing if the validation looked like that, else NaN
+   * @param blindLoss the loss with all weights zero, or NaN; asked only under suspicion
+   */
   static Optional<String> collapse(
-      List<EpochStats> history, boolean fromScratch, Tally tally, double chance) {
-    EpochStats last = history.get(history.size() - 1);
-    double accuracy = last.metric("testAccuracy");
-    if (tally.openingLoss() > 0 && last.loss() > 10 * tally.openingLoss()) {
-      return Optional.of(
-          String.format(
-              Locale.ROOT,
-              "Training diverged: the loss rose from %.3g to %.3g.",
-              tally.openingLoss(),
-              last.loss()));
+      EpochStats last, boolean fromScratch, Tally tally, double chance, DoubleSupplier blindLoss) {
+    double opening = tally.openingLoss();
+    // A trained network that is made sparse loses much of its fit, but still beats knowing nothing.
+    BooleanSupplier useless = () -> !(last.loss() < 0.9 * blindLoss.getAsDouble());
+    if (opening > 0 && last.loss() > 10 * opening && useless.getAsBoolean()) {
+      return finding("Training diverged: the loss rose from %.3g to %.3g.", opening, last.loss());
     }
     if (tally.updates() < FEWEST_UPDATES) {
       return Optional.empty();
     }
-    if (accuracy <= chance + 0.03 * (1 - chance)) {
-      return Optional.of(
-          String.format(
-              Locale.ROOT,
-              "Training collapsed to chance: the accuracy is %.1f%%, and guessing gives %.1f%%.",
-              100 * accuracy,
-              100 * chance));
+    double accuracy = last.metric("testAccuracy");
+    if (accuracy <= Scorer.barelyAbove(chance)) {
+      return finding(
+          "Training collapsed to chance: the accuracy is %.1f%%, and guessing gives %.1f%%.",
+          100 * accuracy, 100 * chance);
     }
     if (Double.isNaN(accuracy)
         && fromScratch
-        && tally.openingLoss() > 0
-        && last.loss() > 0.98 * tally.openingLoss()) {
-      return Optional.of(
-          String.format(
-              Locale.ROOT,
-              "Training collapsed or stalled: the loss began at %.3g and is %.3g.",
-              tally.openingLoss(),
-              last.loss()));
+        && opening > 0
+        && last.loss() > 0.98 * opening
+        && useless.getAsBoolean()) {
+      return finding(
+          "Training collapsed or stalled: the loss began at %.3g and is %.3g.",
+          opening, last.loss());
     }
     return Optional.empty();
+  }
+
+  /** Finds a schedule that had come down to zero by the given update. */
+  static Optional<String> spentSchedule(StepRule rule, int iteration, int epoch) {
+    boolean spent =
+        rule.segments().stream()
+            .map(Segment::schedule)
+            .anyMatch(
+                schedule ->
+                    Coefficients.isSpent((k, e) -> schedule.at(k, e).stepSize(), iteration, epoch));
+    return spent ? Optional.of(Coefficients.spentWarning(iteration)) : Optional.empty();
+  }
+
+  private static Optional<String> finding(String format, double first, double second) {
+    return Optional.of(String.format(Locale.ROOT, format, first, second));
   }
 }

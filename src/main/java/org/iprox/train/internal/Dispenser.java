@@ -13,7 +13,15 @@ public final class Dispenser {
   private boolean exhausted;
 
   /** A batch, with the seed that belongs to its place in the epoch. */
-  public record Work(Batch batch, long seed) {}
+  public record Work(Batch batch, long seed) {
+    /** One of so many parts of nearly equal size. */
+    Work part(int index, int count) {
+      long size = batch.size();
+      return new Work(
+          batch.slice((int) (size * index / count), (int) (size * (index + 1) / count)),
+          seed + index);
+    }
+  }
 
   Dispenser(Iterator<Batch> batches, long seed, long alreadyUsed) {
     this.batches = batches;

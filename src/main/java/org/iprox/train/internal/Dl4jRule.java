@@ -89,6 +89,9 @@ final class Dl4jRule implements StepRule {
     } finally {
       damp(updater, null);
     }
+    if (damping != null) {
+      shortenStockUpdates(updater, gradient.sum, damping);
+    }
     network.model().params().reshape(weights.length()).subi(views.gradient());
     network.model().applyConstraints(iteration + 1, epoch);
 
@@ -111,6 +114,25 @@ final class Dl4jRule implements StepRule {
     network.setWeights(weights);
     network.model().applyConstraints(iteration, epoch);
     HostArray.read(network.model().params(), 'c', weights);
+  }
+
+  /**
+   * Scaling the whole update, weight decay included, leaves the points at which it is zero alone.
+   */
+  private void shortenStockUpdates(BaseMultiLayerUpdater<?> updater, Vec update, float[] factors) {
+    HostArray.read(network.gradientView(), 'c', update);
+    for (UpdaterBlock block : updater.getUpdaterBlocks()) {
+      if (!(block.getGradientUpdater() instanceof Damped)) {
+        for (Segment segment : segments) {
+          for (int i = Math.max(segment.from(), block.getParamOffsetStart());
+              i < Math.min(segment.to(), block.getParamOffsetEnd());
+              i++) {
+            update.set(i, factors[i] * update.get(i));
+          }
+        }
+      }
+    }
+    HostArray.write(update, network.gradientView(), 'c');
   }
 
   private static void damp(BaseMultiLayerUpdater<?> updater, float @Nullable [] factors) {

@@ -5,6 +5,7 @@ import java.io.DataOutput;
 import java.io.IOException;
 import java.util.concurrent.ExecutionException;
 import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.internal.Seeds;
 import org.iprox.server.internal.ParameterServer;
@@ -13,7 +14,12 @@ import org.iprox.server.internal.ParameterServer;
 public interface Driver extends AutoCloseable {
   /** What a driver works with. The pool starts its threads only when it is first used. */
   record Context(
-      ParameterServer server, GradientEngine.Factory engines, WorkerPool pool, Settings settings) {
+      ParameterServer server,
+      GradientEngine.Factory engines,
+      WorkerPool pool,
+      Settings settings,
+      boolean splitsBatches,
+      Consumer<String> warnOfStaleness) {
     public long epochSeed() {
       return Seeds.derive(settings.seed(), server.epoch());
     }

@@ -3,6 +3,7 @@ package org.iprox.train.internal;
 import java.util.Arrays;
 import java.util.Iterator;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.Batch;
@@ -35,6 +36,11 @@ public record IndexedSource(Indexed samples, int batchSize, boolean forNetwork) 
   @Override
   public Iterator<Batch> inOrder() {
     return cut(IntStream.range(0, samples.size()).toArray(), OptionalLong.empty());
+  }
+
+  @Override
+  public Optional<Batch> anyBatch() {
+    return Optional.of(epoch(0).next());
   }
 
   private Iterator<Batch> cut(int[] order, OptionalLong seed) {

@@ -2,12 +2,14 @@ package org.iprox.train.internal;
 
 import java.util.Iterator;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.function.Function;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.Examples;
 import org.iprox.internal.Checks;
 import org.iprox.train.Batches;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.dataset.api.MultiDataSet;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
@@ -21,6 +23,7 @@ public final class IteratorSource<T> implements Source {
   private final boolean resettable;
   private final Runnable reset;
   private final Function<T, Batch> copy;
+  private @Nullable Batch first;
 
   private IteratorSource(
       Iterator<T> iterator, boolean resettable, Runnable reset, Function<T, Batch> copy) {
@@ -90,6 +93,11 @@ public final class IteratorSource<T> implements Source {
     return batches();
   }
 
+  @Override
+  public Optional<Batch> anyBatch() {
+    return Optional.ofNullable(first);
+  }
+
   private Iterator<Batch> batches() {
     if (!iterator.hasNext()) {
       throw new IllegalArgumentException("the iterator is empty: " + iterator.getClass().getName());
@@ -102,7 +110,9 @@ public final class IteratorSource<T> implements Source {
 
       @Override
       public Batch next() {
-        return copy.apply(Checks.notNull(iterator.next(), "the iterator's batch"));
+        Batch batch = copy.apply(Checks.notNull(iterator.next(), "the iterator's batch"));
+        first = first == null ? batch : first;
+        return batch;
       }
     };
   }

@@ -4,6 +4,7 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.OptimizationAlgorithm;
@@ -11,6 +12,7 @@ import org.deeplearning4j.nn.conf.BackpropType;
 import org.deeplearning4j.nn.conf.GradientNormalization;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.graph.ComputationGraph;
+import org.iprox.engine.internal.BatchCoupling;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Layout;
@@ -51,8 +53,9 @@ public final class NetworkTrainee implements Trainee {
         layout.slots().stream().filter(slot -> slot.role() == Layout.Role.LEARNED).toList();
     Checks.that(
         !learned.isEmpty(), "the number of parameters that are not frozen", "at least 1", 0);
-    if (settings.safeguard()) {
-      learned.forEach(NetworkTrainee::requireDampable);
+    if (settings.safeguard() && safeguardObstacle().isPresent()) {
+      throw new IllegalArgumentException(
+          "The safeguard cannot be used: " + safeguardObstacle().get() + ".");
     }
     this.engines = new NetworkEngines(network, settings.engine());
     List<Segment> segments = learned.stream().map(NetworkTrainee::segment).toList();
@@ -86,19 +89,31 @@ public final class NetworkTrainee implements Trainee {
         String.valueOf(step));
   }
 
-  private static void requireDampable(Layout.Slot slot) {
-    Checks.that(
-        slot.updater() instanceof InertialProx,
-        "the updater of layer " + slot.owner(),
-        "InertialProx for the safeguard",
-        slot.updater());
-    if (slot.regularization().stream()
-        .anyMatch(other -> other.applyStep() == Regularization.ApplyStep.POST_UPDATER)) {
-      throw new IllegalArgumentException(
-          "the safeguard shortens steps but not the weight decay of layer "
-              + slot.owner()
-              + ", which would change the objective; use l2 instead");
+  @Override
+  public Optional<String> safeguardObstacle() {
+    for (Layout.Slot slot : layout.slots()) {
+      if (slot.role() == Layout.Role.LEARNED && !UpdaterTraits.hasKnownReach(slot.updater())) {
+        return Optional.of(
+            "it bounds how far a gradient moves the weights, which it cannot tell for the "
+                + slot.updater().getClass().getSimpleName()
+                + " of layer "
+                + slot.owner());
+      }
+      if (slot.updater() instanceof InertialProx
+          && slot.regularization().stream()
+              .anyMatch(other -> other.applyStep() == Regularization.ApplyStep.POST_UPDATER)) {
+        return Optional.of(
+            "it shortens InertialProx's steps but not the weight decay of layer "
+                + slot.owner()
+                + ", which would change the objective; use l2 instead");
+      }
     }
+    return Optional.empty();
+  }
+
+  @Override
+  public boolean splitsBatches() {
+    return BatchCoupling.isAbsent(network);
   }
 
   private static Segment segment(Layout.Slot slot) {
@@ -108,7 +123,7 @@ public final class NetworkTrainee implements Trainee {
             .map(hook -> ((Penalty.Source) hook).penaltyFor(slot.to() - slot.from()))
             .findAny()
             .orElse(null);
-    return new Segment(slot.from(), slot.to(), Trainee.scheduleOf(slot::updater), penalty);
+    return UpdaterTraits.segment(slot.from(), slot.to(), slot::updater, penalty);
   }
 
   /** Whether DL4J's solver would do nothing but divide by the batch size and call InertialProx. */
@@ -187,7 +202,10 @@ public final class NetworkTrainee implements Trainee {
               .collect(Collectors.joining());
       identity.put(
           "parameter " + slot.owner() + "_" + slot.name(),
-          (slot.to() - slot.from()) + " with " + Trainee.describe(slot.updater()) + regularization);
+          (slot.to() - slot.from())
+              + " with "
+              + UpdaterTraits.describe(slot.updater())
+              + regularization);
     }
     return identity;
   }

@@ -8,8 +8,11 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import org.iprox.engine.internal.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
@@ -20,6 +23,7 @@ import org.iprox.server.internal.Safeguard;
 import org.iprox.server.internal.StepRule;
 import org.iprox.server.internal.Tally;
 import org.iprox.train.EpochStats;
+import org.iprox.train.Mode;
 import org.iprox.train.ProgressListener;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -32,10 +36,13 @@ public final class Run {
 
   private final Trainee trainee;
   private final Source source;
-  private final Settings settings;
+  private Settings settings;
   private final ParameterServer server;
   private final @Nullable RandomIterate randomIterate;
+  private final @Nullable BestEpoch best;
   private final List<EpochStats> history = new ArrayList<>();
+  private final List<String> warnings = new CopyOnWriteArrayList<>();
+  private boolean scheduleSpent;
   private boolean fromScratch;
   private double epochSeconds;
   private double chance = Double.NaN;
@@ -47,7 +54,8 @@ public final class Run {
       Tally tally,
       String engine,
       List<String> warnings,
-      @Nullable Vec randomIterate) {}
+      @Nullable Vec randomIterate,
+      Optional<EpochStats> best) {}
 
   public Run(Trainee trainee, Source source, Settings settings) {
     this.trainee = trainee;
@@ -59,6 +67,7 @@ public final class Run {
         settings.randomIterate()
             ? new RandomIterate(rule.weights(), Seeds.derive(settings.seed(), ITERATE_STREAM))
             : null;
+    this.best = settings.patience() > 0 ? new BestEpoch(rule, settings.patience()) : null;
     this.server =
         new ParameterServer(
             rule,
@@ -72,46 +81,122 @@ public final class Run {
 
   public Outcome train(int epochs) throws InterruptedException, ExecutionException, IOException {
     Path folder = settings.checkpoints();
-    try (CheckpointStore store = folder == null ? null : new CheckpointStore(folder, identity());
-        WorkerPool pool = new WorkerPool(source.engines(trainee.engines()), settings);
-        Driver driver =
-            source.driver(new Driver.Context(server, trainee.engines(), pool, settings))) {
-      Saved saved = new Saved(store, driver);
-      if (store != null) {
-        store.open(settings.resume(), saved);
-      }
-      int begun = history.size() + (server.tally().epochGradients() > 0 ? 1 : 0);
-      Checks.that(epochs >= begun, "epochs", "at least the checkpoint's " + begun, epochs);
-      source.skipEpochs(history.size() < epochs ? history.size() : 0);
-      publish();
-      try {
-        while (history.size() < epochs) {
-          epoch(driver, pool, saved);
+    try (CheckpointStore store = folder == null ? null : new CheckpointStore(folder)) {
+      settleMode(store == null ? null : store.open(settings.resume()).get("mode"));
+      try (WorkerPool pool = new WorkerPool(source.engines(trainee.engines()), settings);
+          Driver driver =
+              source.driver(
+                  new Driver.Context(
+                      server,
+                      trainee.engines(),
+                      pool,
+                      settings,
+                      trainee.splitsBatches(),
+                      finding -> warn(finding + " " + remedy())))) {
+        Saved saved = new Saved(store, driver);
+        if (store != null) {
+          store.restore(saved);
         }
-      } catch (InterruptedException e) {
-        saved.save();
-        throw e;
+        int begun = history.size() + (server.tally().epochGradients() > 0 ? 1 : 0);
+        Checks.that(epochs >= begun, "epochs", "at least the checkpoint's " + begun, epochs);
+        source.skipEpochs(history.size() < epochs ? history.size() : 0);
+        publish();
+        try {
+          while (history.size() < epochs && (best == null || !best.isOutOfPatience(history))) {
+            epoch(driver, pool, saved);
+          }
+        } catch (InterruptedException e) {
+          saved.save();
+          throw e;
+        }
       }
     }
-    List<String> warnings = new ArrayList<>(trainee.warnings());
-    Diagnosis.collapse(history, fromScratch, server.tally(), chance)
-        .ifPresent(finding -> warnings.add(finding + " " + advice()));
-    warnings.forEach(LOG::warn);
+    return conclude();
+  }
+
+  /** A run goes on as it began, though the mode that its workers imply may have changed since. */
+  private void settleMode(@Nullable String stored) {
+    if (!settings.modeChosen() && settings.delay() == null) {
+      if (Mode.ASYNC.name().equals(stored) || Mode.AUTO.name().equals(stored)) {
+        settings = settings.inMode(Mode.valueOf(stored));
+      } else if (!source.regulatesStaleness()) {
+        settings = settings.inMode(Mode.ASYNC);
+      }
+    }
+    Checks.that(
+        settings.mode() != Mode.AUTO || source.regulatesStaleness(),
+        "mode",
+        "ASYNC or SYNC on a cluster",
+        Mode.AUTO);
+  }
+
+  private Outcome conclude() {
+    Optional<EpochStats> kept = best == null ? Optional.empty() : best.restore(history);
+    publish();
+    trainee.warnings().forEach(this::warn);
+    Diagnosis.collapse(
+            kept.orElse(history.get(history.size() - 1)),
+            fromScratch,
+            server.tally(),
+            chance,
+            this::blindLoss)
+        .ifPresent(finding -> warn(finding + " " + advice()));
     return new Outcome(
         List.copyOf(history),
         server.tally(),
         engine,
         List.copyOf(warnings),
-        randomIterate == null ? null : randomIterate.weights());
+        randomIterate == null ? null : randomIterate.weights(),
+        kept);
+  }
+
+  private double blindLoss() {
+    Optional<Batch> batch = source.anyBatch();
+    if (batch.isEmpty()) {
+      return Double.NaN;
+    }
+    try (WorkerPool pool = new WorkerPool(trainee.engines(), 1, 1)) {
+      Scorer scorer = new Scorer();
+      pool.runAll(
+          (worker, own) ->
+              scorer.add(
+                  own, trainee.rule().weights().zerosLike(), batch.get(), source.forNetwork()));
+      return scorer.loss();
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      return Double.NaN;
+    } catch (ExecutionException e) {
+      // An objective need not be defined at zero.
+      return Double.NaN;
+    }
+  }
+
+  private void warn(String warning) {
+    warnings.add(warning);
+    LOG.warn(warning);
   }
 
   /** What to try after a collapse or a divergence. */
   public String advice() {
-    boolean stale = server.tally().histogram().length > 1;
-    return stale && !settings.safeguard()
-        ? "Stale gradients can do this: try --safeguard, or safeguard(true) on the trainer's"
-            + " builder."
-        : "Try a smaller learning rate, and check the data and the regularizer's strength.";
+    boolean stale = server.tally().histogram().length > 1 && settings.mode() != Mode.AUTO;
+    return (stale && !settings.safeguard()
+        ? "Stale gradients can do this. " + remedy()
+        : "Try a smaller learning rate, and check the data and the regularizer's strength.");
+  }
+
+  /** What would help this model against staleness. */
+  private String remedy() {
+    String less =
+        settings.delay() != null
+            ? "a shorter delay"
+            : source.regulatesStaleness()
+                ? "--mode auto, or mode(Mode.AUTO) on the trainer's builder"
+                : "fewer workers";
+    return "Try "
+        + less
+        + (settings.safeguard() || trainee.safeguardObstacle().isPresent()
+            ? "."
+            : "; or --safeguard, which is safeguard(true) on the builder.");
   }
 
   private void epoch(Driver driver, WorkerPool pool, Saved saved)
@@ -134,8 +219,17 @@ public final class Run {
             tally.epochSamples(),
             epochSeconds,
             metrics(pool));
-    trainee.onEpochEnd();
+    if (!scheduleSpent) {
+      Optional<String> spent =
+          Diagnosis.spentSchedule(trainee.rule(), server.version() - 1, server.epoch());
+      spent.ifPresent(this::warn);
+      scheduleSpent = spent.isPresent();
+    }
     history.add(stats);
+    if (best != null) {
+      best.offer(history);
+    }
+    trainee.onEpochEnd();
     epochSeconds = 0;
     server.finishEpoch();
     publish();
@@ -187,15 +281,6 @@ public final class Run {
     trainee.publish(server.version(), server.epoch());
   }
 
-  private Map<String, String> identity() {
-    Map<String, String> identity = settings.identity();
-    identity.put("partitions", "none");
-    identity.putAll(trainee.identity());
-    identity.putAll(source.identity());
-    identity.put("state vectors", String.valueOf(trainee.rule().state().size()));
-    return identity;
-  }
-
   private final class Updates implements ParameterServer.Observer {
     @Override
     public void beforeStep(BatchGradient gradient, int iteration, int epoch) {
@@ -220,6 +305,16 @@ public final class Run {
       this.driver = driver;
     }
 
+    @Override
+    public Map<String, String> identity() {
+      Map<String, String> identity = settings.identity();
+      identity.put("partitions", "none");
+      identity.putAll(trainee.identity());
+      identity.putAll(source.identity());
+      identity.put("state vectors", String.valueOf(trainee.rule().state().size()));
+      return identity;
+    }
+
     void save() throws IOException {
       if (store != null) {
         store.save(this);
@@ -235,6 +330,9 @@ public final class Run {
       History.write(history, out);
       server.write(out);
       driver.write(out);
+      if (best != null) {
+        best.write(out);
+      }
     }
 
     @Override
@@ -246,6 +344,9 @@ public final class Run {
       history.addAll(History.read(in));
       server.read(in);
       driver.read(in);
+      if (best != null) {
+        best.read(in);
+      }
     }
   }
 }

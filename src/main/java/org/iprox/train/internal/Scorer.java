@@ -1,13 +1,14 @@
 package org.iprox.train.internal;
 
 import java.io.Serializable;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.ExecutionException;
 import org.iprox.engine.internal.Batch;
+import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.Vec;
@@ -18,6 +19,7 @@ public final class Scorer implements Serializable {
 
   private final HashMap<Long, Long> confusion = new HashMap<>();
   private long samples;
+  private long labelled;
   private long correct;
   private double lossSum;
   private int classes;
@@ -29,6 +31,10 @@ public final class Scorer implements Serializable {
     Dispenser batches = Dispenser.once(source);
     pool.runAll(
         (worker, engine) -> {
+          if (worker >= pool.scorers()) {
+            return;
+          }
+          engine.useThreads(pool.nativeThreads());
           for (Dispenser.Work work = batches.next(pool); work != null; work = batches.next(pool)) {
             scorer.add(engine, weights, work.batch(), source.forNetwork());
           }
@@ -44,6 +50,7 @@ public final class Scorer implements Serializable {
   public Scorer merge(Scorer other) {
     other.confusion.forEach((cell, count) -> confusion.merge(cell, count, Long::sum));
     samples += other.samples;
+    labelled += other.labelled;
     correct += other.correct;
     lossSum += other.lossSum;
     classes = Math.max(classes, other.classes);
@@ -55,47 +62,24 @@ public final class Scorer implements Serializable {
     samples += batch.size();
     lossSum += outcome.lossSum();
     Tensor output = outcome.output();
-    classification =
-        classification
-            && output != null
-            && output.shape().length == 2
-            && batch.examples().labelMasks().isEmpty()
-            && count(batch.examples().labels().get(0), output);
+    classification = classification && output != null && count(batch.examples(), output);
   }
 
-  /** Returns false if the labels are neither one-hot rows nor one column of 0 and 1. */
-  private boolean count(Tensor labels, Tensor output) {
-    if (!Arrays.equals(labels.shape(), output.shape())) {
-      return false;
-    }
-    int width = (int) output.shape()[1];
-    classes = Math.max(2, width);
-    for (int row = 0; row < output.rows(); row++) {
-      int actual = 0;
-      int predicted = 0;
-      int ones = 0;
-      for (int i = 0; i < width; i++) {
-        double label = labels.values().get(row * width + i);
-        if (label == 1) {
-          actual = i;
-          ones++;
-        } else if (label != 0) {
-          return false;
-        }
-        if (output.values().get(row * width + i) > output.values().get(row * width + predicted)) {
-          predicted = i;
-        }
-      }
-      if (width == 1) {
-        actual = ones;
-        predicted = output.values().get(row) > 0.5 ? 1 : 0;
-      } else if (ones != 1) {
-        return false;
-      }
-      correct += actual == predicted ? 1 : 0;
-      confusion.merge((long) actual * classes + predicted, 1L, Long::sum);
-    }
-    return true;
+  /** Returns false if the labels are neither one-hot nor one column of 0 and 1. */
+  private boolean count(Examples batch, Tensor output) {
+    Tensor mask = batch.labelMasks().isEmpty() ? null : batch.labelMasks().get(0);
+    Optional<Choices> found = Choices.of(batch.labels().get(0), output, mask);
+    found.ifPresent(
+        choices -> {
+          classes = choices.classes();
+          choices.forEach(
+              (actual, predicted) -> {
+                labelled++;
+                correct += actual == predicted ? 1 : 0;
+                confusion.merge((long) actual * classes + predicted, 1L, Long::sum);
+              });
+        });
+    return found.isPresent();
   }
 
   public long samples() {
@@ -107,7 +91,7 @@ public final class Scorer implements Serializable {
   }
 
   public double accuracy() {
-    return classification ? (double) correct / samples : Double.NaN;
+    return classification ? (double) correct / labelled : Double.NaN;
   }
 
   public int classes() {
@@ -121,10 +105,30 @@ public final class Scorer implements Serializable {
         0L);
   }
 
-  /** The accuracy of always naming the most common class. */
+  /**
+   * The accuracy of always naming the most common class, or NaN if the predictions are better than
+   * guesses class by class. Under class weights they can be that, and still score below it.
+   */
   double chance() {
+    if (!classification || labelled == 0) {
+      return Double.NaN;
+    }
     Map<Long, Long> perClass = new HashMap<>();
     confusion.forEach((cell, count) -> perClass.merge(cell / classes, count, Long::sum));
-    return classification ? (double) Collections.max(perClass.values()) / samples : Double.NaN;
+    double recall =
+        perClass.entrySet().stream()
+            .mapToDouble(
+                actual ->
+                    (double) confusion.getOrDefault(actual.getKey() * (classes + 1), 0L)
+                        / actual.getValue())
+            .average()
+            .orElseThrow();
+    return recall > barelyAbove(1.0 / perClass.size())
+        ? Double.NaN
+        : (double) Collections.max(perClass.values()) / labelled;
+  }
+
+  static double barelyAbove(double chance) {
+    return chance + 0.03 * (1 - chance);
   }
 }

@@ -13,11 +13,20 @@ import org.iprox.train.Mode;
 import org.iprox.train.ProgressListener;
 import org.jspecify.annotations.Nullable;
 
-/** The builder's settings, with the defaults filled in. */
+/**
+ * The builder's settings, with the defaults filled in.
+ *
+ * @param modeChosen whether the user named the mode; if not, a checkpoint's stands
+ * @param tunesThreads whether the user left the native threads open
+ * @param patience 0 for none
+ */
 public record Settings(
     int workers,
     int threadsPerWorker,
+    boolean tunesThreads,
     Mode mode,
+    boolean modeChosen,
+    int patience,
     @Nullable Delay delay,
     int maxStaleness,
     boolean safeguard,
@@ -43,6 +52,31 @@ public record Settings(
     identity.put("safeguard", String.valueOf(safeguard));
     identity.put("seed", String.valueOf(seed));
     identity.put("randomIterate", String.valueOf(randomIterate));
+    if (patience > 0) {
+      identity.put("patience", "set");
+    }
     return identity;
+  }
+
+  Settings inMode(Mode other) {
+    return new Settings(
+        workers,
+        threadsPerWorker,
+        tunesThreads,
+        other,
+        modeChosen,
+        patience,
+        delay,
+        maxStaleness,
+        safeguard,
+        engine,
+        seed,
+        randomIterate,
+        validation,
+        metrics,
+        listeners,
+        checkpoints,
+        checkpointInterval,
+        resume);
   }
 }

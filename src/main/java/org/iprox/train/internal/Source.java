@@ -2,13 +2,13 @@ package org.iprox.train.internal;
 
 import java.util.Iterator;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.concurrent.ExecutionException;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.internal.Vec;
 import org.iprox.train.Delay;
-import org.iprox.train.Mode;
 
 /** Where batches come from, and who works through them. */
 public interface Source {
@@ -30,6 +30,16 @@ public interface Source {
   /** Every sample once, as it is. */
   Iterator<Batch> inOrder();
 
+  /** Some batch, if one can be had without disturbing the order of the others. */
+  default Optional<Batch> anyBatch() {
+    return Optional.empty();
+  }
+
+  /** Whether its workers can run in {@code Mode.AUTO}. */
+  default boolean regulatesStaleness() {
+    return true;
+  }
+
   /** Brings a source that has a state of its own to where it was after that many epochs. */
   default void skipEpochs(int epochs) {}
 
@@ -46,10 +56,11 @@ public interface Source {
 
   default Driver driver(Driver.Context context) {
     Delay delay = context.settings().delay();
-    return delay != null
-        ? new DelayDriver(this, context, delay)
-        : context.settings().mode() == Mode.SYNC
-            ? new SyncDriver(this, context)
-            : new AsyncDriver(this, context);
+    return switch (context.settings().mode()) {
+      case AUTO -> new AutoDriver(this, context);
+      case SYNC -> new SyncDriver(this, context);
+      case ASYNC ->
+          delay != null ? new DelayDriver(this, context, delay) : new AsyncDriver(this, context);
+    };
   }
 }

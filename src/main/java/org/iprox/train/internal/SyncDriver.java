@@ -7,10 +7,10 @@ import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Phaser;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
-import org.iprox.engine.internal.Batch;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * The workers split each batch. The last to finish adds the parts, always in one order, and steps.
@@ -37,12 +37,8 @@ final class SyncDriver extends ThreadDriver {
             Dispenser.Work work = requireNonNull(rounds.work);
             int sharers = sharers(work);
             if (worker < sharers) {
-              long size = work.batch().size();
-              Batch part =
-                  work.batch()
-                      .slice(
-                          (int) (size * worker / sharers), (int) (size * (worker + 1) / sharers));
-              engine.compute(snapshot, part, work.seed() + worker, parts.get(worker));
+              Dispenser.Work part = work.part(worker, sharers);
+              engine.compute(snapshot, part.batch(), part.seed(), parts.get(worker));
             }
           }
         },

@@ -4,6 +4,7 @@ import java.util.concurrent.ExecutionException;
 import java.util.function.BooleanSupplier;
 import org.iprox.server.internal.ParameterServer;
 import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /** What the drivers in this JVM share: the pool, and the place in the epoch. */
 abstract class ThreadDriver implements Driver {
@@ -35,10 +36,16 @@ abstract class ThreadDriver implements Driver {
     }
     Dispenser present = batches;
     work(present, pause);
-    if (present.exhausted()) {
+    boolean complete = present.exhausted() && isDrained();
+    if (complete) {
       batches = null;
     }
-    return present.exhausted();
+    return complete;
+  }
+
+  /** Whether every batch that was handed out has reached the server. */
+  boolean isDrained() {
+    return true;
   }
 
   @Override

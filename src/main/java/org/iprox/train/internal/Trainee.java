@@ -1,18 +1,11 @@
 package org.iprox.train.internal;
 
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
-import java.util.function.Supplier;
+import java.util.Optional;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.StepRule;
-import org.iprox.step.internal.Coefficients;
-import org.iprox.updater.InertialProx;
-import org.nd4j.linalg.learning.config.IUpdater;
-import org.nd4j.linalg.schedule.FixedSchedule;
-import org.nd4j.linalg.schedule.ISchedule;
 
 /** The thing being trained, for the length of one run: a network or a plain vector. */
 public interface Trainee extends ParameterServer.Observer {
@@ -44,43 +37,16 @@ public interface Trainee extends ParameterServer.Observer {
 
   default void onEpochEnd() {}
 
-  /** Reads the updater anew at each update, since a listener may change or replace it. */
-  static Segment.Schedule scheduleOf(Supplier<IUpdater> updater) {
-    return (iteration, epoch) -> {
-      IUpdater present = updater.get();
-      return present instanceof InertialProx prox
-          ? Coefficients.at(prox.learningRate(), prox.momentum(), prox.strength(), iteration, epoch)
-          : new Coefficients(
-              present.hasLearningRate() ? present.getLearningRate(iteration, epoch) : 1, 0, 0);
-    };
-  }
-
   /**
-   * Names each schedule by its kind and its start, so that one may be stretched over more epochs.
+   * Whether the gradients of a batch's parts add up to the batch's own, as under batch norm they do
+   * not.
    */
-  static String describe(IUpdater updater) {
-    if (!(updater instanceof InertialProx prox)) {
-      return updater.getClass().getSimpleName()
-          + (updater.hasLearningRate() ? " learningRate " + updater.getLearningRate(0, 0) : "");
-    }
-    return "learningRate "
-        + describe(prox.learningRate())
-        + ", momentum "
-        + describe(prox.momentum())
-        + prox.regularizer()
-            .map(
-                regularizer ->
-                    ", "
-                        + (regularizer instanceof Record
-                            ? regularizer
-                            : regularizer.getClass().getName())
-                        + " "
-                        + describe(prox.strength()))
-            .orElse("");
+  default boolean splitsBatches() {
+    return true;
   }
 
-  private static String describe(ISchedule schedule) {
-    return String.format(Locale.ROOT, "%.9g", schedule.valueAt(0, 0))
-        + (schedule instanceof FixedSchedule ? "" : " " + schedule.getClass().getSimpleName());
+  /** Why the safeguard cannot be used, if it cannot. */
+  default Optional<String> safeguardObstacle() {
+    return Optional.empty();
   }
 }

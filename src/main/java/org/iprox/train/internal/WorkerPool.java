@@ -14,6 +14,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Threads that each own an engine, from the first task until closing. */
 public final class WorkerPool implements AutoCloseable {
+  private static final int MOST_SCORERS = 8;
+
   private final GradientEngine.Factory factory;
   private final int nativeThreads;
   private final List<Worker> workers = new ArrayList<>();
@@ -26,15 +28,28 @@ public final class WorkerPool implements AutoCloseable {
   }
 
   public WorkerPool(GradientEngine.Factory factory, Settings settings) {
+    this(factory, settings.workers(), settings.threadsPerWorker());
+  }
+
+  WorkerPool(GradientEngine.Factory factory, int size, int nativeThreads) {
     this.factory = factory;
-    this.nativeThreads = settings.threadsPerWorker();
-    for (int i = 0; i < settings.workers(); i++) {
+    this.nativeThreads = nativeThreads;
+    for (int i = 0; i < size; i++) {
       workers.add(new Worker(i));
     }
   }
 
   public int size() {
     return workers.size();
+  }
+
+  /** How many of the workers should score. Each needs an engine's memory for little work. */
+  int scorers() {
+    return Math.min(size(), MOST_SCORERS);
+  }
+
+  int nativeThreads() {
+    return nativeThreads;
   }
 
   public boolean stopping() {

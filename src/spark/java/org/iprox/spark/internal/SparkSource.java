@@ -112,6 +112,11 @@ public final class SparkSource implements Source {
   }
 
   @Override
+  public boolean regulatesStaleness() {
+    return false;
+  }
+
+  @Override
   public Driver driver(Driver.Context context) {
     return new SparkDriver(shards, sizes, batchSize, context);
   }

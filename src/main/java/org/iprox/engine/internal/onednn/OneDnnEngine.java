@@ -25,6 +25,7 @@ public final class OneDnnEngine implements GradientEngine {
   private final Arena.Block gradients;
   private final Map<List<Long>, Program> programs = new HashMap<>();
   private @Nullable Program last;
+  private int threads;
 
   public OneDnnEngine(Plan plan) {
     this.plan = plan;
@@ -77,6 +78,15 @@ public final class OneDnnEngine implements GradientEngine {
     last = program;
     parameters.floats().put(0, weights.floats());
     return program;
+  }
+
+  /** A primitive is made for one number of threads. */
+  @Override
+  public void useThreads(int count) {
+    if (count != threads) {
+      discardPrograms();
+      threads = count;
+    }
   }
 
   private void discardPrograms() {

@@ -1,0 +1,167 @@
+package org.iprox.train.internal;
+
+import java.io.DataInput;
+import java.io.DataOutput;
+import java.io.IOException;
+import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.locks.Condition;
+import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BooleanSupplier;
+import org.iprox.engine.internal.GradientEngine;
+import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
+
+/**
+ * Works through a {@link Pipeline}. Whichever worker is free takes the next part, so none waits for
+ * a thread that has no core.
+ */
+final class AutoDriver extends ThreadDriver {
+  /** Waking a thread takes about this long, so a worker looks out for as long before it sleeps. */
+  private static final long SPIN_NANOS = 50_000;
+
+  private final Pipeline pipeline;
+  private final @Nullable ThreadTuner tuner;
+  private final ReentrantLock lock = new ReentrantLock();
+  private final Condition partAdded = lock.newCondition();
+  private final Condition moreNeeded = lock.newCondition();
+  private final Queue<Pipeline.Part> parts = new ConcurrentLinkedQueue<>();
+
+  /** The workers beyond these rest, so that their engines take no memory. */
+  private int needed;
+
+  private boolean stepping;
+  private volatile boolean over;
+
+  AutoDriver(Source source, Context context) {
+    super(source, context);
+    Settings settings = context.settings();
+    pipeline = new Pipeline(server, pool.size(), settings.maxStaleness(), context.splitsBatches());
+    tuner = settings.tunesThreads() && !context.splitsBatches() ? new ThreadTuner() : null;
+  }
+
+  @Override
+  void work(Dispenser batches, BooleanSupplier pause)
+      throws InterruptedException, ExecutionException {
+    over = false;
+    // A worker reads the batches, so that an iterator's failure is reported as any other.
+    pool.runAll(
+        (worker, engine) -> {
+          if (worker == 0) {
+            advance(batches, pause, true);
+          }
+          for (Pipeline.Part part = take(worker); part != null; part = take(worker)) {
+            compute(part, engine);
+            advance(batches, pause, false);
+          }
+        },
+        this::end);
+  }
+
+  @Override
+  boolean isDrained() {
+    return pipeline.isEmpty();
+  }
+
+  private void compute(Pipeline.Part part, GradientEngine engine) {
+    if (tuner == null) {
+      part.compute(engine);
+      return;
+    }
+    int most = Math.max(1, pool.size() / part.lanes());
+    int threads = tuner.threads(most);
+    engine.useThreads(threads);
+    long start = System.nanoTime();
+    part.compute(engine);
+    tuner.record(threads, most, (System.nanoTime() - start) / 1e9, part.samples());
+  }
+
+  /** Applies what is ready and hands out more, unless another worker is already doing that. */
+  private void advance(Dispenser batches, BooleanSupplier pause, boolean first) {
+    lock.lock();
+    try {
+      boolean opening = first;
+      while (!stepping && !over && !pool.stopping() && (opening || pipeline.canStep())) {
+        stepping = true;
+        List<Pipeline.Part> added;
+        boolean paused;
+        lock.unlock();
+        try {
+          if (!opening) {
+            pipeline.step();
+          }
+          added = pipeline.fill(() -> batches.next(pool));
+          paused = !opening && pause.getAsBoolean();
+        } finally {
+          lock.lock();
+        }
+        stepping = false;
+        opening = false;
+        added.forEach(this::offer);
+        if (paused || pipeline.isEmpty()) {
+          end();
+        }
+      }
+    } finally {
+      lock.unlock();
+    }
+  }
+
+  private void offer(Pipeline.Part part) {
+    parts.add(part);
+    boolean more = part.workers() > needed;
+    needed = part.workers();
+    if (more) {
+      moreNeeded.signalAll();
+    }
+    partAdded.signal();
+  }
+
+  /** Returns null at the end. */
+  private Pipeline.@Nullable Part take(int worker) {
+    for (long start = System.nanoTime();
+        parts.isEmpty() && !over && System.nanoTime() - start < SPIN_NANOS; ) {
+      Thread.onSpinWait();
+    }
+    lock.lock();
+    try {
+      while (!over) {
+        if (worker >= needed) {
+          // It may have been woken in place of one that is needed.
+          partAdded.signal();
+          moreNeeded.awaitUninterruptibly();
+        } else if (parts.isEmpty()) {
+          partAdded.awaitUninterruptibly();
+        } else {
+          return parts.remove();
+        }
+      }
+      return null;
+    } finally {
+      lock.unlock();
+    }
+  }
+
+  private void end() {
+    lock.lock();
+    try {
+      over = true;
+      partAdded.signalAll();
+      moreNeeded.signalAll();
+    } finally {
+      lock.unlock();
+    }
+  }
+
+  @Override
+  public void write(DataOutput out) throws IOException {
+    pipeline.write(out);
+  }
+
+  @Override
+  public void read(DataInput in) throws IOException {
+    pipeline.read(in);
+  }
+}

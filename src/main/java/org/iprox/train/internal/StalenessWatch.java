@@ -1,0 +1,82 @@
+package org.iprox.train.internal;
+
+import java.util.Arrays;
+import java.util.Locale;
+import java.util.function.Consumer;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.internal.Vec;
+import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.Harm;
+import org.iprox.server.internal.ParameterServer;
+import org.iprox.server.internal.Snapshot;
+
+/**
+ * Where the user has fixed the staleness, measures its {@link Harm} now and then, and warns once.
+ * It changes no step.
+ */
+final class StalenessWatch {
+  private static final double HARMFUL = 0.5;
+  private static final int AVERAGED = 3;
+  private static final int SHORTEST_INTERVAL = 8;
+  private static final int LONGEST_INTERVAL = 100;
+
+  private final ParameterServer server;
+  private final Consumer<String> warn;
+  private final Harm harm;
+  private final double[] latest = new double[AVERAGED];
+  private long gradients;
+  private long nextMeasurement = SHORTEST_INTERVAL;
+  private int measurements;
+  private double lastLoss;
+  private boolean warned;
+
+  StalenessWatch(Driver.Context context) {
+    this.server = context.server();
+    this.warn = context.warnOfStaleness();
+    this.harm = new Harm(server.rule());
+  }
+
+  /** Pushes the gradient, and returns whether it then took the time of another one to measure. */
+  boolean push(
+      GradientEngine engine, Dispenser.Work work, BatchGradient gradient, Snapshot refreshed) {
+    if (!isDue(gradient.lossSum / gradient.samples, server.version() > gradient.version)) {
+      harm.observe(server.push(gradient, refreshed));
+      return false;
+    }
+    Snapshot fresh = server.newSnapshot();
+    server.pullExactly(fresh);
+    int staleness = fresh.version - gradient.version;
+    Vec stale = gradient.sum.copy();
+    harm.observe(server.push(gradient, refreshed));
+    engine.compute(fresh, work.batch(), work.seed(), gradient);
+    judge(harm.between(stale, gradient), staleness);
+    return true;
+  }
+
+  private synchronized boolean isDue(double loss, boolean stale) {
+    // While the loss stands quite still, there is nothing to harm.
+    boolean due = ++gradients >= nextMeasurement && stale && !warned && loss != lastLoss;
+    lastLoss = loss;
+    if (due) {
+      nextMeasurement =
+          gradients + Math.max(SHORTEST_INTERVAL, Math.min(LONGEST_INTERVAL, gradients / 5));
+    }
+    return due;
+  }
+
+  private synchronized void judge(double measured, int staleness) {
+    latest[measurements++ % AVERAGED] = measured;
+    double least = Arrays.stream(latest).min().orElseThrow();
+    if (least > HARMFUL && !warned) {
+      warned = true;
+      warn.accept(
+          String.format(
+              Locale.ROOT,
+              "Staleness is hurting: at update %d, gradients about %d updates old are off by %.0f%%"
+                  + " of a gradient's size.",
+              server.version(),
+              staleness,
+              100 * Arrays.stream(latest).average().orElseThrow()));
+    }
+  }
+}
