@@ -72,6 +72,7 @@ import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.dataset.api.MultiDataSet;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.factory.Nd4j;
+import org.nd4j.linalg.learning.config.AdaDelta;
 import org.nd4j.linalg.learning.config.Adam;
 import org.nd4j.linalg.learning.config.Sgd;
 import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
@@ -498,11 +499,11 @@ class AsyncTrainerTest {
         .hasMessageContaining("TruncatedBPTT");
     assertThatThrownBy(
             () ->
-                AsyncTrainer.builder(mlp(new Adam(), DataType.FLOAT))
+                AsyncTrainer.builder(mlp(new AdaDelta(), DataType.FLOAT))
                     .safeguard(true)
                     .build()
                     .fit(batches(DATA, 5), 1))
-        .hasMessageContaining("InertialProx for the safeguard");
+        .hasMessageContainingAll("safeguard", "AdaDelta");
     assertThatThrownBy(() -> WorkersTest.vectorTrainer().workers(0))
         .hasMessage("workers must be at least 1, but was 0");
     assertThatThrownBy(() -> WorkersTest.vectorTrainer().workers(2).delay(1).build())

@@ -3,6 +3,7 @@ package org.iprox.train;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
+import static org.iprox.Fixtures.CLASSES;
 import static org.iprox.Fixtures.base;
 import static org.iprox.Fixtures.batches;
 import static org.iprox.Fixtures.data;
@@ -26,6 +27,7 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.constraints.IntRange;
 import org.deeplearning4j.nn.conf.GradientNormalization;
+import org.deeplearning4j.nn.conf.layers.CenterLossOutputLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.Quadratic;
 import org.iprox.engine.Objective;
@@ -37,7 +39,13 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.MethodSource;
+import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.learning.config.Adam;
+import org.nd4j.linalg.learning.config.IUpdater;
+import org.nd4j.linalg.learning.config.Nesterovs;
+import org.nd4j.linalg.learning.config.RmsProp;
+import org.nd4j.linalg.learning.config.Sgd;
 
 class SafeguardTest {
   private static final float[] CENTRE = {3, -2, 0.4f, -0.05f, 1, 0, 0.02f, -0.7f};
@@ -228,5 +236,45 @@ class SafeguardTest {
       }
       return loss;
     }
+  }
+
+  static Stream<IUpdater> stockUpdaters() {
+    return Stream.of(new Adam(0.1), new Nesterovs(0.3, 0.9), new RmsProp(0.2), new Sgd(3));
+  }
+
+  @ParameterizedTest
+  @MethodSource("stockUpdaters")
+  void stockUpdaters_learnWhereThePlainRuleDoesNot(IUpdater updater) {
+    double[] losses = new double[2];
+    for (int guarded = 0; guarded < 2; guarded++) {
+      MultiLayerNetwork net = mlp(updater, DataType.FLOAT);
+      AsyncTrainer.builder(net)
+          .delay(19)
+          .safeguard(guarded == 1)
+          .build()
+          .fit(batches(data(400), 10), 8);
+      losses[guarded] = net.score(data(400));
+    }
+    assertThat(losses[1]).isLessThan(0.4).isLessThan(losses[0] / 2);
+  }
+
+  @Test
+  void centerLoss_isTaken() {
+    MultiLayerNetwork net =
+        net(
+            base(sparse(), DataType.FLOAT),
+            hidden().build(),
+            new CenterLossOutputLayer.Builder()
+                .activation(Activation.SOFTMAX)
+                .nOut(CLASSES)
+                .build());
+    TrainingResult result =
+        AsyncTrainer.builder(net)
+            .delay(9)
+            .safeguard(true)
+            .validation(batches(data(400), 100))
+            .build()
+            .fit(batches(data(400), 10), 5);
+    assertThat(result.lastEpoch().metric("testAccuracy")).isGreaterThan(0.85);
   }
 }

@@ -127,7 +127,7 @@ class WorkersTest {
             return 0;
           }
         };
-    assertThatThrownBy(() -> vectorTrainer().workers(3).mode(mode).build().fit(objective, 9, 1))
+    assertThatThrownBy(() -> vectorTrainer().workers(3).mode(mode).build().fit(objective, 90, 1))
         .isInstanceOf(TrainingException.class)
         .hasCause(failure);
     assertThat(workerThreads()).isEmpty();

@@ -6,7 +6,10 @@ import java.io.IOException;
 
 /** Allows as much staleness as keeps the {@link Harm} small. It begins with none. */
 public final class StalenessControl {
-  private static final double HARMLESS = Double.parseDouble(System.getProperty("eps", "0.2"));
+  private static final double HARMLESS = 0.15;
+
+  /** Staleness sets a run back by about as many updates, which a short run would feel. */
+  private static final int UPDATES_PER_LAG = 200;
 
   /** The weight of the newest measurement. A harmful one outweighs the others by its size. */
   private static final double NEWEST = 0.3;
@@ -21,6 +24,13 @@ public final class StalenessControl {
   private int allowed;
   private double squaredHarmPerLag = Double.NaN;
   private long batches;
+
+  /**
+   * How many harmless measurements in a row it takes to leave staleness 0, and how many there were.
+   */
+  private int required = 1;
+
+  private int harmless;
   private long nextMeasurement = 2;
 
   public StalenessControl(StepRule rule, int most) {
@@ -60,15 +70,23 @@ public final class StalenessControl {
             ? perLag * perLag
             : (1 - NEWEST) * squaredHarmPerLag + NEWEST * perLag * perLag;
     // It falls at once, but rises by half at most: the harm of a longer lag is only a guess.
-    allowed =
+    int next =
         (int)
             Math.min(
                 HARMLESS / Math.sqrt(squaredHarmPerLag), Math.min(most, allowed + 1 + allowed / 2));
+    harmless = next > 0 ? harmless + 1 : 0;
+    if (allowed > 0 && next == 0 && perLag > 2 * HARMLESS) {
+      // At the edge of stability all looks calm until one stale step sets off a swing.
+      required = Math.min(4 * required, 1 << 20);
+    }
+    allowed = harmless < required ? 0 : (int) Math.min(next, batches / UPDATES_PER_LAG);
   }
 
   public void write(DataOutput out) throws IOException {
     harm.write(out);
     out.writeInt(allowed);
+    out.writeInt(required);
+    out.writeInt(harmless);
     out.writeDouble(squaredHarmPerLag);
     out.writeLong(batches);
     out.writeLong(nextMeasurement);
@@ -77,6 +95,8 @@ public final class StalenessControl {
   public void read(DataInput in) throws IOException {
     harm.read(in);
     allowed = in.readInt();
+    required = in.readInt();
+    harmless = in.readInt();
     squaredHarmPerLag = in.readDouble();
     batches = in.readLong();
     nextMeasurement = in.readLong();
