@@ -1,8 +1,9 @@
-"""PyTorch's entry in `iprox bench`, which writes the samples and passes the arguments.
+"""PyTorch's entry in `iprox bench`, which writes the network's plan and the samples.
 
 Prints "result" and the samples a second of each repeat or, given a target, the seconds to reach it.
 """
 
+import json
 import sys
 import time
 
@@ -11,44 +12,78 @@ import torch
 from torch import nn
 
 
-def lenet5(shape, classes):
-    features = nn.Sequential(
-        nn.Conv2d(shape[0], 6, 5), nn.ReLU(), nn.MaxPool2d(2),
-        nn.Conv2d(6, 16, 5), nn.ReLU(), nn.MaxPool2d(2), nn.Flatten())
-    width = features(torch.zeros(1, *shape)).shape[1]
-    return nn.Sequential(
-        features, nn.Linear(width, 120), nn.ReLU(), nn.Linear(120, 84), nn.ReLU(), nn.Linear(84, classes))
+ACTIVATIONS = {
+    "RELU": lambda a, b: nn.LeakyReLU(a) if a else nn.ReLU(), "TANH": lambda a, b: nn.Tanh(),
+    "SIGMOID": lambda a, b: nn.Sigmoid(), "ELU": lambda a, b: nn.ELU(a), "CLIP": nn.Hardtanh,
+    "SWISH": lambda a, b: nn.SiLU(), "SOFTPLUS": lambda a, b: nn.Softplus(), "MISH": lambda a, b: nn.Mish(),
+    "LINEAR": lambda a, b: lambda x: a * x + b}
 
 
-class Scale(nn.Module):
-    def forward(self, logits):
-        return logits * 0.125
+def padding(window):
+    return [size // 2 for size in window["kernel"]] if window["mode"] == "Same" else window["padding"]
 
 
-def allcnn(shape, classes):
-    layers = []
-    inputs = shape[0]
-    for block, outputs in enumerate([96] * 3 + [192] * 5 + [classes], 1):
-        stride, padding = 2 if block in (3, 6) else 1, 0 if block == 7 else 1
-        layers += [nn.Conv2d(inputs, outputs, 3, stride, padding, bias=False),
-                   nn.BatchNorm2d(outputs), nn.ReLU(inplace=True)]
-        inputs = outputs
-    return nn.Sequential(*layers, nn.AdaptiveAvgPool2d(1), nn.Flatten(), Scale())
+def layer(kind, op, sample):
+    """One operation of the network's plan, given a sample of its first input."""
+    window = op.get("window")
+    if kind == "Linear" and window:
+        return nn.Conv2d(op["nIn"], op["nOut"], window["kernel"], window["stride"], padding(window),
+                         window["dilation"], op["groups"], op["bias"] >= 0)
+    if kind == "Linear":
+        return nn.Linear(op["nIn"], op["nOut"], op["bias"] >= 0)
+    if kind == "Pool" and window:
+        return (nn.MaxPool2d if op["max"] else nn.AvgPool2d)(window["kernel"], window["stride"], padding(window))
+    if kind == "Pool":
+        return nn.Sequential((nn.AdaptiveMaxPool2d if op["max"] else nn.AdaptiveAvgPool2d)(1), nn.Flatten())
+    if kind == "Normalize":
+        return (nn.BatchNorm2d if sample.dim() == 4 else nn.BatchNorm1d)(sample.shape[1])
+    if kind == "Activate":
+        return ACTIVATIONS[op["kind"]](op["alpha"], op["beta"])
+    if kind == "Drop":
+        return nn.Dropout(1 - op["keep"])
+    if kind == "Pad":
+        return nn.ZeroPad2d((op["before"][1], op["after"][1], op["before"][0], op["after"][0]))
+    if kind == "Reshape":
+        return nn.Flatten() if op["flatten"] else lambda x: x.reshape(-1, *op["sample"])
+    if kind == "Merge":
+        return lambda *xs: torch.cat(xs, 1)
+    return lambda *xs: sum(xs[1:], xs[0])
 
 
-def read(path, shape):
-    rows = torch.from_numpy(numpy.fromfile(path, "<f4").reshape(-1, 1 + numpy.prod(shape)))
-    return rows[:, 1:].reshape(-1, *shape).contiguous(), rows[:, 0].long()
+class Planned(nn.Module):
+    def __init__(self, nodes, shape):
+        super().__init__()
+        self.steps = []
+        values = [torch.zeros(2, *shape)]
+        for node in nodes[1:]:
+            inputs = [values[i] for i in node["inputs"]]
+            step = layer(node["kind"], node["op"], inputs[0])
+            self.steps.append((step, node["inputs"]))
+            values.append(step(*inputs))
+        self.learned = nn.ModuleList(step for step, _ in self.steps if isinstance(step, nn.Module))
+
+    def forward(self, inputs):
+        values = [inputs]
+        for step, sources in self.steps:
+            values.append(step(*[values[i] for i in sources]))
+        return values[-1]
 
 
-def main(folder, name, shape, classes, batch, rate, momentum, threads, seconds, repeats, target, epochs):
-    shape = [int(size) for size in shape.split(",")]
-    batch, seconds, target = int(batch), float(seconds), float(target)
+def read(path, shape, classes):
+    rows = torch.from_numpy(numpy.fromfile(path, "<f4").reshape(-1, classes + numpy.prod(shape)))
+    return rows[:, classes:].reshape(-1, *shape).contiguous(), rows[:, :classes].argmax(1)
+
+
+def main(folder, threads, target):
+    with open(folder + "/task.json", encoding="utf-8") as file:
+        task = json.load(file)
+    (batch, *shape), classes, target = task["shape"], task["classes"], float(target)
+    seconds, repeats, epochs = task["seconds"], task["repeats"], task["epochs"]
     torch.set_num_threads(int(threads))
     torch.manual_seed(1)
-    model = {"lenet5": lenet5, "allcnn": allcnn}[name](shape, int(classes))
-    optimizer = torch.optim.SGD(model.parameters(), lr=float(rate), momentum=float(momentum))
-    images, labels = read(folder + "/train", shape)
+    model = Planned(task["nodes"], shape)
+    optimizer = torch.optim.SGD(model.parameters(), lr=task["rate"], momentum=0.9)
+    images, labels = read(folder + "/train", shape, classes)
 
     def ready_batches():
         order = torch.randperm(len(labels))
@@ -67,7 +102,7 @@ def main(folder, name, shape, classes, batch, rate, momentum, threads, seconds, 
         return samples, time.perf_counter() - start
 
     if target:
-        test_images, test_labels = read(folder + "/test", shape)
+        test_images, test_labels = read(folder + "/test", shape, classes)
         total = 0
         for _ in range(int(epochs)):
             total += train(ready_batches(), float("inf"))[1]

@@ -1,5 +1,7 @@
 package org.iprox.cli;
 
+import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.IMAGE_SHAPE;
 import static org.iprox.job.internal.Setting.MODEL;
 
 import java.io.IOException;
@@ -24,7 +26,12 @@ import picocli.CommandLine.Parameters;
       "  iprox bench allcnn --data cifar10"
     })
 final class BenchCommand extends Subcommand {
-  @Parameters(arity = "0..1", paramLabel = "MODEL", description = "lenet5 (the default) or allcnn.")
+  @Parameters(
+      arity = "0..1",
+      paramLabel = "MODEL",
+      description =
+          "lenet5 (the default), allcnn, or your own MODEL.json or MODEL.zip. Without --data, yours"
+              + " gets random input.")
   String model = "lenet5";
 
   @Option(
@@ -32,6 +39,12 @@ final class BenchCommand extends Subcommand {
       paramLabel = "N",
       description = "Timed repeats of each contestant. Default: 3.")
   int repeats = 3;
+
+  @Option(
+      names = "--processes",
+      paramLabel = "N",
+      description = "Of each contestant at each thread count; the best one counts. Default: 3.")
+  int processes = 3;
 
   @Option(
       names = "--seconds",
@@ -50,7 +63,12 @@ final class BenchCommand extends Subcommand {
 
   @Override
   List<List<Flag>> flags() {
-    return List.of(List.of(Flag.SOURCE), Flag.READING);
+    return List.of(
+        List.of(
+            Flag.SOURCE,
+            new Flag(BATCH, "N", "Samples in a minibatch."),
+            new Flag(IMAGE_SHAPE, "CxHxW", "Of the input. Default: found by trying.")),
+        Flag.READING);
   }
 
   @Override
@@ -59,7 +77,7 @@ final class BenchCommand extends Subcommand {
         .print(
             Benchmark.run(
                 givenFlags().with(MODEL, model),
-                new Timing(repeats, seconds, target, quick),
+                new Timing(processes, repeats, seconds, target, quick),
                 terminal()));
   }
 }

@@ -3,6 +3,9 @@ package org.iprox.internal;
 import java.nio.Buffer;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
 import org.bytedeco.javacpp.BytePointer;
 import org.nd4j.linalg.api.buffer.DataBuffer;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -139,5 +142,17 @@ public final class HostArray {
       limit = bytes;
       capacity = bytes;
     }
+  }
+
+  /**
+   * Names a layer's arrays in the order of the flat vector, which is not always that of its table.
+   */
+  public static List<String> inMemoryOrder(Map<String, INDArray> views) {
+    return views.entrySet().stream()
+        .sorted(
+            Comparator.comparingLong(
+                view -> view.getValue().isEmpty() ? 0 : address(view.getValue())))
+        .map(Map.Entry::getKey)
+        .toList();
   }
 }

@@ -5,17 +5,23 @@ import java.util.Arrays;
 import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.Optional;
 import java.util.function.Consumer;
 import java.util.function.Function;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.api.Trainable;
 import org.deeplearning4j.nn.conf.BackpropType;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
+import org.deeplearning4j.nn.conf.InputPreProcessor;
 import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
+import org.deeplearning4j.nn.conf.graph.FrozenVertex;
+import org.deeplearning4j.nn.conf.graph.GraphVertex;
+import org.deeplearning4j.nn.conf.graph.LayerVertex;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.BaseMultiLayerUpdater;
 import org.deeplearning4j.optimize.api.TrainingListener;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.dataset.api.MultiDataSet;
@@ -51,7 +57,8 @@ public record Network(Model model) {
         : MultiLayerConfiguration.fromJson(json);
   }
 
-  public <T> T map(Function<MultiLayerNetwork, T> ofList, Function<ComputationGraph, T> ofGraph) {
+  public <T extends @Nullable Object> T map(
+      Function<MultiLayerNetwork, T> ofList, Function<ComputationGraph, T> ofGraph) {
     return model instanceof ComputationGraph graph
         ? ofGraph.apply(graph)
         : ofList.apply((MultiLayerNetwork) model);
@@ -206,5 +213,33 @@ public record Network(Model model) {
         batch.getLabels(0),
         batch.getFeaturesMaskArray(0),
         batch.getLabelsMaskArray(0));
+  }
+
+  public Serializable configuration() {
+    return map(MultiLayerNetwork::getLayerWiseConfigurations, ComputationGraph::getConfiguration);
+  }
+
+  /**
+   * The layer with this index in a list, or this name in a graph. Null for another kind of vertex.
+   */
+  public org.deeplearning4j.nn.api.@Nullable Layer layer(String owner) {
+    return map(
+            net -> Optional.of(net.getLayer(Integer.parseInt(owner))),
+            net -> Optional.ofNullable(net.getVertex(owner).getLayer()))
+        .orElse(null);
+  }
+
+  /** The preprocessor before a layer. */
+  public Optional<InputPreProcessor> preprocessor(String owner) {
+    return Optional.ofNullable(
+        map(
+            net -> net.getLayerWiseConfigurations().getInputPreProcess(Integer.parseInt(owner)),
+            net -> {
+              GraphVertex vertex = net.getConfiguration().getVertices().get(owner);
+              return (vertex instanceof FrozenVertex frozen ? frozen.getUnderlying() : vertex)
+                      instanceof LayerVertex layer
+                  ? layer.getPreProcessor()
+                  : null;
+            }));
   }
 }

@@ -10,6 +10,7 @@ import java.nio.DoubleBuffer;
 import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /** A vector of floats or doubles on the Java heap. Operands must have the same precision. */
 public abstract sealed class Vec implements Serializable {
@@ -280,5 +281,18 @@ public abstract sealed class Vec implements Serializable {
     void store(Buffer target, int index, int offset, int count) {
       ((DoubleBuffer) target).put(index, values, offset, count);
     }
+  }
+
+  public boolean isFinite() {
+    return Double.isFinite(dot(this))
+        || IntStream.range(0, length()).allMatch(i -> Double.isFinite(get(i)));
+  }
+
+  public double norm1(int from, int to) {
+    double sum = 0;
+    for (int i = from; i < to; i++) {
+      sum += Math.abs(get(i));
+    }
+    return sum;
   }
 }

@@ -113,11 +113,8 @@ final class ArrayStepper {
     for (int i = 0; !anyLeft && i < count; i++) {
       anyLeft = x.get(i) != g.get(i);
     }
-    for (int i = 0; decayed && i < count; i++) {
-      if (x.get(i) == g.get(i)) {
-        x.set(i, 0);
-        g.set(i, 0);
-      }
+    if (decayed) {
+      ProxStep.settleZeros(x, g, 0, count);
     }
   }
 

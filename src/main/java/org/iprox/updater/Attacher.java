@@ -1,7 +1,11 @@
 package org.iprox.updater;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Collections;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -16,6 +20,7 @@ import java.util.function.Predicate;
 import org.deeplearning4j.nn.api.OptimizationAlgorithm;
 import org.deeplearning4j.nn.api.ParamInitializer;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
+import org.deeplearning4j.nn.conf.graph.FrozenVertex;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
 import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
@@ -28,6 +33,7 @@ import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.MultiLayerUpdater;
 import org.deeplearning4j.nn.updater.graph.ComputationGraphUpdater;
 import org.iprox.internal.Checks;
+import org.iprox.internal.HostArray;
 import org.iprox.internal.Network;
 import org.iprox.step.Regularizers;
 import org.jspecify.annotations.Nullable;
@@ -59,7 +65,15 @@ final class Attacher {
 
   static void attach(ComputationGraph network) {
     attachLayers(
-        Network.of(network).layers(),
+        Arrays.stream(Network.of(network).layers())
+            .filter(
+                layer ->
+                    !(network
+                            .getConfiguration()
+                            .getVertices()
+                            .get(layer.conf().getLayer().getLayerName())
+                        instanceof FrozenVertex))
+            .toArray(org.deeplearning4j.nn.api.Layer[]::new),
         layer ->
             network.getConfiguration().getVertices().get(layer.conf().getLayer().getLayerName())
                     instanceof LayerVertex stored
@@ -281,11 +295,42 @@ final class Attacher {
       // A bias updater can cut the remaining parameters, such as gains, off into a block of their
       // own.
       boolean exempt = weightUnits.isEmpty() || (others && biasUpdater != null);
+      boolean regularized = updater instanceof InertialProx prox && prox.regularizer().isPresent();
+      long weightShift = regularized ? shift(layerName, parameters, isWeight) : 0;
+      Checks.that(
+          weightShift == 0 || biasUpdater == null,
+          "biasUpdater",
+          "unset on layer " + layerName + ", where DL4J would give it some of the weights",
+          String.valueOf(biasUpdater));
       return new Slots(
           marked(updater, exempt),
           marked(biasUpdater, !biasesAsked || biasUnits.isEmpty()),
-          hooked(onWeights, updater, weightUnits),
-          hooked(onBiases, biasesAsked ? forBiases : null, biasUnits));
+          hooked(onWeights, updater, weightUnits, weightShift),
+          hooked(
+              onBiases,
+              biasesAsked ? forBiases : null,
+              biasUnits,
+              !biasesAsked ? 0 : shift(layerName, parameters, isBias)));
+    }
+
+    /** How far the chosen arrays lie behind where the order of their table would put them. */
+    private static long shift(
+        @Nullable String layerName, Map<String, INDArray> parameters, Predicate<String> chosen) {
+      Map<String, Long> shifts = new HashMap<>();
+      for (int sign : new int[] {1, -1}) {
+        long offset = 0;
+        for (String name : sign > 0 ? HostArray.inMemoryOrder(parameters) : parameters.keySet()) {
+          shifts.merge(name, sign * offset, Long::sum);
+          offset += requireNonNull(parameters.get(name)).length();
+        }
+      }
+      shifts.keySet().removeIf(chosen.negate());
+      Checks.that(
+          Set.copyOf(shifts.values()).size() <= 1,
+          "the arrays of layer " + layerName,
+          "stored in the order of its table",
+          parameters.keySet());
+      return shifts.values().stream().findAny().orElse(0L);
     }
 
     boolean doublesL1() {
@@ -313,12 +358,14 @@ final class Attacher {
     private static List<Regularization> hooked(
         @Nullable List<Regularization> before,
         @Nullable IUpdater updater,
-        Map<Long, Integer> units) {
+        Map<Long, Integer> units,
+        long shift) {
       List<Regularization> list = withoutHooks(before);
       if (updater instanceof InertialProx prox
           && prox.regularizer().isPresent()
           && !units.isEmpty()) {
-        list.add(new ProxHook(prox.regularizer().get(), prox.strength(), units, decayed(list)));
+        list.add(
+            new ProxHook(prox.regularizer().get(), prox.strength(), units, decayed(list), shift));
       }
       return list;
     }

@@ -3,11 +3,15 @@ package org.iprox.updater;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import org.iprox.internal.HostArray;
 import org.iprox.step.Regularizer;
 import org.iprox.step.internal.Penalty;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.buffer.DataBuffer;
 import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.factory.Nd4j;
+import org.nd4j.linalg.indexing.NDArrayIndex;
 import org.nd4j.linalg.learning.regularization.Regularization;
 import org.nd4j.linalg.schedule.ISchedule;
 
@@ -25,12 +29,21 @@ record ProxHook(
     Regularizer regularizer,
     ISchedule strength,
     @Nullable Map<Long, Integer> unitsByLength,
-    boolean decayed)
+    boolean decayed,
+    long shift)
     implements Regularization, Penalty.Source {
   private static final ThreadLocal<Mailbox> MAILBOX = ThreadLocal.withInitial(Mailbox::new);
 
   /** One parameter array on its way to the updater. */
   record Handed(ProxHook hook, INDArray weights, INDArray gradient) {}
+
+  ProxHook(
+      Regularizer regularizer,
+      ISchedule strength,
+      @Nullable Map<Long, Integer> unitsByLength,
+      boolean decayed) {
+    this(regularizer, strength, unitsByLength, decayed, 0);
+  }
 
   private static final class Mailbox {
     private final List<Handed> handed = new ArrayList<>();
@@ -64,7 +77,7 @@ record ProxHook(
       warnOfLeftover();
     }
     mailbox.iteration = iteration;
-    mailbox.handed.add(new Handed(this, param, gradView));
+    mailbox.handed.add(new Handed(this, shifted(param, shift), shifted(gradView, shift)));
   }
 
   @Override
@@ -110,5 +123,21 @@ record ProxHook(
   @Override
   public Regularization clone() {
     return this;
+  }
+
+  /**
+   * DL4J cuts its views in the order of a layer's table, which some layers do not store their
+   * arrays in.
+   */
+  static INDArray shifted(INDArray view, long shift) {
+    if (shift == 0) {
+      return view;
+    }
+    DataBuffer whole = Objects.requireNonNullElse(view.data().originalDataBuffer(), view.data());
+    long first =
+        (HostArray.address(view) - whole.addressPointer().address()) / whole.getElementSize()
+            + shift;
+    return Nd4j.create(whole, new long[] {whole.length()})
+        .get(NDArrayIndex.interval(first, first + view.length()));
   }
 }

@@ -37,7 +37,6 @@ import net.jqwik.api.Property;
 import net.jqwik.api.constraints.IntRange;
 import org.deeplearning4j.datasets.iterator.utilty.ListDataSetIterator;
 import org.deeplearning4j.nn.api.Model;
-import org.deeplearning4j.nn.conf.BackpropType;
 import org.deeplearning4j.nn.conf.GradientNormalization;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.conf.constraint.MaxNormConstraint;
@@ -489,14 +488,7 @@ class AsyncTrainerTest {
 
   @Test
   void whatItCannotHonour_isRefused() {
-    MultiLayerNetwork truncated =
-        init(
-            base(sparse(), DataType.FLOAT)
-                .list(new RnnOutputLayer.Builder(LossFunction.MSE).nIn(2).nOut(2).build())
-                .backpropType(BackpropType.TruncatedBPTT)
-                .build());
-    assertThatThrownBy(() -> AsyncTrainer.builder(truncated).build().fit(batches(DATA, 5), 1))
-        .hasMessageContaining("TruncatedBPTT");
+
     assertThatThrownBy(
             () ->
                 AsyncTrainer.builder(mlp(new AdaDelta(), DataType.FLOAT))

@@ -2,7 +2,9 @@ package org.iprox.bench.internal;
 
 import static java.util.Objects.requireNonNull;
 import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.MODEL;
+import static org.iprox.job.internal.Setting.SEED;
 
 import java.io.IOException;
 import java.nio.file.Files;
@@ -14,20 +16,17 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
-import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.internal.Input;
-import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.internal.Words;
 import org.iprox.job.internal.Console;
 import org.iprox.job.internal.Defaults;
 import org.iprox.job.internal.Inputs;
 import org.iprox.job.internal.JobSettings;
-import org.iprox.job.internal.NetworkWorkload;
 import org.iprox.report.internal.Tables;
 import org.jspecify.annotations.Nullable;
 
@@ -65,19 +64,22 @@ public final class Benchmark {
   /** Returns the report. */
   public static String run(JobSettings flags, Timing timing, Console console)
       throws IOException, InterruptedException {
-    JobSettings settings = Defaults.resolve(flags, JobSettings.NONE);
-    Checks.that(
-        Set.of("lenet5", "allcnn").contains(settings.get(MODEL)),
-        "the model",
-        "lenet5 or allcnn",
-        settings.get(MODEL));
-    NetworkWorkload workload = NetworkWorkload.of(settings, new Inputs(console));
-    try (PyTorchPeer torch = PyTorchPeer.find(settings, timing, workload.data())) {
-      return new Benchmark(settings, timing, console).measure(workload, torch);
+    JobSettings resolved = Defaults.resolve(flags, JobSettings.NONE);
+    // A user's model is timed as it is, and on random data unless a data set is named.
+    JobSettings settings =
+        Subject.isNamed(resolved)
+            ? resolved
+            : flags.or(BATCH, resolved.get(BATCH)).or(SEED, 1L).or(EPOCHS, 1);
+    Subject subject = Subject.of(settings, new Inputs(console));
+    if (timing.target() > 0) {
+      subject.dataSet();
+    }
+    try (PyTorchPeer torch = PyTorchPeer.find(timing, subject, console)) {
+      return new Benchmark(settings, timing, console).measure(subject, torch);
     }
   }
 
-  private String measure(NetworkWorkload workload, @Nullable PyTorchPeer torch)
+  private String measure(Subject subject, @Nullable PyTorchPeer torch)
       throws IOException, InterruptedException {
     for (String engine : timing.quick() ? List.of("onednn") : List.of("onednn", "dl4j")) {
       enter(
@@ -119,11 +121,12 @@ public final class Benchmark {
             + ", batch "
             + settings.get(BATCH)
             + ", samples of shape "
-            + workload.data().train().shape()
+            + Arrays.stream(subject.first().features().get(0).shape()).skip(1).boxed().toList()
             + "; medians of "
             + timing.repeats()
-            + " repeats after a warm-up\n"
-            + (torch == null ? "PyTorch was not measured: no python3 here can import torch.\n" : "")
+            + " repeats after a warm-up, in the best of "
+            + Words.count(timing.processes(), "process")
+            + "\n"
             + "\n"
             + Tables.text(speeds())
             + "\n"
@@ -133,7 +136,10 @@ public final class Benchmark {
 
   private void enter(String name, List<Integer> threadCounts, IntFunction<List<String>> command)
       throws IOException, InterruptedException {
-    for (int threads : threadCounts) {
+    for (int threads :
+        Collections.nCopies(timing.processes(), threadCounts).stream()
+            .flatMap(List::stream)
+            .toList()) {
       Measured measured =
           launch(
               name,

@@ -2,8 +2,6 @@ package org.iprox.bench.internal;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.iprox.job.internal.Setting.BATCH;
-import static org.iprox.job.internal.Setting.LR;
-import static org.iprox.job.internal.Setting.MOMENTUM;
 
 import java.io.IOException;
 import java.nio.file.Files;
@@ -16,22 +14,23 @@ import java.util.function.Consumer;
 import java.util.function.DoubleSupplier;
 import java.util.function.IntFunction;
 import java.util.function.IntToDoubleFunction;
-import java.util.stream.IntStream;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.api.NeuralNetwork;
 import org.deeplearning4j.parallelism.ParallelWrapper;
 import org.iprox.data.Samples;
 import org.iprox.engine.Engine;
+import org.iprox.engine.internal.Examples;
 import org.iprox.internal.Network;
 import org.iprox.internal.Seeds;
 import org.iprox.job.internal.Inputs;
 import org.iprox.job.internal.JobSettings;
-import org.iprox.job.internal.NetworkWorkload;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.Mode;
 import org.iprox.train.internal.SourceBatches;
+import org.iprox.updater.InertialProx;
 import org.iprox.zoo.internal.Updaters;
+import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.learning.config.Nesterovs;
@@ -48,16 +47,15 @@ public final class Contestant {
    */
   private static final int EVEN_SHARE = 6;
 
-  private final JobSettings settings;
   private final Timing timing;
-  private final NetworkWorkload workload;
+  private final Subject subject;
   private final int threads;
   private final int batch;
 
   private Contestant(JobSettings settings, Timing timing, int threads) {
     this.timing = timing;
-    this.settings = settings;
-    this.workload = NetworkWorkload.of(settings, new Inputs(text -> {}));
+
+    this.subject = Subject.of(settings, new Inputs(text -> {}));
     this.threads = threads;
     this.batch = settings.get(BATCH);
   }
@@ -89,7 +87,7 @@ public final class Contestant {
       default ->
           contestant.iprox(
               args[2],
-              Engine.valueOf(args[3].toUpperCase(Locale.ROOT)),
+              args[3].equals("dl4j") ? Engine.DL4J : Engine.AUTO,
               Integer.parseInt(args[4]),
               Mode.valueOf(args[5].toUpperCase(Locale.ROOT)));
     }
@@ -107,12 +105,6 @@ public final class Contestant {
     System.out.println("result " + value);
   }
 
-  private Samples samples(int batches) {
-    Samples all = workload.data().train();
-    return all.select(
-        IntStream.range(0, batches * batch).map(index -> index % all.size()).toArray());
-  }
-
   /** Runs ever more batches until that takes a while, and returns how many a repeat should have. */
   private int warmUp(int fewest, IntToDoubleFunction secondsFor) {
     for (int batches = fewest; ; batches *= 2) {
@@ -126,34 +118,38 @@ public final class Contestant {
 
   private void iprox(String kind, Engine engine, int workers, Mode mode) {
     AsyncTrainer trainer =
-        AsyncTrainer.builder(workload.network().model())
+        AsyncTrainer.builder(subject.network().model())
             .engine(engine)
             .workers(workers)
             .threadsPerWorker(threads)
             .mode(mode)
             .build();
     if (kind.equals("iprox-target")) {
-      toTarget(() -> trainer.fit(workload.data().train().batches(batch), 1).seconds());
+      toTarget(() -> trainer.fit(subject.dataSet().train().batches(batch), 1).seconds());
       return;
     }
     IntFunction<Batches> data =
         batches ->
             kind.equals("slowed")
-                ? new SourceBatches(new SlowedSource(samples(batches).batches(batch).source()))
-                : samples(batches).batches(batch);
-    int fewest = engine == Engine.ONEDNN ? EVEN_SHARE : mode == Mode.ASYNC ? workers : 1;
+                ? new SourceBatches(new SlowedSource(subject.batches(batches).source()))
+                : subject.batches(batches);
+    int fewest = engine == Engine.AUTO ? EVEN_SHARE : mode == Mode.ASYNC ? workers : 1;
     int batches = warmUp(fewest, count -> trainer.fit(data.apply(count), 1).seconds());
-    // Each call assembles its engines anew, so its first epoch is more warm-up.
-    int skipped = engine == Engine.ONEDNN ? 1 : 0;
-    trainer.fit(data.apply(batches), skipped + timing.repeats()).history().stream()
-        .skip(skipped)
+
+    trainer
+        .fit(data.apply(batches), timing.repeats())
+        .history()
         .forEach(epoch -> report(epoch.samples() / epoch.seconds()));
   }
 
+  /** The same network, with DL4J's nearest updater in place of ours. */
   private Network stockNetwork() {
     return Updaters.replaced(
-        workload.network(),
-        updater -> new Nesterovs(settings.get(LR), settings.get(MOMENTUM)),
+        subject.network(),
+        updater ->
+            updater instanceof InertialProx prox
+                ? new Nesterovs(prox.getLearningRate(0, 0), prox.momentum().valueAt(0, 0))
+                : updater,
         false);
   }
 
@@ -170,7 +166,7 @@ public final class Contestant {
             : ((NeuralNetwork) model)::fit;
     IntToDoubleFunction secondsFor =
         batches -> {
-          DataSetIterator ready = ready(samples(batches));
+          DataSetIterator ready = ready(subject.batches(batches));
           return seconds(() -> fit.accept(ready));
         };
     int batches = warmUp(wrapped ? 2 : 1, secondsFor);
@@ -181,24 +177,24 @@ public final class Contestant {
 
   private void stockToTarget() {
     Network network = stockNetwork();
-    Samples train = workload.data().train();
+    Samples train = subject.dataSet().train();
     toTarget(
         () -> {
           DataSetIterator ready =
-              ready(train.select(Seeds.permutation(train.size(), network.epoch())));
+              ready(train.select(Seeds.permutation(train.size(), network.epoch())).batches(batch));
           double seconds = seconds(() -> ((NeuralNetwork) network.model()).fit(ready));
-          workload.network().setWeights(network.copyWeights());
+          subject.network().setWeights(network.copyWeights());
           return seconds;
         });
   }
 
   /** Adds up the epochs' training time until the test accuracy reaches the target. */
   private void toTarget(DoubleSupplier epoch) {
-    AsyncTrainer scorer = AsyncTrainer.builder(workload.network().model()).build();
+    AsyncTrainer scorer = AsyncTrainer.builder(subject.network().model()).build();
     double seconds = 0;
     for (int done = 0; done < MOST_EPOCHS; done++) {
       seconds += epoch.getAsDouble();
-      if (scorer.evaluate(workload.data().test().batches(batch)).accuracy() >= timing.target()) {
+      if (scorer.evaluate(subject.dataSet().test().batches(batch)).accuracy() >= timing.target()) {
         report(seconds);
         return;
       }
@@ -207,9 +203,18 @@ public final class Contestant {
   }
 
   /** The peers get their batches ready-made, outside the timing. */
-  private DataSetIterator ready(Samples samples) {
+  private static DataSetIterator ready(Batches data) {
     List<DataSet> batches = new ArrayList<>();
-    samples.iterator(batch).forEachRemaining(batches::add);
+    data.source()
+        .inOrder()
+        .forEachRemaining(
+            batch -> {
+              Examples examples = batch.examples();
+              batches.add(
+                  new DataSet(
+                      examples.features().get(0).toArray(DataType.FLOAT),
+                      examples.labels().get(0).toArray(DataType.FLOAT)));
+            });
     return new org.deeplearning4j.datasets.iterator.ExistingDataSetIterator(batches);
   }
 

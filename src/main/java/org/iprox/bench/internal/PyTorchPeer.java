@@ -1,10 +1,7 @@
 package org.iprox.bench.internal;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.job.internal.Setting.BATCH;
-import static org.iprox.job.internal.Setting.LR;
-import static org.iprox.job.internal.Setting.MODEL;
-import static org.iprox.job.internal.Setting.MOMENTUM;
+import static org.iprox.engine.internal.plan.UnsupportedException.unless;
 
 import java.io.BufferedOutputStream;
 import java.io.IOException;
@@ -14,46 +11,120 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Iterator;
 import java.util.List;
-import java.util.stream.Collectors;
+import java.util.Map;
+import java.util.Set;
 import java.util.stream.Stream;
 import org.iprox.data.DataSplit;
-import org.iprox.data.Samples;
-import org.iprox.job.internal.JobSettings;
+import org.iprox.engine.internal.Batch;
+import org.iprox.engine.internal.Examples;
+import org.iprox.engine.internal.Layout;
+import org.iprox.engine.internal.plan.Op;
+import org.iprox.engine.internal.plan.Plan;
+import org.iprox.engine.internal.plan.PlanCompiler;
+import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.Vec;
+import org.iprox.job.internal.Console;
+import org.iprox.train.Batches;
+import org.iprox.updater.InertialProx;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.learning.config.IUpdater;
+import org.nd4j.shade.jackson.databind.ObjectMapper;
 
-/** Hands the benchmark's samples to the PyTorch script, in a temporary folder. */
+/** Hands the network's plan and its samples to the PyTorch script, in a temporary folder. */
 final class PyTorchPeer implements AutoCloseable {
   private static final String SCRIPT = "pytorch_peer.py";
+  private static final String TASK = "task.json";
+  private static final Set<Class<?>> KNOWN =
+      Set.of(
+          Op.Input.class,
+          Op.Require.class,
+          Op.Linear.class,
+          Op.Pool.class,
+          Op.Normalize.class,
+          Op.Activate.class,
+          Op.Drop.class,
+          Op.Add.class,
+          Op.Merge.class,
+          Op.Pad.class,
+          Op.Reshape.class,
+          Op.Loss.class);
 
   private final String python;
-  private final JobSettings settings;
   private final Timing timing;
-  private final Samples train;
   private final Path folder = Files.createTempDirectory("iprox-bench");
 
-  private PyTorchPeer(String python, JobSettings settings, Timing timing, DataSplit data)
-      throws IOException {
+  private PyTorchPeer(String python, Timing timing, Subject subject, Plan plan) throws IOException {
     this.python = python;
-    this.settings = settings;
     this.timing = timing;
-    this.train = data.train();
     try (InputStream script = PyTorchPeer.class.getResourceAsStream("/org/iprox/bench/" + SCRIPT)) {
       Files.copy(requireNonNull(script), folder.resolve(SCRIPT));
     }
-    write(data.train(), "train");
-    write(data.test(), "test");
+    IUpdater updater = Layout.of(subject.network()).slots().get(0).updater();
+    Examples first = subject.first();
+    new ObjectMapper()
+        .writeValue(
+            folder.resolve(TASK).toFile(),
+            Map.of(
+                "nodes",
+                plan.nodes().stream()
+                    .map(
+                        node ->
+                            Map.of(
+                                "kind",
+                                node.op().getClass().getSimpleName(),
+                                "op",
+                                node.op(),
+                                "inputs",
+                                node.inputs()))
+                    .toList(),
+                "shape",
+                first.features().get(0).shape(),
+                "classes",
+                first.labels().get(0).shape()[1],
+                "rate",
+                updater instanceof InertialProx ? updater.getLearningRate(0, 0) : 1e-3,
+                "seconds",
+                timing.seconds(),
+                "repeats",
+                timing.repeats(),
+                "epochs",
+                Contestant.MOST_EPOCHS));
+    DataSplit data = subject.data();
+    write(data == null ? subject.batches(4) : data.train().batches(subject.batch()), "train");
+    write(data == null ? subject.batches(1) : data.test().batches(subject.batch()), "test");
   }
 
-  /** Returns null where PyTorch is not installed. */
-  static @Nullable PyTorchPeer find(JobSettings settings, Timing timing, DataSplit data)
+  /**
+   * Returns null, and says why, if PyTorch is not installed or the script does not know the
+   * network.
+   */
+  static @Nullable PyTorchPeer find(Timing timing, Subject subject, Console console)
       throws IOException, InterruptedException {
+    Plan plan;
+    try {
+      plan = PlanCompiler.compile(subject.network(), Map.of());
+      unless(
+          plan.nodes().stream().map(Plan.Node::op).allMatch(PyTorchPeer::isKnown),
+          "its script knows only convolutional classifiers");
+    } catch (UnsupportedException e) {
+      console.line("PyTorch is not measured: " + e.obstacle() + ".");
+      return null;
+    }
     for (String python : List.of("python3", "/usr/bin/python3")) {
       if (importsTorch(python)) {
-        return new PyTorchPeer(python, settings, timing, data);
+        return new PyTorchPeer(python, timing, subject, plan);
       }
     }
+    console.line("PyTorch is not measured: no python3 here can import torch.");
     return null;
+  }
+
+  private static boolean isKnown(Op op) {
+    return KNOWN.contains(op.getClass())
+        && !(op instanceof Op.Loss loss && loss.kind() != Op.Loss.Function.SOFTMAX_CROSS_ENTROPY)
+        && !(op instanceof Op.Linear linear && linear.transposed());
   }
 
   private static boolean importsTorch(String python) throws InterruptedException {
@@ -71,40 +142,33 @@ final class PyTorchPeer implements AutoCloseable {
 
   List<String> command(int threads, boolean toTarget) {
     return Stream.of(
-            python,
-            folder.resolve(SCRIPT),
-            folder,
-            settings.get(MODEL),
-            train.shape().stream().map(String::valueOf).collect(Collectors.joining(",")),
-            train.classes().size(),
-            settings.get(BATCH),
-            settings.get(LR),
-            settings.get(MOMENTUM),
-            threads,
-            timing.seconds(),
-            timing.repeats(),
-            toTarget ? timing.target() : 0,
-            Contestant.MOST_EPOCHS)
+            python, folder.resolve(SCRIPT), folder, threads, toTarget ? timing.target() : 0)
         .map(String::valueOf)
         .toList();
   }
 
-  /** Each sample is its label and its normalised values, as little-endian floats. */
-  private void write(Samples samples, String name) throws IOException {
-    ByteBuffer row =
-        ByteBuffer.allocate(Float.BYTES * (1 + samples.features(0).length))
-            .order(ByteOrder.LITTLE_ENDIAN);
+  /** Each sample is its one-hot label and its normalised values, as little-endian floats. */
+  private void write(Batches data, String name) throws IOException {
     try (OutputStream out = new BufferedOutputStream(Files.newOutputStream(folder.resolve(name)))) {
-      for (int i = 0; i < samples.size(); i++) {
-        row.asFloatBuffer().put((float) samples.label(i)).put(samples.features(i));
-        out.write(row.array());
+      for (Iterator<Batch> batches = data.source().inOrder(); batches.hasNext(); ) {
+        Examples batch = batches.next().examples();
+        for (int i = 0; i < batch.size(); i++) {
+          Examples sample = batch.slice(i, i + 1);
+          float[] values =
+              Vec.join(List.of(sample.labels().get(0).values(), sample.features().get(0).values()))
+                  .floats();
+          ByteBuffer row =
+              ByteBuffer.allocate(Float.BYTES * values.length).order(ByteOrder.LITTLE_ENDIAN);
+          row.asFloatBuffer().put(values);
+          out.write(row.array());
+        }
       }
     }
   }
 
   @Override
   public void close() throws IOException {
-    for (String name : List.of(SCRIPT, "train", "test", "")) {
+    for (String name : List.of(SCRIPT, TASK, "train", "test", "")) {
       Files.deleteIfExists(folder.resolve(name));
     }
   }

@@ -1,7 +1,5 @@
 package org.iprox.engine.internal;
 
-import java.io.Serializable;
-import java.util.List;
 import org.deeplearning4j.nn.workspace.LayerWorkspaceMgr;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Network;
@@ -11,22 +9,21 @@ import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
 
-/** Computes by DL4J's own backpropagation, on a private copy of the network. */
+/**
+ * Computes by DL4J's own backpropagation: on a private copy of the network, or else on the user's.
+ */
 final class Dl4jEngine implements GradientEngine {
   private final Network network;
+  private final boolean borrowed;
   private final Layout layout;
   private final DataType type;
 
-  Dl4jEngine(Serializable configuration) {
-    network = Network.build(configuration);
+  Dl4jEngine(Network network, boolean borrowed) {
+    this.network = network;
+    this.borrowed = borrowed;
     layout = Layout.of(network);
     type = network.model().params().dataType();
     network.gradientView();
-    // Regularizers are the server's business, and would only blur the loss.
-    layout.slots().stream()
-        .map(Layout.Slot::regularization)
-        .filter(list -> !list.isEmpty())
-        .forEach(List::clear);
   }
 
   @Override
@@ -35,30 +32,47 @@ final class Dl4jEngine implements GradientEngine {
     network.setCounts(at.version, at.epoch);
     Nd4j.getRandom().setSeed(seed | 1);
     try (NativeBatch arrays = new NativeBatch(batch.examples(), type)) {
+      if (batch instanceof SequencePiece piece) {
+        piece.restoreState(network);
+      }
       network.setBatch(arrays.data());
       network.model().computeGradientAndScore(LayerWorkspaceMgr.noWorkspaces());
+      if (batch instanceof SequencePiece piece) {
+        piece.keepState(network);
+      }
       network.clearBatch();
     }
     HostArray.read(network.gradientView(), 'c', sum);
     layout.statistics().forEach(running -> running.updatesToSums(at.weights, sum, batch.size()));
-    return summed(network.model().score(), batch);
+    return summed(network, network.model().score() - penalty(), batch.size());
   }
 
   @Override
   public Outcome evaluate(Vec weights, Batch batch) {
+    Vec before = borrowed ? network.copyWeights() : null;
     network.setWeights(weights);
     try (NativeBatch arrays = new NativeBatch(batch.examples(), type)) {
       INDArray output = network.firstOutput(arrays.data());
       Outcome outcome =
-          new Outcome(summed(network.score(arrays.data()), batch), Tensor.copyOf(output));
+          new Outcome(
+              summed(network, network.score(arrays.data()) - penalty(), batch.size()),
+              Tensor.copyOf(output));
       network.clearBatch();
       NativeBatch.free(output);
       return outcome;
+    } finally {
+      if (before != null) {
+        network.setWeights(before);
+      }
     }
   }
 
-  private double summed(double score, Batch batch) {
-    return network.model().conf().isMiniBatch() ? score * batch.size() : score;
+  private double penalty() {
+    return borrowed ? network.penalty() : 0;
+  }
+
+  static double summed(Network network, double score, int samples) {
+    return network.model().conf().isMiniBatch() ? score * samples : score;
   }
 
   @Override
@@ -68,6 +82,12 @@ final class Dl4jEngine implements GradientEngine {
 
   @Override
   public void close() {
+    if (!borrowed) {
+      free(network);
+    }
+  }
+
+  static void free(Network network) {
     NativeBatch.free(network.gradientView());
     NativeBatch.free(network.model().params());
   }

@@ -123,4 +123,8 @@ public record Examples(
         ? List.of()
         : Arrays.stream(masks).map(mask -> mask == null ? null : Tensor.copyOf(mask)).toList();
   }
+
+  public boolean isFinite() {
+    return features.stream().allMatch(tensor -> tensor.values().isFinite());
+  }
 }

@@ -1,12 +1,13 @@
 package org.iprox.engine.internal;
 
 import java.io.Serializable;
+import java.util.List;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
 
-/** One worker's means of computing. It is made, used and closed on one thread. */
+/** One worker's means of computing. One thread at a time uses it. */
 public interface GradientEngine extends AutoCloseable {
   /** A batch's summed loss and, for a network, its first output. */
   record Outcome(double lossSum, @Nullable Tensor output) {}
@@ -15,6 +16,10 @@ public interface GradientEngine extends AutoCloseable {
   @FunctionalInterface
   interface Factory extends Serializable {
     GradientEngine create(int nativeThreads);
+
+    default int mostWorkers() {
+      return Integer.MAX_VALUE;
+    }
   }
 
   /**
@@ -41,5 +46,6 @@ public interface GradientEngine extends AutoCloseable {
     into.lossSum = gradient(at, batch, seed, into.sum);
     into.samples = batch.size();
     into.version = at.version;
+    into.batches = List.of(batch);
   }
 }

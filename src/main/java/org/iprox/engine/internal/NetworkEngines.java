@@ -1,17 +1,27 @@
 package org.iprox.engine.internal;
 
-import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.function.Function;
+import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Supplier;
+import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.onednn.OneDnn;
 import org.iprox.engine.internal.onednn.OneDnnEngine;
-import org.iprox.engine.internal.onednn.Plan;
-import org.iprox.engine.internal.onednn.PlanCompiler;
-import org.iprox.engine.internal.onednn.UnsupportedException;
+import org.iprox.engine.internal.plan.Plan;
+import org.iprox.engine.internal.plan.PlanCompiler;
+import org.iprox.engine.internal.plan.UnsupportedException;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.api.memory.MemoryWorkspace;
+import org.nd4j.linalg.api.memory.MemoryWorkspaceManager;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.nativeblas.NativeOpsHolder;
 import org.slf4j.Logger;
@@ -27,105 +37,162 @@ public final class NetworkEngines implements GradientEngine.Factory {
   private final Engine choice;
   private final @Nullable Plan plan;
   private final Blueprint blueprint;
-  private final AtomicBoolean fallbackLogged = new AtomicBoolean();
+  private final transient Network original;
+  private final @Nullable String copyObstacle;
+  private final ConcurrentHashMap<String, Boolean> logged = new ConcurrentHashMap<>();
+  private volatile boolean fellBack;
 
   public NetworkEngines(Network network, Engine choice) {
     this.choice = choice;
+    this.original = network;
     this.blueprint = new Blueprint(network);
-    Plan compiled = null;
-    if (choice != Engine.DL4J) {
-      try {
-        compiled = PlanCompiler.compile(network);
-        OneDnn.requireAvailable();
-      } catch (UnsupportedException e) {
-        compiled = null;
-        fallBack(e);
+    this.copyObstacle = findCopyObstacle();
+    this.plan = choice == Engine.DL4J ? null : compile();
+  }
+
+  private @Nullable String findCopyObstacle() {
+    for (var layer : original.layers()) {
+      if (layer.conf().getLayer() instanceof OCNNOutputLayer) {
+        return "its one-class layer keeps state outside the gradient";
       }
     }
-    this.plan = compiled;
+    try {
+      if (blueprint.hasCustomParts()) {
+        Dl4jEngine.free(blueprint.build());
+      }
+      return null;
+    } catch (RuntimeException e) {
+      return "it cannot be copied (" + e.getMessage() + ")";
+    }
+  }
+
+  private @Nullable Plan compile() {
+    try {
+      DataType type = original.model().params().dataType();
+      unless(copyObstacle == null, String.valueOf(copyObstacle));
+      unless(type == DataType.FLOAT, "the data type is " + type + ", not FLOAT");
+      unless(!original.truncatesBackprop(), "it uses truncated BPTT");
+      OneDnn.requireAvailable();
+      Plan compiled = PlanCompiler.compile(original, Map.of());
+      report(compiled.obstacles().values(), false);
+      return compiled;
+    } catch (UnsupportedException e) {
+      report(List.of(e.obstacle()), true);
+      return null;
+    }
+  }
+
+  /** Why the one worker has to compute on the user's own network, if it has to. */
+  public Optional<String> copyObstacle() {
+    return Optional.ofNullable(copyObstacle);
+  }
+
+  @Override
+  public int mostWorkers() {
+    return copyObstacle == null ? Integer.MAX_VALUE : 1;
   }
 
   @Override
   public GradientEngine create(int nativeThreads) {
     // On an executor nothing may have started ND4J yet, and its native operations need that.
     Nd4j.getBackend();
-    GradientEngine engine = new Switching(plan == null ? null : new OneDnnEngine(plan));
+    GradientEngine engine = new Switching();
     engine.useThreads(nativeThreads);
     return engine;
   }
 
-  private void fallBack(UnsupportedException obstacle) {
-    if (choice == Engine.ONEDNN) {
+  private void report(Collection<String> obstacles, boolean wholly) {
+    if (choice == Engine.ONEDNN && !obstacles.isEmpty()) {
       throw new IllegalArgumentException(
           "The oneDNN engine cannot be used: "
-              + obstacle.getMessage()
-              + ". Choose the engine auto or dl4j.",
-          obstacle);
+              + obstacles.iterator().next()
+              + ". Choose the engine auto or dl4j.");
     }
-    if (!fallbackLogged.getAndSet(true)) {
+    fellBack |= wholly;
+    List<String> fresh =
+        obstacles.stream().filter(obstacle -> logged.put(obstacle, true) == null).toList();
+    if (!fresh.isEmpty()) {
       LOG.warn(
-          "Using DL4J's backpropagation, not the faster oneDNN engine: {}.", obstacle.getMessage());
+          wholly
+              ? "Using DL4J's backpropagation, not the faster oneDNN engine: {}."
+              : "Leaving only this to DL4J, and the rest to the faster oneDNN engine: {}.",
+          String.join("; ", fresh));
     }
   }
 
   /** Masks and shapes show only with the data, so the choice can still change at any batch. */
   private final class Switching implements GradientEngine {
-    private @Nullable GradientEngine tuned;
-    private @Nullable GradientEngine general;
-
-    Switching(@Nullable GradientEngine tuned) {
-      this.tuned = tuned;
-    }
+    private final List<Object> key = List.of(blueprint, choice, plan == null ? "" : plan.nodes());
+    private GradientEngine engine =
+        copyObstacle != null
+            ? new Dl4jEngine(original, true)
+            : IdleEngines.take(key)
+                .orElseGet(
+                    () ->
+                        plan == null
+                            ? new Dl4jEngine(blueprint.build(), false)
+                            : new OneDnnEngine(plan, new Delegate(blueprint)));
+    private boolean sound = copyObstacle == null;
 
     @Override
     public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
-      return call(engine -> engine.gradient(at, batch, seed, sum));
+      return call(() -> engine.gradient(at, batch, seed, sum));
     }
 
     @Override
     public Outcome evaluate(Vec weights, Batch batch) {
-      return call(engine -> engine.evaluate(weights, batch));
+      Outcome outcome = call(() -> engine.evaluate(weights, batch));
+      // A ReLU or a maximum would hide these.
+      return weights.isFinite() && batch.examples().isFinite()
+          ? outcome
+          : new Outcome(Double.NaN, outcome.output());
     }
 
     @Override
     public void useThreads(int count) {
       // OpenMP keeps this setting for each thread; unset, every worker would use every core.
       NativeOpsHolder.getInstance().getDeviceNativeOps().setOmpNumThreads(count);
-      if (tuned != null) {
-        tuned.useThreads(count);
-      }
+      engine.useThreads(count);
     }
 
-    private <T> T call(Function<GradientEngine, T> work) {
-      if (tuned != null) {
+    private <T> T call(Supplier<T> work) {
+      boolean before = sound;
+      sound = false;
+      while (true) {
         try {
-          return work.apply(tuned);
+          T result = work.get();
+          sound = before;
+          return result;
         } catch (UnsupportedException e) {
-          fallBack(e);
-          tuned.close();
-          tuned = null;
+          boolean partly = choice != Engine.ONEDNN && ((OneDnnEngine) engine).leaveToDl4j(e);
+          report(List.of(e.obstacle()), !partly);
+          if (!partly) {
+            engine.close();
+            engine = new Dl4jEngine(blueprint.build(), false);
+            before = false;
+          }
         }
       }
-      if (general == null) {
-        general = new Dl4jEngine(blueprint.configuration());
-      }
-      return work.apply(general);
     }
 
     @Override
     public String name() {
-      return tuned != null && !fallbackLogged.get() ? tuned.name() : "dl4j";
+      return fellBack ? "dl4j" : engine.name();
     }
 
     @Override
     public void close() {
-      if (tuned != null) {
-        tuned.close();
+      if (sound) {
+        IdleEngines.keep(key, engine);
+      } else {
+        engine.close();
       }
-      if (general != null) {
-        general.close();
+      // Destroying them all in one call would also force a full garbage collection.
+      MemoryWorkspaceManager workspaces = Nd4j.getWorkspaceManager();
+      for (MemoryWorkspace workspace : workspaces.getAllWorkspacesForCurrentThread()) {
+        workspace.destroyWorkspace(true);
+        workspaces.destroyWorkspace(workspace);
       }
-      Nd4j.getWorkspaceManager().destroyAllWorkspacesForCurrentThread();
     }
   }
 }

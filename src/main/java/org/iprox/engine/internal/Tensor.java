@@ -64,4 +64,15 @@ public final class Tensor implements Serializable {
     HostArray.write(values, array, 'c');
     return array;
   }
+
+  Tensor sliceLastAxis(int from, int to) {
+    int width = (int) shape[shape.length - 1];
+    Vec part = Vec.zeros(values.length() / width * (to - from), values.wide());
+    for (int line = 0; line < values.length() / width; line++) {
+      part.assign(line * (to - from), values, line * width + from, to - from);
+    }
+    long[] narrowed = shape();
+    narrowed[shape.length - 1] = (long) to - from;
+    return new Tensor(part, narrowed);
+  }
 }

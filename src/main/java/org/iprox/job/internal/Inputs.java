@@ -63,18 +63,22 @@ public final class Inputs {
     settings.find(ENCODING).ifPresent(reader::encoding);
     settings.find(MIRROR).ifPresent(reader::mirror);
     if (settings.has(IMAGE_SHAPE)) {
-      String text = settings.get(IMAGE_SHAPE);
-      Checks.that(
-          text.matches("\\d{1,4}x\\d{1,4}x\\d{1,4}"),
-          "--image-shape",
-          "CHANNELSxHEIGHTxWIDTH, such as 3x32x32",
-          text);
-      int[] shape = Arrays.stream(text.split("x", -1)).mapToInt(Integer::parseInt).toArray();
-      reader.imageShape(shape[0], shape[1], shape[2]);
+      List<Integer> shape = imageShape(settings);
+      reader.imageShape(shape.get(0), shape.get(1), shape.get(2));
     } else if (imageShape.size() == 3 && (imageShape.get(0) == 1 || imageShape.get(0) == 3)) {
       reader.imageShape(imageShape.get(0), imageShape.get(1), imageShape.get(2));
     }
     return reader.build();
+  }
+
+  public static List<Integer> imageShape(JobSettings settings) {
+    String text = settings.get(IMAGE_SHAPE);
+    Checks.that(
+        text.matches("\\d{1,4}x\\d{1,4}x\\d{1,4}"),
+        "--image-shape",
+        "CHANNELSxHEIGHTxWIDTH, such as 3x32x32",
+        text);
+    return Arrays.stream(text.split("x", -1)).map(Integer::valueOf).toList();
   }
 
   DataSplit raw(JobSettings settings, List<Integer> imageShape) {

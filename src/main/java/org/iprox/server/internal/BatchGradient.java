@@ -1,7 +1,10 @@
 package org.iprox.server.internal;
 
 import java.io.Serializable;
+import java.util.List;
+import java.util.stream.Stream;
 import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
 
 /** Gradient and loss summed over samples, so that the parts of a split batch simply add up. */
 public final class BatchGradient implements Serializable {
@@ -14,6 +17,12 @@ public final class BatchGradient implements Serializable {
   /** The version of the snapshot at which it was taken. */
   public int version;
 
+  /**
+   * What it was taken on, for listeners that ask for activations. Null if it came from another
+   * machine.
+   */
+  public transient @Nullable List<Object> batches;
+
   public BatchGradient(Vec sum) {
     this.sum = sum;
   }
@@ -22,5 +31,9 @@ public final class BatchGradient implements Serializable {
     sum.add(1, other.sum);
     lossSum += other.lossSum;
     samples += other.samples;
+    batches =
+        batches == null || other.batches == null
+            ? null
+            : Stream.concat(batches.stream(), other.batches.stream()).toList();
   }
 }

@@ -4,7 +4,6 @@ import java.util.ArrayList;
 import java.util.List;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.Coefficients;
-import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.ProxStep;
 import org.jspecify.annotations.Nullable;
 
@@ -57,7 +56,7 @@ public final class FusedRule implements StepRule {
     List<Coefficients> steps = new ArrayList<>(segments.size());
     for (Segment segment : segments) {
       Coefficients step = segment.schedule().at(iteration, epoch);
-      if (step.stepSize() * Math.max(1, meanGradientNorm) > LONGEST_STEP) {
+      if (overflows(step, meanGradientNorm)) {
         return false;
       }
       steps.add(step);
@@ -82,19 +81,7 @@ public final class FusedRule implements StepRule {
     return true;
   }
 
-  /** Returns r(x). */
-  public double penalty(int iteration, int epoch) {
-    double sum = 0;
-    for (Segment segment : segments) {
-      Penalty penalty = segment.penalty();
-      if (penalty != null) {
-        sum +=
-            segment.schedule().at(iteration, epoch).strength()
-                * penalty
-                    .regularizer()
-                    .value(weights.slice(segment.from(), segment.to()).doubles(), penalty.units());
-      }
-    }
-    return sum;
+  static boolean overflows(Coefficients step, double gradientNorm) {
+    return step.stepSize() * Math.max(1, gradientNorm) > LONGEST_STEP;
   }
 }

@@ -172,6 +172,7 @@ public final class ParameterServer {
     for (Vec part : rule.state()) {
       part.read(in);
     }
+    rule.restored();
     if (safeguard != null) {
       safeguard.read(in);
     }

@@ -6,10 +6,10 @@ import java.io.IOException;
 
 /** Allows as much staleness as keeps the {@link Harm} small. It begins with none. */
 public final class StalenessControl {
-  private static final double HARMLESS = 0.15;
+  private static final double HARMLESS = 0.17;
 
   /** Staleness sets a run back by about as many updates, which a short run would feel. */
-  private static final int UPDATES_PER_LAG = 200;
+  private static final int UPDATES_PER_LAG = 100;
 
   /** The weight of the newest measurement. A harmful one outweighs the others by its size. */
   private static final double NEWEST = 0.3;

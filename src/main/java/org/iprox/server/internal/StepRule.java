@@ -2,6 +2,7 @@ package org.iprox.server.internal;
 
 import java.util.List;
 import org.iprox.internal.Vec;
+import org.iprox.step.internal.Penalty;
 import org.jspecify.annotations.Nullable;
 
 /** Holds x and the updater's state, and steps them. The server calls it under its lock. */
@@ -36,6 +37,29 @@ public interface StepRule {
 
   /** The vectors that a checkpoint has to hold. Reading into them restores the rule. */
   List<Vec> state();
+
+  /** Called after the vectors of {@link #state} have been overwritten. */
+  default void restored() {}
+
+  /** Returns r(x), without DL4J's own regularization. */
+  default double penalty(int iteration, int epoch) {
+    double sum = 0;
+    for (Segment segment : segments()) {
+      Penalty penalty = segment.penalty();
+      if (penalty != null) {
+        sum +=
+            segment.schedule().at(iteration, epoch).strength()
+                * (penalty.isL1()
+                    ? weights().norm1(segment.from(), segment.to())
+                    : penalty
+                        .regularizer()
+                        .value(
+                            weights().slice(segment.from(), segment.to()).doubles(),
+                            penalty.units()));
+      }
+    }
+    return sum;
+  }
 
   /** Moves a copy of x to where inertia alone will have carried it after so many more updates. */
   default void lookAhead(Vec copy, double updates, int iteration, int epoch) {

@@ -173,4 +173,16 @@ public final class ProxStep {
   private static double rounded(double value, Vec precision) {
     return precision.wide() ? value : (float) value;
   }
+
+  /**
+   * Where the update would make a weight zero, does so now, before weight decay can move it off.
+   */
+  public static void settleZeros(Vec x, Vec update, int from, int to) {
+    for (int i = from; i < to; i++) {
+      if (x.get(i) == update.get(i)) {
+        x.set(i, 0);
+        update.set(i, 0);
+      }
+    }
+  }
 }

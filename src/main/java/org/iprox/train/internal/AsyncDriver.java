@@ -31,9 +31,9 @@ final class AsyncDriver extends ThreadDriver {
           Snapshot snapshot = snapshots.get(worker);
           BatchGradient gradient = gradients.get(worker);
           server.pull(snapshot);
-          for (Dispenser.Work work = batches.next(pool);
+          for (Dispenser.Work work = batches.next(pool, worker);
               work != null;
-              work = pause.getAsBoolean() ? null : batches.next(pool)) {
+              work = pause.getAsBoolean() ? null : batches.next(pool, worker)) {
             engine.compute(snapshot, work.batch(), work.seed(), gradient);
             if (watch.push(engine, work, gradient, snapshot)) {
               server.pull(snapshot);

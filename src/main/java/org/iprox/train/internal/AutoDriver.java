@@ -38,7 +38,13 @@ final class AutoDriver extends ThreadDriver {
   AutoDriver(Source source, Context context) {
     super(source, context);
     Settings settings = context.settings();
-    pipeline = new Pipeline(server, pool.size(), settings.maxStaleness(), context.splitsBatches());
+    // A piece of a sequence needs the state that the piece before it leaves.
+    pipeline =
+        new Pipeline(
+            server,
+            pool.size(),
+            context.truncation() > 0 ? 0 : settings.maxStaleness(),
+            context.splitsBatches());
     tuner = settings.tunesThreads() && !context.splitsBatches() ? new ThreadTuner() : null;
   }
 

@@ -44,6 +44,7 @@ final class BestEpoch {
       return Optional.empty();
     }
     copy(kept, rule.state());
+    rule.restored();
     return Optional.of(history.get(row));
   }
 

@@ -1,7 +1,13 @@
 package org.iprox.train.internal;
 
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.HashMap;
 import java.util.Iterator;
+import java.util.List;
+import java.util.Map;
 import org.iprox.engine.internal.Batch;
+import org.iprox.engine.internal.SequencePiece;
 import org.iprox.internal.Seeds;
 import org.jspecify.annotations.Nullable;
 
@@ -10,6 +16,11 @@ public final class Dispenser {
   private final Iterator<Batch> batches;
   private final long seed;
   private long handedOut;
+  private final int truncation;
+
+  /** Under truncated BPTT, the pieces that are left of the batch that each worker has begun. */
+  private final Map<Integer, Deque<Batch>> begun = new HashMap<>();
+
   private boolean exhausted;
 
   /** A batch, with the seed that belongs to its place in the epoch. */
@@ -23,28 +34,43 @@ public final class Dispenser {
     }
   }
 
-  Dispenser(Iterator<Batch> batches, long seed, long alreadyUsed) {
+  Dispenser(Iterator<Batch> batches, long seed, long alreadyUsed, int truncation) {
     this.batches = batches;
     this.seed = seed;
-    for (; handedOut < alreadyUsed && batches.hasNext(); handedOut++) {
-      batches.next();
+    this.truncation = truncation;
+    while (handedOut < alreadyUsed && !exhausted) {
+      take(0);
     }
   }
 
   public static Dispenser once(Source source) {
-    return new Dispenser(source.inOrder(), 0, 0);
+    return new Dispenser(source.inOrder(), 0, 0, 0);
   }
 
   /** Returns null at the end, or when the pool is stopping. */
-  public synchronized @Nullable Work next(WorkerPool pool) {
-    if (exhausted || pool.stopping()) {
-      return null;
+  public @Nullable Work next(WorkerPool pool) {
+    return next(pool, 0);
+  }
+
+  /** As {@link #next(WorkerPool)}, for workers that do not wait for each other. */
+  synchronized @Nullable Work next(WorkerPool pool, int worker) {
+    return pool.stopping() ? null : take(worker);
+  }
+
+  private @Nullable Work take(int worker) {
+    Deque<Batch> pieces = begun.computeIfAbsent(worker, unused -> new ArrayDeque<>());
+    if (pieces.isEmpty()) {
+      exhausted = exhausted || !batches.hasNext();
+      if (exhausted) {
+        return null;
+      }
+      pieces.addAll(
+          truncation > 0 ? SequencePiece.cut(batches.next(), truncation) : List.of(batches.next()));
     }
-    exhausted = !batches.hasNext();
-    return exhausted ? null : new Work(batches.next(), Seeds.derive(seed, handedOut++));
+    return new Work(pieces.remove(), Seeds.derive(seed, handedOut++));
   }
 
   synchronized boolean exhausted() {
-    return exhausted;
+    return exhausted && begun.values().stream().allMatch(Deque::isEmpty);
   }
 }

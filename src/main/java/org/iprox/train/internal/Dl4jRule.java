@@ -2,7 +2,6 @@ package org.iprox.train.internal;
 
 import java.util.Arrays;
 import java.util.List;
-import org.deeplearning4j.nn.gradient.DefaultGradient;
 import org.deeplearning4j.nn.gradient.Gradient;
 import org.deeplearning4j.nn.updater.BaseMultiLayerUpdater;
 import org.deeplearning4j.nn.updater.UpdaterBlock;
@@ -17,7 +16,6 @@ import org.iprox.server.internal.StepRule;
 import org.iprox.step.internal.Damped;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
-import org.nd4j.linalg.indexing.NDArrayIndex;
 
 /** Steps by DL4J's own updater machinery, with its clipping, regularization and constraints. */
 final class Dl4jRule implements StepRule {
@@ -40,15 +38,7 @@ final class Dl4jRule implements StepRule {
     INDArray state = network.updater().getStateViewArray();
     this.updaterState =
         Vec.zeros(state == null ? 0 : Math.toIntExact(state.length()), weights.wide());
-    INDArray flat = network.gradientView().reshape(weights.length());
-    this.views = new DefaultGradient(flat);
-    for (Layout.Slot slot : layout.slots()) {
-      if (slot.role() != Layout.Role.FROZEN && slot.to() > slot.from()) {
-        views.setGradientFor(
-            slot.owner() + "_" + slot.name(),
-            flat.get(NDArrayIndex.interval(slot.from(), slot.to())));
-      }
-    }
+    this.views = layout.gradientOf(network);
   }
 
   @Override
@@ -106,6 +96,7 @@ final class Dl4jRule implements StepRule {
     }
     weights.assign(next);
     readState();
+    HostArray.read(network.gradientView(), 'c', gradient.sum);
     return true;
   }
 
@@ -147,15 +138,9 @@ final class Dl4jRule implements StepRule {
     }
   }
 
-  void readState() {
+  private void readState() {
     if (updaterState.length() > 0) {
       HostArray.read(network.updater().getStateViewArray(), 'c', updaterState);
-    }
-  }
-
-  void writeState() {
-    if (updaterState.length() > 0) {
-      HostArray.write(updaterState, network.updater().getStateViewArray(), 'c');
     }
   }
 }

@@ -19,6 +19,7 @@ public interface Driver extends AutoCloseable {
       WorkerPool pool,
       Settings settings,
       boolean splitsBatches,
+      int truncation,
       Consumer<String> warnOfStaleness) {
     public long epochSeed() {
       return Seeds.derive(settings.seed(), server.epoch());

@@ -92,6 +92,7 @@ public final class Run {
                       pool,
                       settings,
                       trainee.splitsBatches(),
+                      trainee.truncation(),
                       finding -> warn(finding + " " + remedy())))) {
         Saved saved = new Saved(store, driver);
         if (store != null) {

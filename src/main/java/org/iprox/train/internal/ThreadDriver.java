@@ -32,7 +32,8 @@ abstract class ThreadDriver implements Driver {
           new Dispenser(
               source.epoch(context.epochSeed()),
               context.epochSeed(),
-              server.tally().epochGradients());
+              server.tally().epochGradients(),
+              context.truncation());
     }
     Dispenser present = batches;
     work(present, pause);

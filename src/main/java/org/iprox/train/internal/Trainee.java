@@ -49,4 +49,9 @@ public interface Trainee extends ParameterServer.Observer {
   default Optional<String> safeguardObstacle() {
     return Optional.empty();
   }
+
+  /** The time steps of one update under truncated BPTT, or 0 for whole sequences. */
+  default int truncation() {
+    return 0;
+  }
 }

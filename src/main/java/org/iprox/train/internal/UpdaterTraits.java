@@ -9,7 +9,6 @@ import org.iprox.step.internal.Penalty;
 import org.iprox.updater.InertialProx;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.AMSGrad;
-import org.nd4j.linalg.learning.config.AdaBelief;
 import org.nd4j.linalg.learning.config.AdaGrad;
 import org.nd4j.linalg.learning.config.AdaMax;
 import org.nd4j.linalg.learning.config.Adam;
@@ -27,14 +26,7 @@ public final class UpdaterTraits {
   private static final Set<Class<?>> PROPORTIONAL =
       Set.of(InertialProx.class, Sgd.class, Nesterovs.class, NoOp.class);
   private static final Set<Class<?>> NORMALIZED =
-      Set.of(
-          Adam.class,
-          AdaMax.class,
-          Nadam.class,
-          AMSGrad.class,
-          AdaBelief.class,
-          RmsProp.class,
-          AdaGrad.class);
+      Set.of(Adam.class, AdaMax.class, Nadam.class, AMSGrad.class, RmsProp.class, AdaGrad.class);
 
   private UpdaterTraits() {}
 
@@ -79,10 +71,7 @@ public final class UpdaterTraits {
     if (updater instanceof Nadam nadam) {
       return nadam.getBeta1();
     }
-    if (updater instanceof AMSGrad amsGrad) {
-      return amsGrad.getBeta1();
-    }
-    return updater instanceof AdaBelief belief ? belief.getBeta1() : 0;
+    return updater instanceof AMSGrad amsGrad ? amsGrad.getBeta1() : 0;
   }
 
   /**

@@ -34,7 +34,7 @@ public final class WorkerPool implements AutoCloseable {
   WorkerPool(GradientEngine.Factory factory, int size, int nativeThreads) {
     this.factory = factory;
     this.nativeThreads = nativeThreads;
-    for (int i = 0; i < size; i++) {
+    for (int i = 0; i < Math.min(size, factory.mostWorkers()); i++) {
       workers.add(new Worker(i));
     }
   }

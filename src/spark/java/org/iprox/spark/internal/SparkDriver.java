@@ -24,6 +24,7 @@ import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Mode;
 import org.iprox.train.internal.Driver;
 import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 

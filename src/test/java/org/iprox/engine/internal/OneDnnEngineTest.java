@@ -7,21 +7,19 @@ import static org.assertj.core.api.Assertions.withinPercentage;
 import static org.iprox.Fixtures.CLASSES;
 import static org.iprox.Fixtures.INPUTS;
 import static org.iprox.Fixtures.base;
-import static org.iprox.Fixtures.batches;
 import static org.iprox.Fixtures.data;
 import static org.iprox.Fixtures.gaussian;
 import static org.iprox.Fixtures.hidden;
 import static org.iprox.Fixtures.init;
 import static org.iprox.Fixtures.logged;
-import static org.iprox.Fixtures.mlp;
 import static org.iprox.Fixtures.net;
 import static org.iprox.Fixtures.softmax;
-import static org.iprox.Fixtures.sparse;
 
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Random;
+import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -29,7 +27,6 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 import org.deeplearning4j.nn.api.Model;
-import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.conf.dropout.GaussianNoise;
@@ -57,24 +54,30 @@ import org.iprox.engine.Engine;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.train.AsyncTrainer;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.activations.IActivation;
+import org.nd4j.linalg.activations.impl.ActivationELU;
+import org.nd4j.linalg.activations.impl.ActivationGELU;
+import org.nd4j.linalg.activations.impl.ActivationHardSigmoid;
+import org.nd4j.linalg.activations.impl.ActivationHardTanH;
 import org.nd4j.linalg.activations.impl.ActivationIdentity;
 import org.nd4j.linalg.activations.impl.ActivationLReLU;
+import org.nd4j.linalg.activations.impl.ActivationMish;
 import org.nd4j.linalg.activations.impl.ActivationReLU;
+import org.nd4j.linalg.activations.impl.ActivationReLU6;
+import org.nd4j.linalg.activations.impl.ActivationSELU;
 import org.nd4j.linalg.activations.impl.ActivationSigmoid;
+import org.nd4j.linalg.activations.impl.ActivationSoftPlus;
+import org.nd4j.linalg.activations.impl.ActivationSwish;
 import org.nd4j.linalg.activations.impl.ActivationTanH;
 import org.nd4j.linalg.api.buffer.DataType;
-import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.learning.config.Sgd;
 import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
-import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
 
 class OneDnnEngineTest {
   private static final List<IActivation> ACTIVATIONS =
@@ -83,7 +86,17 @@ class OneDnnEngineTest {
           new ActivationLReLU(0.2),
           new ActivationTanH(),
           new ActivationSigmoid(),
-          new ActivationIdentity());
+          new ActivationIdentity(),
+          new ActivationELU(),
+          new ActivationSELU(),
+          new ActivationGELU(),
+          new ActivationSwish(),
+          new ActivationSoftPlus(),
+          new ActivationMish(),
+          new ActivationReLU6(),
+          new ActivationHardTanH(),
+          new ActivationHardSigmoid(),
+          new ActivationReLU(0.5, null, null));
 
   private static NeuralNetConfiguration.Builder settings() {
     return base(new Sgd(), DataType.FLOAT);
@@ -165,7 +178,7 @@ class OneDnnEngineTest {
     return layers;
   }
 
-  private static Examples examples(Random random, int samples, long... shape) {
+  static Examples examples(Random random, int samples, long... shape) {
     float[] labels = new float[samples * CLASSES];
     IntStream.range(0, samples).forEach(i -> labels[i * CLASSES + random.nextInt(CLASSES)] = 1);
     return Examples.of(
@@ -184,13 +197,18 @@ class OneDnnEngineTest {
   }
 
   private static void assertMatchesDl4j(Model model, Random random, int samples, long... shape) {
+    assertMatchesDl4j(model, Engine.ONEDNN, random, samples, size -> examples(random, size, shape));
+  }
+
+  static void assertMatchesDl4j(
+      Model model, Engine engine, Random random, int samples, IntFunction<Examples> data) {
     Network network = Network.of(model);
     Snapshot at = perturbed(network, random);
-    try (GradientEngine tuned = new NetworkEngines(network, Engine.ONEDNN).create(1);
+    try (GradientEngine tuned = new NetworkEngines(network, engine).create(1);
         GradientEngine general = new NetworkEngines(network, Engine.DL4J).create(1)) {
       // A short batch in between, since programs share their memory.
       for (int size : new int[] {samples, samples - 2, samples}) {
-        Examples batch = examples(random, size, shape);
+        Examples batch = data.apply(size);
         Vec actual = at.weights.zerosLike();
         Vec expected = at.weights.zerosLike();
         assertThat(tuned.gradient(at, batch, 1, actual))
@@ -424,24 +442,16 @@ class OneDnnEngineTest {
                 hidden().name("odd").weightNoise(new DropConnect(0.5)).build(),
                 softmax().build())),
         Arguments.of(
-            "class weights",
-            net(
-                settings(),
-                softmax()
-                    .name("odd")
-                    .lossFunction(new LossMCXENT(Nd4j.createFromArray(1f, 2f, 3f)))
-                    .build())),
-        Arguments.of(
             "activation",
             net(
                 settings(),
-                hidden().name("odd").activation(Activation.SWISH).build(),
+                hidden().name("odd").activation(Activation.CUBE).build(),
                 softmax().build())),
         Arguments.of(
-            "ReLU with a maximum",
+            "ReLU with a threshold",
             net(
                 settings(),
-                hidden().name("odd").activation(new ActivationReLU(6.0, null, null)).build(),
+                hidden().name("odd").activation(new ActivationReLU(null, 0.5, null)).build(),
                 softmax().build())),
         Arguments.of(
             "layer normalization",
@@ -451,16 +461,7 @@ class OneDnnEngineTest {
             net(
                 settings(),
                 hidden().name("odd").dropOut(new GaussianNoise(0.1)).build(),
-                softmax().build())),
-        Arguments.of(
-            "NHWC",
-            init(
-                settings()
-                    .list(
-                        new ConvolutionLayer.Builder(2, 2).name("odd").nOut(2).build(),
-                        softmax().build())
-                    .setInputType(InputType.convolutional(4, 4, 2, CNN2DFormat.NHWC))
-                    .build())));
+                softmax().build())));
   }
 
   @ParameterizedTest
@@ -473,23 +474,10 @@ class OneDnnEngineTest {
                     () ->
                         assertThat(
                                 new NetworkEngines(Network.of(net), Engine.AUTO).create(1).name())
-                            .isEqualTo("dl4j"))
+                            .isEqualTo("onednn"))
                 .lines())
         .singleElement()
         .asString()
         .contains("layer odd", cause);
-  }
-
-  @Test
-  void masks_sendAutoToDl4jAndFailOneDnn() {
-    DataSet masked = data(8);
-    masked.setLabelsMaskArray(Nd4j.ones(8, 1));
-    MultiLayerNetwork net = mlp(sparse(), DataType.FLOAT);
-    assertThat(AsyncTrainer.builder(net).build().fit(batches(masked, 4), 1).engine())
-        .isEqualTo("dl4j");
-    assertThatThrownBy(
-            () ->
-                AsyncTrainer.builder(net).engine(Engine.ONEDNN).build().fit(batches(masked, 4), 1))
-        .hasMessageContaining("masks");
   }
 }

@@ -2,6 +2,7 @@ package org.iprox.engine.internal.onednn;
 
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_FROM;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SCRATCHPAD;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC_0;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC_1;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_TO;
@@ -14,12 +15,14 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_equal;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_get_size;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_set_data_handle;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_append_eltwise;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_destroy;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_destroy;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_set_post_ops;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_set_scratchpad_mode;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_desc_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_desc_destroy;
@@ -28,6 +31,7 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_destroy;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_execute;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_query_exec_arg_md;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_reorder_primitive_desc_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_scratchpad_mode_user;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_default_flags;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_destroy;
@@ -51,6 +55,7 @@ import org.bytedeco.dnnl.dnnl_primitive_attr;
 import org.bytedeco.dnnl.dnnl_primitive_desc;
 import org.bytedeco.dnnl.dnnl_stream;
 import org.bytedeco.javacpp.Pointer;
+import org.iprox.engine.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /** Turns oneDNN's descriptors into a list of steps, and owns the handles that those steps use. */
@@ -61,6 +66,9 @@ final class Assembler implements AutoCloseable {
   private final Deque<Runnable> releases = new ArrayDeque<>();
   private final List<Runnable> steps = new ArrayList<>();
   private final Map<Enum<?>, Arena.Block> scratch = new HashMap<>();
+  private final List<dnnl_memory> scratchpads = new ArrayList<>();
+  private final dnnl_primitive_attr usual;
+  private long scratchpadBytes;
 
   /** Numbers in some layout. */
   record Memory(dnnl_memory_desc_t layout, Arena.Block data) {
@@ -118,6 +126,11 @@ final class Assembler implements AutoCloseable {
       dnnl_primitive primitive = new dnnl_primitive();
       check(dnnl_primitive_create(primitive, chosen));
       releases.push(() -> dnnl_primitive_destroy(primitive));
+      dnnl_memory_desc_t scratchpad = layout(DNNL_ARG_SCRATCHPAD);
+      if (dnnl_memory_desc_get_size(scratchpad) > 0) {
+        scratchpadBytes = Math.max(scratchpadBytes, dnnl_memory_desc_get_size(scratchpad));
+        with(DNNL_ARG_SCRATCHPAD, new Memory(scratchpad, new Arena.Block(0, 0)));
+      }
       int count = arguments.size();
       dnnl_exec_arg_t bound = new dnnl_exec_arg_t(count).retainReference();
       releases.push(bound::releaseReference);
@@ -128,6 +141,9 @@ final class Assembler implements AutoCloseable {
             dnnl_memory_create(
                 handle, argument.getValue().layout(), engine, argument.getValue().data()));
         releases.push(() -> dnnl_memory_destroy(handle));
+        if (argument.getKey() == DNNL_ARG_SCRATCHPAD) {
+          scratchpads.add(handle);
+        }
         bound.position(position++).arg(argument.getKey()).memory(handle);
       }
       bound.position(0);
@@ -147,6 +163,30 @@ final class Assembler implements AutoCloseable {
     releases.push(() -> dnnl_engine_destroy(engine));
     check(dnnl_stream_create(stream, engine, dnnl_stream_default_flags));
     releases.push(() -> dnnl_stream_destroy(stream));
+    usual = attributes();
+  }
+
+  /**
+   * oneDNN's own scratchpad belongs to a thread, and a program outlives the one that assembled it.
+   */
+  private dnnl_primitive_attr attributes() {
+    dnnl_primitive_attr attributes = new dnnl_primitive_attr();
+    check(dnnl_primitive_attr_create(attributes));
+    releases.push(() -> dnnl_primitive_attr_destroy(attributes));
+    check(dnnl_primitive_attr_set_scratchpad_mode(attributes, dnnl_scratchpad_mode_user));
+    return attributes;
+  }
+
+  /** Gives all primitives one scratchpad, now that its size is known. */
+  void finish() {
+    Arena.Block shared = arena.take(scratchpadBytes);
+    scratchpads.forEach(handle -> check(dnnl_memory_set_data_handle(handle, shared)));
+  }
+
+  void zero(Memory memory) {
+    Arena.Block data = memory.data();
+    long bytes = dnnl_memory_desc_get_size(memory.layout());
+    emit(() -> Pointer.memset(data, 0, bytes));
   }
 
   static void check(int status) {
@@ -156,11 +196,10 @@ final class Assembler implements AutoCloseable {
 
   /** Chooses the implementation of an operation. A backward one takes its forward one as a hint. */
   Call choose(Pointer operation, @Nullable Call forward) {
-    return choose(operation, forward, null);
+    return choose(operation, forward, usual);
   }
 
-  private Call choose(
-      Pointer operation, @Nullable Call forward, @Nullable dnnl_primitive_attr attributes) {
+  private Call choose(Pointer operation, @Nullable Call forward, dnnl_primitive_attr attributes) {
     dnnl_primitive_desc chosen = new dnnl_primitive_desc();
     check(
         dnnl_primitive_desc_create(
@@ -173,14 +212,12 @@ final class Assembler implements AutoCloseable {
   }
 
   /** Chooses a forward operation that applies an element-wise function to its result. */
-  Call chooseFused(Pointer operation, int algorithm, float alpha) {
+  Call chooseFused(Pointer operation, int algorithm, float alpha, float beta) {
     dnnl_post_ops after = new dnnl_post_ops();
     check(dnnl_post_ops_create(after));
     releases.push(() -> dnnl_post_ops_destroy(after));
-    check(dnnl_post_ops_append_eltwise(after, 1, algorithm, alpha, 0));
-    dnnl_primitive_attr attributes = new dnnl_primitive_attr();
-    check(dnnl_primitive_attr_create(attributes));
-    releases.push(() -> dnnl_primitive_attr_destroy(attributes));
+    check(dnnl_post_ops_append_eltwise(after, 1, algorithm, alpha, beta));
+    dnnl_primitive_attr attributes = attributes();
     check(dnnl_primitive_attr_set_post_ops(attributes, after));
     return choose(operation, null, attributes);
   }
@@ -211,7 +248,7 @@ final class Assembler implements AutoCloseable {
     dnnl_primitive_desc chosen = new dnnl_primitive_desc();
     check(
         dnnl_reorder_primitive_desc_create(
-            chosen, from.layout(), engine, to.layout(), engine, null));
+            chosen, from.layout(), engine, to.layout(), engine, usual));
     new Call(chosen).with(DNNL_ARG_FROM, from).with(DNNL_ARG_TO, to).emit();
     return to;
   }

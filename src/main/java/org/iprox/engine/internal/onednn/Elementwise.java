@@ -7,12 +7,19 @@ import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_add;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_mul;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_backward_desc_init;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_clip_v2;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_clip_v2_use_dst_for_bwd;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_elu;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_elu_use_dst_for_bwd;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_linear;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_logistic;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_logistic_use_dst_for_bwd;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_mish;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_relu;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_relu_use_dst_for_bwd;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_soft_relu;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_swish;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_tanh;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_eltwise_tanh_use_dst_for_bwd;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_get_size;
@@ -22,13 +29,19 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
-import java.util.function.Supplier;
 import org.bytedeco.dnnl.dnnl_eltwise_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
+import org.iprox.engine.internal.plan.Op;
+import org.iprox.engine.internal.plan.UnsupportedException;
 
 /** Assembles the operations that keep the number of elements, forward and backward. */
 final class Elementwise {
   private Elementwise() {}
+
+  /** Whether the derivative follows from the result, so that the input need not be kept. */
+  static boolean derivesFromResult(Op.Activate op) {
+    return algorithm(op, true) != algorithm(op, false);
+  }
 
   static int algorithm(Op.Activate op, boolean derivedFromResult) {
     return switch (op.kind()) {
@@ -36,49 +49,42 @@ final class Elementwise {
       case TANH -> derivedFromResult ? dnnl_eltwise_tanh_use_dst_for_bwd : dnnl_eltwise_tanh;
       case SIGMOID ->
           derivedFromResult ? dnnl_eltwise_logistic_use_dst_for_bwd : dnnl_eltwise_logistic;
+      case ELU -> derivedFromResult ? dnnl_eltwise_elu_use_dst_for_bwd : dnnl_eltwise_elu;
+      case CLIP -> derivedFromResult ? dnnl_eltwise_clip_v2_use_dst_for_bwd : dnnl_eltwise_clip_v2;
+      case SWISH -> dnnl_eltwise_swish;
+      case SOFTPLUS -> dnnl_eltwise_soft_relu;
+      case MISH -> dnnl_eltwise_mish;
+      case LINEAR -> dnnl_eltwise_linear;
     };
   }
 
   static Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input) {
-    Memory result =
-        map(
-            tape,
-            algorithm(op, false),
-            op.slope(),
-            input.data,
-            tape.assembler.allocate(input.data.layout()));
-    return tape.record(
-        result,
-        input.needsGradient,
-        gradient -> input.addGradient(derive(tape, op, result, gradient)));
-  }
-
-  /** Multiplies the gradient, in place, by the activation's derivative. */
-  static Memory derive(Tape tape, Op.Activate op, Memory result, Memory gradient) {
-    dnnl_eltwise_desc_t operation = new dnnl_eltwise_desc_t();
-    check(
-        dnnl_eltwise_backward_desc_init(
-            operation, algorithm(op, true), result.layout(), result.layout(), op.slope(), 0));
-    Assembler.Call call =
-        tape.assembler.choose(operation, choose(tape, algorithm(op, true), op.slope(), result));
-    Memory delta = call.input(DNNL_ARG_DIFF_DST, gradient);
-    call.with(DNNL_ARG_DST, result).with(DNNL_ARG_DIFF_SRC, delta).emit();
-    return delta;
-  }
-
-  static Tape.Value scale(Tape tape, Op.Scale op, Tape.Value input) {
-    Memory result =
-        map(
-            tape,
-            dnnl_eltwise_linear,
-            op.factor(),
-            input.data,
-            tape.assembler.allocate(input.data.layout()));
+    Memory result = tape.assembler.allocate(input.data.layout());
+    choose(tape, algorithm(op, false), op, input.data)
+        .with(DNNL_ARG_SRC, input.data)
+        .with(DNNL_ARG_DST, result)
+        .emit();
     return tape.record(
         result,
         input.needsGradient,
         gradient ->
-            input.addGradient(map(tape, dnnl_eltwise_linear, op.factor(), gradient, gradient)));
+            input.addGradient(
+                derive(tape, op, derivesFromResult(op) ? result : input.data, gradient)));
+  }
+
+  /** Multiplies the gradient, in place, by the derivative at the result or else at the input. */
+  static Memory derive(Tape tape, Op.Activate op, Memory kept, Memory gradient) {
+    dnnl_eltwise_desc_t operation = new dnnl_eltwise_desc_t();
+    check(
+        dnnl_eltwise_backward_desc_init(
+            operation, algorithm(op, true), kept.layout(), kept.layout(), op.alpha(), op.beta()));
+    Assembler.Call call =
+        tape.assembler.choose(operation, choose(tape, algorithm(op, true), op, kept));
+    Memory delta = call.input(DNNL_ARG_DIFF_DST, gradient);
+    call.with(derivesFromResult(op) ? DNNL_ARG_DST : DNNL_ARG_SRC, kept)
+        .with(DNNL_ARG_DIFF_SRC, delta)
+        .emit();
+    return delta;
   }
 
   static Tape.Value add(Tape tape, List<Tape.Value> inputs) {
@@ -108,8 +114,7 @@ final class Elementwise {
         });
   }
 
-  static Tape.Value drop(
-      Tape tape, Op.Drop op, Tape.Value input, Supplier<SplittableRandom> random) {
+  static Tape.Value drop(Tape tape, Op.Drop op, Tape.Value input) {
     if (!tape.training) {
       return input;
     }
@@ -120,7 +125,7 @@ final class Elementwise {
     int keptBits = Float.floatToRawIntBits((float) (1 / op.keep()));
     tape.assembler.emit(
         () -> {
-          SplittableRandom source = random.get();
+          SplittableRandom source = tape.pass.random;
           for (int i = 0; i < count; i++) {
             // A branch here would be mispredicted half of the time.
             factors.put(
@@ -129,6 +134,10 @@ final class Elementwise {
                     keptBits & (int) (((source.nextLong() >>> 32) - cutoff) >> 63)));
           }
         });
+    return multiply(tape, input, mask);
+  }
+
+  static Tape.Value multiply(Tape tape, Tape.Value input, Memory mask) {
     Memory result =
         tape.assembler.combine(
             dnnl_binary_mul, input.data, mask, tape.assembler.allocate(mask.layout()));
@@ -139,45 +148,11 @@ final class Elementwise {
             input.addGradient(tape.assembler.combine(dnnl_binary_mul, gradient, mask, gradient)));
   }
 
-  /** As in DL4J, input that already has the wanted rank passes unchanged. */
-  static Tape.Value reshape(Tape tape, Op.Reshape op, Tape.Value input) {
-    long[] dims = input.data.dims();
-    if (dims.length == (op.flatten() ? 2 : 4)) {
-      return input;
-    }
-    long[] image = {dims[0], op.channels(), op.height(), op.width()};
-    long[] flat = {dims[0], op.channels() * op.height() * op.width()};
-    UnsupportedException.unless(
-        Arrays.equals(dims, op.flatten() ? image : flat),
-        "cannot take the shape " + Arrays.toString(dims));
-    return reshape(tape, input, op.flatten() ? flat : image);
-  }
-
-  static Tape.Value reshape(Tape tape, Tape.Value input, long... dims) {
-    return tape.record(
-        view(tape, input.data, dims),
-        input.needsGradient,
-        gradient -> input.addGradient(view(tape, gradient, input.data.dims())));
-  }
-
-  private static Memory view(Tape tape, Memory memory, long[] dims) {
-    return new Memory(
-        Layouts.plain(dims), tape.assembler.inLayout(memory, Layouts.plain(memory.dims())).data());
-  }
-
-  private static Memory map(Tape tape, int algorithm, float alpha, Memory source, Memory result) {
-    choose(tape, algorithm, alpha, source)
-        .with(DNNL_ARG_SRC, source)
-        .with(DNNL_ARG_DST, result)
-        .emit();
-    return result;
-  }
-
-  private static Assembler.Call choose(Tape tape, int algorithm, float alpha, Memory data) {
+  private static Assembler.Call choose(Tape tape, int algorithm, Op.Activate op, Memory data) {
     dnnl_eltwise_desc_t operation = new dnnl_eltwise_desc_t();
     check(
         dnnl_eltwise_forward_desc_init(
-            operation, tape.propagation(), algorithm, data.layout(), alpha, 0));
+            operation, tape.propagation(), algorithm, data.layout(), op.alpha(), op.beta()));
     return tape.assembler.choose(operation, null);
   }
 }

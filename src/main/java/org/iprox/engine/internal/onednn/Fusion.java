@@ -2,10 +2,21 @@ package org.iprox.engine.internal.onednn;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.function.BiFunction;
+import org.deeplearning4j.nn.conf.ConvolutionMode;
+import org.iprox.engine.internal.plan.Op;
+import org.iprox.engine.internal.plan.Plan;
 
 /** Rewrites a plan so that activations cost as few passes over memory as they can. */
 final class Fusion {
+  private static final Op.Pool HALVING =
+      new Op.Pool(
+          new Op.Window(
+              List.of(2, 2), List.of(2, 2), List.of(0, 0), List.of(1, 1), ConvolutionMode.Truncate),
+          true,
+          false);
+
   private Fusion() {}
 
   static List<Plan.Node> apply(List<Plan.Node> original) {
@@ -13,6 +24,7 @@ final class Fusion {
     int[] consumers = new int[nodes.size()];
     nodes.forEach(node -> node.inputs().forEach(input -> consumers[input]++));
     rewritePairs(nodes, consumers, Fusion::poolFirst);
+    rewritePairs(nodes, consumers, Fusion::halved);
     rewritePairs(nodes, consumers, Fusion::fused);
     return List.copyOf(nodes);
   }
@@ -27,8 +39,13 @@ final class Fusion {
         List<Op> pair = rewrite.apply(first.op(), second.op());
         if (!pair.isEmpty()) {
           nodes.set(
-              second.inputs().get(0), new Plan.Node(first.layer(), pair.get(0), first.inputs()));
-          nodes.set(i, new Plan.Node(second.layer(), pair.get(1), second.inputs()));
+              second.inputs().get(0), new Plan.Node(first.site(), pair.get(0), first.inputs()));
+          nodes.set(
+              i,
+              new Plan.Node(
+                  pair.get(1) instanceof Op.Fused ? first.site() : second.site(),
+                  pair.get(1),
+                  second.inputs()));
         }
       }
     }
@@ -44,20 +61,46 @@ final class Fusion {
         : List.of();
   }
 
-  /** A sum of one input, which costs nothing, takes the place of the fused activation. */
+  /** A sum of one input, which costs nothing, takes the place of what was fused. */
+  private static List<Op> halved(Op first, Op second) {
+    return first instanceof Op.Linear
+            && second instanceof Op.Pool pool
+            && pool.max()
+            && Objects.equals(pool.window(), HALVING.window())
+        ? List.of(new Op.Add(), new Op.Fused(first, true, null))
+        : List.of();
+  }
+
   private static List<Op> fused(Op first, Op second) {
-    if (first instanceof Op.Linear op
-        && op.then() == null
-        && second instanceof Op.Activate activate) {
-      return List.of(
-          new Op.Linear(
-              op.window(), op.nIn(), op.nOut(), op.weights(), op.bias(), op.learned(), activate),
-          new Op.Add());
+    if (first instanceof Op.Fused pooled
+        && pooled.halved()
+        && pooled.then() == null
+        && second.equals(Op.Activate.RELU)) {
+      return List.of(new Op.Fused(pooled.first(), true, Op.Activate.RELU), new Op.Add());
     }
-    if (first instanceof Op.Normalize op && second.equals(Op.Activate.RELU)) {
-      return List.of(
-          new Op.Normalize(op.running(), op.epsilon(), op.learned(), true), new Op.Add());
+    boolean fuses =
+        second instanceof Op.Activate activate
+            && (first instanceof Op.Linear linear
+                ? !linear.transposed() && Elementwise.derivesFromResult(activate)
+                : first instanceof Op.Normalize && activate.equals(Op.Activate.RELU));
+    return fuses
+        ? List.of(new Op.Fused(first, false, (Op.Activate) second), new Op.Add())
+        : List.of();
+  }
+
+  static Tape.Value assemble(Tape tape, Op.Fused op, Tape.Value input) {
+    if (op.first() instanceof Op.Normalize normalize) {
+      return NormalizeLayer.assemble(tape, normalize, true, input);
     }
-    return List.of();
+    Op.Linear linear = (Op.Linear) op.first();
+    if (!op.halved()) {
+      return new LinearLayer(tape, linear, op.then(), input).assemble();
+    }
+    if (PooledConvolution.suits(linear, input)) {
+      return PooledConvolution.assemble(tape, linear, op.then() != null, input);
+    }
+    Tape.Value pooled =
+        PoolLayer.assemble(tape, HALVING, new LinearLayer(tape, linear, null, input).assemble());
+    return op.then() == null ? pooled : Elementwise.activate(tape, op.then(), pooled);
   }
 }

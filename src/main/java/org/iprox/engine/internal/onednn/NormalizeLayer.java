@@ -23,17 +23,20 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import org.bytedeco.dnnl.dnnl_batch_normalization_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
+import org.iprox.engine.internal.plan.Op;
+import org.iprox.engine.internal.plan.UnsupportedException;
 import org.iprox.server.internal.RunningStatistics;
 
 /** Assembles batch norm. In training, the batch's statistics land in the gradient vector. */
 final class NormalizeLayer {
   private NormalizeLayer() {}
 
-  static Tape.Value assemble(Tape tape, Op.Normalize op, Tape.Value input) {
+  static Tape.Value assemble(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input) {
     RunningStatistics running = op.running();
     int channels = running.channels();
     UnsupportedException.unless(
-        input.data.dims()[1] == channels,
+        input.data.dims()[1] == channels
+            && (input.data.dims().length == 2 || input.data.dims().length == 4),
         "takes "
             + channels
             + " channels, but gets the shape "
@@ -42,7 +45,7 @@ final class NormalizeLayer {
     int flags =
         dnnl_use_scaleshift
             | (fromBatch ? 0 : dnnl_use_global_stats)
-            | (op.thenRelu() ? dnnl_fuse_norm_relu : 0);
+            | (thenRelu ? dnnl_fuse_norm_relu : 0);
     int gammaOffset = running.offset() - 2 * channels;
     Memory gammaAndBeta = tape.parameter(gammaOffset, 2, channels);
     Memory mean =

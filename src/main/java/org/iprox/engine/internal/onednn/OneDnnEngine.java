@@ -1,13 +1,21 @@
 package org.iprox.engine.internal.onednn;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import org.iprox.engine.internal.Batch;
+import org.iprox.engine.internal.Delegate;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Tensor;
+import org.iprox.engine.internal.plan.Plan;
+import org.iprox.engine.internal.plan.PlanCompiler;
+import org.iprox.engine.internal.plan.Site;
+import org.iprox.engine.internal.plan.UnsupportedException;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.RunningStatistics;
 import org.iprox.server.internal.Snapshot;
@@ -18,17 +26,20 @@ public final class OneDnnEngine implements GradientEngine {
   /** Data whose shapes keep changing must not pile up programs without end. */
   private static final int MOST_PROGRAMS = 16;
 
-  private final Plan plan;
+  private final Delegate delegate;
   private final Arena vectors = new Arena();
   private final Arena activations = new Arena();
   private final Arena.Block parameters;
   private final Arena.Block gradients;
   private final Map<List<Long>, Program> programs = new HashMap<>();
+  private Plan plan;
   private @Nullable Program last;
+  private long largestInput;
   private int threads;
 
-  public OneDnnEngine(Plan plan) {
+  public OneDnnEngine(Plan plan, Delegate delegate) {
     this.plan = plan;
+    this.delegate = delegate;
     parameters = vectors.take((long) plan.parameters() * Float.BYTES);
     gradients = vectors.take((long) plan.parameters() * Float.BYTES);
   }
@@ -36,47 +47,85 @@ public final class OneDnnEngine implements GradientEngine {
   @Override
   public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
     Examples examples = batch.examples();
-    double loss = prepare(at.weights, examples, true).run(examples, seed);
+    Program program = run(at, examples, seed, true);
     float[] values = sum.floats();
     gradients.floats().get(0, values);
     for (RunningStatistics running : plan.statistics()) {
-      for (int i = running.offset(); i < running.offset() + 2 * running.channels(); i++) {
-        values[i] *= (float) batch.size();
+      if (program.computes(running)) {
+        for (int i = running.offset(); i < running.offset() + 2 * running.channels(); i++) {
+          values[i] *= (float) batch.size();
+        }
+      } else {
+        running.updatesToSums(at.weights, sum, batch.size());
       }
     }
-    return loss;
+    return examples.isFinite() ? program.loss() : Double.NaN;
   }
 
   @Override
   public Outcome evaluate(Vec weights, Batch batch) {
-    Examples examples = batch.examples();
-    Program program = prepare(weights, examples, false);
-    return new Outcome(program.run(examples, 0), program.firstOutput());
+    Program program = run(new Snapshot(weights), batch.examples(), 0, false);
+    return new Outcome(program.loss(), program.firstOutput());
   }
 
-  private Program prepare(Vec weights, Examples examples, boolean training) {
-    UnsupportedException.unless(!examples.masked(), "the data has masks");
+  /** Compiles the plan anew without the part that failed. Returns false if that cannot help. */
+  public boolean leaveToDl4j(UnsupportedException failure) {
+    Site site = failure.site();
+    if (site == null || site.owner().isEmpty() || plan.obstacles().containsKey(site)) {
+      return false;
+    }
+    Map<Site, String> obstacles = new LinkedHashMap<>(plan.obstacles());
+    obstacles.put(site, failure.obstacle());
+    plan = PlanCompiler.compile(delegate.network(), obstacles);
+    discardPrograms();
+    return true;
+  }
+
+  private Program run(Snapshot at, Examples examples, long seed, boolean training) {
+    Supplier<Program> work =
+        () -> {
+          parameters.floats().put(0, at.weights.floats());
+          Program program = prepare(examples, training);
+          program.run(examples, seed);
+          return program;
+        };
+    return plan.obstacles().isEmpty() && !examples.masked()
+        ? work.get()
+        : delegate.with(examples, at, seed, work);
+  }
+
+  private Program prepare(Examples examples, boolean training) {
     List<Long> key = new ArrayList<>(List.of(training ? 1L : 0L));
-    for (List<Tensor> tensors : List.of(examples.features(), examples.labels())) {
+    for (List<Tensor> tensors :
+        List.of(
+            examples.features(),
+            examples.labels(),
+            examples.featureMasks(),
+            examples.labelMasks())) {
+      key.add(-2L);
       for (Tensor tensor : tensors) {
         key.add(-1L);
-        for (long size : tensor.shape()) {
-          key.add(size);
-        }
+        Arrays.stream(tensor == null ? new long[0] : tensor.shape()).forEach(key::add);
       }
     }
-    if (programs.size() == MOST_PROGRAMS && !programs.containsKey(key)) {
-      discardPrograms();
+    if (!programs.containsKey(key)) {
+      long size = examples.features().stream().mapToLong(tensor -> tensor.values().length()).sum();
+      // A larger batch fits none of the present blocks, while smaller ones will fit its blocks.
+      if (programs.size() == MOST_PROGRAMS || size > largestInput) {
+        discardPrograms();
+        largestInput = size;
+      }
     }
     Program program =
         programs.computeIfAbsent(
             key,
-            unused -> new Program(plan, examples, training, activations, parameters, gradients));
+            unused ->
+                new Program(
+                    plan, examples, training, activations, parameters, gradients, delegate));
     if (last != null && !last.equals(program)) {
       activations.clear();
     }
     last = program;
-    parameters.floats().put(0, weights.floats());
     return program;
   }
 
@@ -94,6 +143,7 @@ public final class OneDnnEngine implements GradientEngine {
     programs.clear();
     activations.close();
     last = null;
+    largestInput = 0;
   }
 
   @Override
@@ -105,5 +155,6 @@ public final class OneDnnEngine implements GradientEngine {
   public void close() {
     discardPrograms();
     vectors.close();
+    delegate.close();
   }
 }

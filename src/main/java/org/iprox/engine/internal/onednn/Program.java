@@ -1,27 +1,76 @@
 package org.iprox.engine.internal.onednn;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.onednn.UnsupportedException.unless;
+import static org.iprox.engine.internal.plan.UnsupportedException.unless;
 
-import java.nio.FloatBuffer;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.SplittableRandom;
+import org.bytedeco.dnnl.dnnl_convolution_desc_t;
+import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.javacpp.PointerScope;
+import org.iprox.engine.internal.Delegate;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.engine.internal.onednn.Assembler.Memory;
+import org.iprox.engine.internal.plan.Op;
+import org.iprox.engine.internal.plan.Plan;
+import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.server.internal.RunningStatistics;
+import org.jspecify.annotations.Nullable;
 
 /** A plan assembled for one shape of batch, for training or for inference. */
 final class Program implements AutoCloseable {
+  private static final Map<Class<?>, Assembly<Op>> ASSEMBLIES = new HashMap<>();
+
+  static {
+    joining(Op.Input.class, (tape, op, none) -> Shapes.input(tape, op));
+    joining(Op.Add.class, (tape, op, inputs) -> Elementwise.add(tape, inputs));
+    joining(Op.Merge.class, (tape, op, inputs) -> Shapes.merge(tape, inputs));
+    joining(Op.Foreign.class, ForeignLayer::assemble);
+    single(Op.Require.class, Shapes::require);
+    single(Op.Reshape.class, Shapes::reshape);
+    single(Op.MoveChannels.class, Shapes::moveChannels);
+    single(Op.Pad.class, Shapes::pad);
+    single(Op.Linear.class, (tape, op, input) -> new LinearLayer(tape, op, null, input).assemble());
+    single(Op.Fused.class, Fusion::assemble);
+    single(Op.Pool.class, PoolLayer::assemble);
+    single(
+        Op.Normalize.class, (tape, op, input) -> NormalizeLayer.assemble(tape, op, false, input));
+    single(Op.NormalizeResponse.class, Primitives::normalizeResponse);
+    single(Op.Upsample.class, Primitives::upsample);
+    single(Op.Softmax.class, (tape, op, input) -> Primitives.softmax(tape, input));
+    single(Op.Activate.class, Elementwise::activate);
+    single(Op.Drop.class, Elementwise::drop);
+    single(Op.Embed.class, EmbeddingLookup::assemble);
+    single(Op.Mask.class, (tape, op, input) -> Sequences.mask(tape, input));
+    single(Op.LastStep.class, (tape, op, input) -> Sequences.lastStep(tape, input));
+    single(Op.Lstm.class, (tape, op, input) -> new LstmLayer(tape, op, input).assemble());
+    single(Op.Loss.class, LossHead::assemble);
+  }
+
   private final Assembler assembler;
-  private final Map<Integer, LossHead> heads = new HashMap<>();
-  private Examples batch;
-  private SplittableRandom random = new SplittableRandom(0);
-  private double loss;
+  private final Pass pass;
+  private final Set<RunningStatistics> statistics = new HashSet<>();
+
+  private interface Assembly<T> {
+    Tape.Value assemble(Tape tape, T op, List<Tape.Value> inputs);
+  }
+
+  private interface SingleAssembly<T> {
+    Tape.Value assemble(Tape tape, T op, Tape.Value input);
+  }
+
+  private static <T extends Op> void joining(Class<T> type, Assembly<T> assembly) {
+    ASSEMBLIES.put(type, (tape, op, inputs) -> assembly.assemble(tape, type.cast(op), inputs));
+  }
+
+  private static <T extends Op> void single(Class<T> type, SingleAssembly<T> assembly) {
+    joining(type, (tape, op, inputs) -> assembly.assemble(tape, op, inputs.get(0)));
+  }
 
   Program(
       Plan plan,
@@ -29,107 +78,59 @@ final class Program implements AutoCloseable {
       boolean training,
       Arena arena,
       Arena.Block parameters,
-      Arena.Block gradients) {
+      Arena.Block gradients,
+      Delegate delegate) {
     unless(
         first.features().size() == plan.inputs() && first.labels().size() == plan.outputs(),
         "the data has other numbers of inputs and outputs than the network");
-    batch = first;
+    pass = new Pass(delegate, first);
     arena.rewind();
     assembler = new Assembler(arena);
-    String layer = "";
-    @SuppressWarnings("unchecked") // Its constructor takes a generic array, which is empty here.
-    PointerScope scope = new PointerScope();
+    Tape tape = new Tape(assembler, pass, training, parameters, gradients);
+    plan.nodes().stream()
+        .map(Plan.Node::op)
+        .filter(Op.Normalize.class::isInstance)
+        .forEach(op -> statistics.add(((Op.Normalize) op).running()));
+    // Only oneDNN's descriptors end here: DL4J may be called on the way, and keeps what it makes.
+    @SuppressWarnings("unchecked") // Its constructor takes a generic array.
+    PointerScope scope = new PointerScope(dnnl_memory_desc_t.class, dnnl_convolution_desc_t.class);
     try (scope) {
-      Tape tape = new Tape(assembler, training, parameters, gradients);
       List<Tape.Value> values = new ArrayList<>();
-      for (Plan.Node node : plan.nodes()) {
-        layer = "layer " + node.layer();
-        values.add(assemble(tape, node.op(), node.inputs().stream().map(values::get).toList()));
+      for (Plan.Node node : Fusion.apply(plan.nodes())) {
+        tape.site = node.site();
+        values.add(
+            requireNonNull(ASSEMBLIES.get(node.op().getClass()))
+                .assemble(tape, node.op(), node.inputs().stream().map(values::get).toList()));
       }
-      layer = "the backward pass";
       tape.assembleBackward();
-    } catch (UnsupportedException e) {
+      assembler.finish();
+    } catch (RuntimeException e) {
       assembler.close();
-      throw new UnsupportedException(layer + " " + e.getMessage());
+      throw e instanceof UnsupportedException obstacle
+          ? new UnsupportedException(obstacle.obstacle(), tape.site)
+          : e;
     }
   }
 
-  /** Returns the summed loss. */
-  double run(Examples examples, long seed) {
-    batch = examples;
-    random = new SplittableRandom(seed);
-    loss = 0;
+  void run(Examples examples, long seed) {
+    pass.batch = examples;
+    pass.random = new SplittableRandom(seed);
+    pass.loss = 0;
     assembler.run();
-    return loss;
   }
 
-  Tensor firstOutput() {
-    return requireNonNull(heads.get(0)).output();
+  /** Summed over the last batch. */
+  double loss() {
+    return pass.loss;
   }
 
-  private Tape.Value assemble(Tape tape, Op op, List<Tape.Value> inputs) {
-    if (op instanceof Op.Input input) {
-      return input(tape, input.index());
-    }
-    Tape.Value input = inputs.get(0);
-    if (op instanceof Op.Linear linear) {
-      return new LinearLayer(tape, linear, input).assemble();
-    }
-    if (op instanceof Op.Pool pool) {
-      return PoolLayer.assemble(tape, pool, input);
-    }
-    if (op instanceof Op.Normalize normalize) {
-      return NormalizeLayer.assemble(tape, normalize, input);
-    }
-    if (op instanceof Op.Activate activate) {
-      return Elementwise.activate(tape, activate, input);
-    }
-    if (op instanceof Op.Drop drop) {
-      return Elementwise.drop(tape, drop, input, () -> random);
-    }
-    if (op instanceof Op.Scale scale) {
-      return Elementwise.scale(tape, scale, input);
-    }
-    if (op instanceof Op.Reshape reshape) {
-      return Elementwise.reshape(tape, reshape, input);
-    }
-    if (op instanceof Op.Loss head) {
-      return loss(head, input);
-    }
-    return Elementwise.add(tape, inputs);
+  @Nullable Tensor firstOutput() {
+    return pass.firstOutput;
   }
 
-  private Tape.Value input(Tape tape, int index) {
-    long[] shape = batch.features().get(index).shape();
-    unless(
-        shape.length == 2 || shape.length == 4,
-        "gets the shape " + Arrays.toString(shape) + ", which is neither rows nor images");
-    Memory memory = assembler.allocate(Layouts.plain(shape));
-    FloatBuffer target = memory.data().floats();
-    assembler.emit(() -> target.put(0, batch.features().get(index).values().floats()));
-    return tape.constant(memory);
-  }
-
-  private Tape.Value loss(Op.Loss op, Tape.Value input) {
-    long[] dims = input.data.dims();
-    long[] labels = batch.labels().get(op.output()).shape();
-    unless(
-        dims.length == 2 && Arrays.equals(dims, labels),
-        "gives the shape "
-            + Arrays.toString(dims)
-            + ", but the labels have "
-            + Arrays.toString(labels));
-    LossHead head = new LossHead(op, (int) dims[0], (int) dims[1]);
-    heads.put(op.output(), head);
-    FloatBuffer scores = assembler.inLayout(input.data, Layouts.plain(dims)).data().floats();
-    Memory gradient = assembler.allocate(Layouts.plain(dims));
-    FloatBuffer deltas = gradient.data().floats();
-    assembler.emit(
-        () -> loss += head.run(scores, batch.labels().get(op.output()).values().floats(), deltas));
-    if (input.needsGradient) {
-      input.addGradient(gradient);
-    }
-    return input;
+  /** Whether these statistics come from oneDNN, as the batch's own, and not from DL4J. */
+  boolean computes(RunningStatistics running) {
+    return statistics.contains(running);
   }
 
   @Override

@@ -8,12 +8,18 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.function.Consumer;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
+import org.iprox.engine.internal.plan.Site;
 import org.jspecify.annotations.Nullable;
 
 /** Records, while the forward pass is assembled, how to assemble the backward pass. */
 final class Tape {
   final Assembler assembler;
+  final Pass pass;
   final boolean training;
+
+  /** The layer that is being assembled. */
+  Site site = new Site("", "input", false);
+
   private final Arena.Block parameters;
   private final Arena.Block gradients;
   private final Deque<Runnable> backward = new ArrayDeque<>();
@@ -36,8 +42,14 @@ final class Tape {
     }
   }
 
-  Tape(Assembler assembler, boolean training, Arena.Block parameters, Arena.Block gradients) {
+  Tape(
+      Assembler assembler,
+      Pass pass,
+      boolean training,
+      Arena.Block parameters,
+      Arena.Block gradients) {
     this.assembler = assembler;
+    this.pass = pass;
     this.training = training;
     this.parameters = parameters;
     this.gradients = gradients;
@@ -55,6 +67,10 @@ final class Tape {
     return new Memory(Layouts.plain(dims), gradients.floatsFrom(offset));
   }
 
+  boolean isMasked() {
+    return pass.delegate.mask(site).isPresent();
+  }
+
   Value constant(Memory data) {
     return new Value(data, false);
   }
@@ -62,8 +78,10 @@ final class Tape {
   /** Wraps a result. {@code derive} gets its gradient later, unless nothing needs one. */
   Value record(Memory data, boolean needsGradient, Consumer<Memory> derive) {
     Value value = new Value(data, training && needsGradient);
+    Site owner = site;
     backward.push(
         () -> {
+          site = owner;
           if (value.needsGradient && value.gradient != null) {
             derive.accept(value.gradient);
           }

@@ -5,9 +5,10 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
-import org.bytedeco.javacpp.Pointer;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
 import org.iprox.engine.internal.onednn.Products.Matrix;
+import org.iprox.engine.internal.plan.Geometry;
+import org.iprox.engine.internal.plan.Op;
 
 /**
  * Assembles a 3×3 convolution by Winograd's F(4×4, 3×3), for CPUs on which oneDNN lacks it. The
@@ -109,7 +110,7 @@ final class WinogradLayer {
   /** {@code layout} is what the next layer gets. */
   Tape.Value assemble(dnnl_memory_desc_t layout) {
     Memory filters = scratch(Scratch.FILTERS, filterDims);
-    assembler.copy(tape.parameter(op.weights(), filterDims), filters);
+    assembler.copy(tape.parameter(op.weights().offset(), filterDims), filters);
     expand(filterPatch(filters), filterPoints);
     Memory source = assembler.inLayout(input.data, Layouts.byPixel(input.data.dims()));
     Memory output = scratch(Scratch.OUTPUT, Layouts.dims(layout));
@@ -129,20 +130,16 @@ final class WinogradLayer {
       }
       collapse(outputPoints, outputPatch(output, tile), false);
     }
-    Tape.Value result =
-        tape.record(
-            assembler.copy(output, assembler.allocate(layout)),
-            op.learned() || input.needsGradient,
-            gradient -> derive(source, assembler.copy(gradient, output), filters));
-    return op.then() == null ? result : Elementwise.activate(tape, op.then(), result);
+    return tape.record(
+        assembler.copy(output, assembler.allocate(layout)),
+        op.learned() || input.needsGradient,
+        gradient -> derive(source, assembler.copy(gradient, output), filters));
   }
 
   private void derive(Memory source, Memory delta, Memory filters) {
     Arena.Block filterSums = points(Scratch.FILTER_POINTS, op.nIn() * op.nOut());
     Memory spread = scratch(Scratch.INPUT, source.dims());
-    Arena.Block spreadData = spread.data();
-    long spreadBytes = Float.BYTES * Arrays.stream(source.dims()).reduce(1, Math::multiplyExact);
-    assembler.emit(() -> Pointer.memset(spreadData, 0, spreadBytes));
+    assembler.zero(spread);
     boolean later = false;
     for (long[] tile : tiles()) {
       expand(outputPatch(delta, tile), outputPoints);
@@ -161,7 +158,7 @@ final class WinogradLayer {
     }
     if (op.learned()) {
       collapse(filterSums, filterPatch(filters), false);
-      assembler.copy(filters, tape.parameterGradient(op.weights(), filterDims));
+      assembler.copy(filters, tape.parameterGradient(op.weights().offset(), filterDims));
     }
     if (input.needsGradient) {
       input.addGradient(assembler.copy(spread, assembler.allocate(input.data.layout())));

@@ -1,0 +1,137 @@
+package org.iprox.engine.internal.onednn;
+
+import java.nio.FloatBuffer;
+import java.util.Arrays;
+import java.util.Collections;
+import java.util.List;
+import java.util.function.Supplier;
+import org.iprox.engine.internal.Delegate;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.Tensor;
+import org.iprox.engine.internal.onednn.Assembler.Memory;
+import org.iprox.engine.internal.plan.Op;
+import org.iprox.engine.internal.plan.Site;
+import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
+
+/** Assembles calls of DL4J for a part of the network that is not compiled. */
+final class ForeignLayer {
+  private final Tape tape;
+  private final Delegate delegate;
+  private final Site site;
+  private final Op.Foreign op;
+  private final Vec slice;
+  private final List<Tape.Value> inputs;
+  private final List<Supplier<Tensor>> sources;
+
+  private ForeignLayer(Tape tape, Op.Foreign op, List<Tape.Value> inputs) {
+    this.tape = tape;
+    this.delegate = tape.pass.delegate;
+    this.site = tape.site;
+    this.op = op;
+    this.slice = Vec.zeros(op.to() - op.from(), false);
+    this.inputs = inputs;
+    this.sources = inputs.stream().map(input -> reader(input.data)).toList();
+    FloatBuffer weights = tape.parameter(op.from(), 1).data().floats();
+    tape.assembler.emit(
+        () -> {
+          weights.get(0, slice.floats());
+          delegate.setWeights(op.from(), slice);
+        });
+  }
+
+  static Tape.Value assemble(Tape tape, Op.Foreign op, List<Tape.Value> inputs) {
+    ForeignLayer layer = new ForeignLayer(tape, op, inputs);
+    return op.output() < 0 ? layer.inner() : layer.loss();
+  }
+
+  private Tape.Value inner() {
+    Memory result =
+        tape.assembler.allocate(
+            Layouts.plain(
+                delegate.shapeOf(site, inputs.stream().map(input -> input.data.dims()).toList())));
+    FloatBuffer target = result.data().floats();
+    int length = length(result.dims());
+    tape.assembler.emit(
+        () ->
+            write(
+                delegate.forward(site, sources.stream().map(Supplier::get).toList(), tape.training),
+                target,
+                length));
+    return tape.record(
+        result,
+        op.learned() || inputs.stream().anyMatch(input -> input.needsGradient),
+        gradient -> {
+          Supplier<Tensor> delta = reader(gradient);
+          derive(() -> delegate.backward(site, delta.get()));
+        });
+  }
+
+  private Tape.Value loss() {
+    Pass pass = tape.pass;
+    Supplier<List<@Nullable Tensor>> compute =
+        () -> {
+          GradientEngine.Outcome outcome =
+              delegate.loss(site, op.output(), sources.get(0).get(), tape.training);
+          pass.loss += outcome.lossSum();
+          pass.firstOutput = op.output() == 0 ? outcome.output() : pass.firstOutput;
+          return Collections.singletonList(outcome.output());
+        };
+    if (tape.training) {
+      derive(compute);
+    } else {
+      tape.assembler.emit(compute::get);
+    }
+    return inputs.get(0);
+  }
+
+  private void derive(Supplier<List<@Nullable Tensor>> backward) {
+    List<Memory> spreads =
+        inputs.stream()
+            .map(input -> tape.assembler.allocate(Layouts.plain(input.data.dims())))
+            .toList();
+    List<FloatBuffer> targets = spreads.stream().map(spread -> spread.data().floats()).toList();
+    int[] lengths = spreads.stream().mapToInt(spread -> length(spread.dims())).toArray();
+    FloatBuffer sums = tape.parameterGradient(op.from(), 1).data().floats();
+    tape.assembler.emit(
+        () -> {
+          List<@Nullable Tensor> gradients = backward.get();
+          for (int i = 0; i < lengths.length; i++) {
+            if (inputs.get(i).needsGradient) {
+              write(gradients.get(i), targets.get(i), lengths[i]);
+            }
+          }
+          if (op.learned()) {
+            delegate.readGradient(op.from(), slice);
+            sums.put(0, slice.floats());
+          }
+        });
+    for (int i = 0; i < lengths.length; i++) {
+      if (inputs.get(i).needsGradient) {
+        inputs.get(i).addGradient(spreads.get(i));
+      }
+    }
+  }
+
+  private void write(@Nullable Tensor tensor, FloatBuffer target, int length) {
+    if (tensor == null || tensor.values().length() != length) {
+      throw new UnsupportedException("gives arrays whose size is not fixed", site);
+    }
+    target.put(0, tensor.values().floats());
+  }
+
+  private Supplier<Tensor> reader(Memory memory) {
+    long[] dims = memory.dims();
+    FloatBuffer source = tape.assembler.inLayout(memory, Layouts.plain(dims)).data().floats();
+    Tensor tensor = new Tensor(Vec.zeros(length(dims), false), dims);
+    return () -> {
+      source.get(0, tensor.values().floats());
+      return tensor;
+    };
+  }
+
+  private static int length(long[] dims) {
+    return Math.toIntExact(Arrays.stream(dims).reduce(1, Math::multiplyExact));
+  }
+}

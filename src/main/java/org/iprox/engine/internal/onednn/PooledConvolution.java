@@ -1,0 +1,327 @@
+package org.iprox.engine.internal.onednn;
+
+import java.nio.FloatBuffer;
+import java.util.Arrays;
+import java.util.stream.IntStream;
+import org.iprox.engine.internal.onednn.Assembler.Memory;
+import org.iprox.engine.internal.plan.Geometry;
+import org.iprox.engine.internal.plan.Op;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A narrow convolution, 2 × 2 max pooling and perhaps ReLU, in one pass. Few channels leave
+ * oneDNN's lanes empty, so the forward pass puts a sample in each lane. The backward pass visits
+ * only the windows that won, which are a quarter of them at most.
+ */
+final class PooledConvolution {
+  private static final int MOST_CHANNEL_PAIRS = 1024;
+
+  private static final int LANES = LaneKernels.FOUND.map(LaneKernels::lanes).orElse(0);
+
+  private final LaneKernels kernels = LaneKernels.FOUND.orElseThrow();
+  private final int samples;
+  private final int nIn;
+  private final int nOut;
+  private final int inputLength;
+  private final int kernelWidth;
+  private final int kernelTaps;
+  private final int line;
+  private final float floor;
+
+  /**
+   * Offsets within a sample whose channels come last: of each pooled pixel, and of its four
+   * windows.
+   */
+  private final int[] corners;
+
+  private final int[] windowOffsets;
+  private final int[] taps;
+
+  /** A patch as whole vectors: each row of the kernel takes one or more. */
+  private final int[] chunks;
+
+  private final int rowLength;
+  private final float[] weights;
+  private final float[] biases;
+  private final float[] filters;
+  private final float[] windows;
+  private final float[] images;
+  private final float[] inLanes;
+  private final float[] maxima;
+  private final float[] outputs;
+  private final float[][] winners;
+  private final int[] patches;
+  private final float[] deltas;
+
+  private PooledConvolution(Op.Linear op, Geometry geometry, long[] dims, boolean relu) {
+    samples = (int) dims[0];
+    nIn = (int) op.nIn();
+    nOut = (int) op.nOut();
+    line = (int) dims[3] * nIn;
+    inputLength = (int) dims[2] * line;
+    kernelWidth = (int) geometry.kernel[1];
+    kernelTaps = (int) geometry.taps();
+    floor = relu ? 0 : Float.NEGATIVE_INFINITY;
+    int across = (int) geometry.output[1] / 2;
+    corners =
+        IntStream.range(0, (int) geometry.output[0] / 2 * across)
+            .map(i -> 2 * (i / across * line + i % across * nIn))
+            .toArray();
+    windowOffsets = new int[] {0, 0, nIn, line, line + nIn};
+    int row = kernelWidth * nIn;
+    taps =
+        IntStream.range(0, kernelTaps * nIn).map(i -> LANES * (i / row * line + i % row)).toArray();
+    int perRow = roundUp(row, LANES) / LANES;
+    int used = perRow * (int) geometry.kernel[0];
+    rowLength = perRow * LANES;
+    chunks =
+        IntStream.range(0, roundUp(used, LaneKernels.CHUNKS))
+            .map(i -> i < used ? i / perRow * line + i % perRow * LANES : 0)
+            .toArray();
+    weights = new float[nOut * taps.length];
+    biases = new float[nOut];
+    filters = new float[roundUp(nOut, LaneKernels.FILTERS) * (taps.length + 1)];
+    windows = new float[4 * LaneKernels.FILTERS * LANES];
+    // A patch's last vector may reach past the last image.
+    images = new float[(inputLength + 1) * LANES];
+    inLanes = new float[inputLength * LANES];
+    maxima = new float[corners.length * nOut * LANES];
+    outputs = new float[maxima.length];
+    winners = new float[roundUp(samples, LANES) / LANES][maxima.length];
+    patches = new int[corners.length * LANES + 1];
+    deltas = new float[patches.length];
+  }
+
+  static boolean suits(Op.Linear op, Tape.Value input) {
+    long[] dims = input.data.dims();
+    if (LaneKernels.FOUND.isEmpty()
+        || dims.length != 4
+        || dims[1] != op.nIn()
+        || op.transposed()
+        || op.weights().perGroup() != 0
+        || op.nIn() * op.nOut() > MOST_CHANNEL_PAIRS) {
+      return false;
+    }
+    Geometry geometry = new Geometry(op.window(), dims, false);
+    return geometry.isDense()
+        && Math.min(geometry.output[0], geometry.output[1]) >= 2
+        && 2 * dims[0] > LANES
+        && dims[1] * dims[2] * dims[3] <= 1 << 14;
+  }
+
+  static Tape.Value assemble(Tape tape, Op.Linear op, boolean relu, Tape.Value input) {
+    long[] dims = input.data.dims();
+    Geometry geometry = new Geometry(op.window(), dims, false);
+    if (geometry.isPadded()) {
+      return assemble(tape, op.unpadded(), relu, Shapes.pad(tape, geometry.padding(), input));
+    }
+    PooledConvolution layer = new PooledConvolution(op, geometry, dims, relu);
+    FloatBuffer source =
+        tape.assembler.inLayout(input.data, Layouts.channelsLast(dims)).data().floats();
+    Memory result =
+        tape.assembler.allocate(
+            Layouts.channelsLast(
+                dims[0], op.nOut(), geometry.output[0] / 2, geometry.output[1] / 2));
+    FloatBuffer target = result.data().floats();
+    FloatBuffer weights = tape.parameter(op.weights().offset(), 1).data().floats();
+    FloatBuffer bias =
+        op.bias() < 0
+            ? FloatBuffer.allocate(layer.nOut)
+            : tape.parameter(op.bias(), 1).data().floats();
+    tape.assembler.emit(
+        () -> {
+          weights.get(0, layer.weights);
+          bias.get(0, layer.biases);
+          layer.forward(source, target);
+        });
+    return tape.record(
+        result,
+        op.learned() || input.needsGradient,
+        gradient -> {
+          FloatBuffer delta = tape.assembler.inLayout(gradient, result.layout()).data().floats();
+          Memory spread =
+              input.needsGradient ? tape.assembler.allocate(Layouts.channelsLast(dims)) : null;
+          Backward backward = layer.new Backward(spread == null ? null : spread.data().floats());
+          FloatBuffer weightSums = tape.parameterGradient(op.weights().offset(), 1).data().floats();
+          FloatBuffer biasSums =
+              op.bias() < 0
+                  ? bias.duplicate()
+                  : tape.parameterGradient(op.bias(), 1).data().floats();
+          tape.assembler.emit(
+              () -> {
+                backward.run(source, delta);
+                if (op.learned()) {
+                  weightSums.put(0, layer.weights);
+                  biasSums.put(0, layer.biases, 0, op.bias() < 0 ? 0 : layer.nOut);
+                }
+              });
+          if (spread != null) {
+            input.addGradient(spread);
+          }
+        });
+  }
+
+  private static int roundUp(int value, int multiple) {
+    return (value + multiple - 1) / multiple * multiple;
+  }
+
+  private void forward(FloatBuffer source, FloatBuffer target) {
+    for (int filter = 0; filter < nOut; filter++) {
+      int first =
+          (filter - filter % LaneKernels.FILTERS) * (taps.length + 1)
+              + filter % LaneKernels.FILTERS;
+      filters[first] = biases[filter];
+      for (int channel = 0; channel < nIn; channel++) {
+        for (int tap = 0; tap < kernelTaps; tap++) {
+          filters[first + LaneKernels.FILTERS * (1 + tap * nIn + channel)] =
+              weights[(filter * nIn + channel) * kernelTaps + tap];
+        }
+      }
+    }
+    int outputLength = corners.length * nOut;
+    for (int group = 0; group < winners.length; group++) {
+      int count = Math.min(LANES, samples - group * LANES);
+      source.get(group * LANES * inputLength, images, 0, count * inputLength);
+      toLanes(count);
+      for (int pixel = 0; pixel < corners.length; pixel++) {
+        pixel(pixel, winners[group]);
+      }
+      fromLanes(count, outputLength);
+      target.put(group * LANES * outputLength, outputs, 0, count * outputLength);
+    }
+  }
+
+  private void toLanes(int count) {
+    for (int lane = 0; lane < count; lane++) {
+      for (int i = 0, from = lane * inputLength; i < inputLength; i++) {
+        inLanes[i * LANES + lane] = images[from + i];
+      }
+    }
+  }
+
+  private void fromLanes(int count, int length) {
+    for (int lane = 0; lane < count; lane++) {
+      for (int i = 0, to = lane * length; i < length; i++) {
+        outputs[to + i] = maxima[i * LANES + lane];
+      }
+    }
+  }
+
+  private void pixel(int pixel, float[] won) {
+    for (int first = 0; first < nOut; first += LaneKernels.FILTERS) {
+      kernels.convolve(
+          inLanes,
+          corners[pixel] * LANES,
+          nIn * LANES,
+          line * LANES,
+          taps,
+          filters,
+          first * (taps.length + 1),
+          windows);
+      for (int filter = first; filter < Math.min(nOut, first + LaneKernels.FILTERS); filter++) {
+        kernels.pool(
+            windows,
+            4 * (filter - first) * LANES,
+            floor,
+            maxima,
+            won,
+            (pixel * nOut + filter) * LANES);
+      }
+    }
+  }
+
+  /** Leaves the gradients in place of the weights and biases. */
+  private final class Backward {
+    private final @Nullable FloatBuffer target;
+    private final int patchLength = chunks.length * LANES;
+    private final float[] padded = new float[nOut * patchLength];
+    private final float[] sums = new float[padded.length];
+    private final float[] spread = new float[images.length];
+
+    /** Each weight's place among the padded ones. */
+    private final int[] places =
+        IntStream.range(0, weights.length)
+            .map(
+                i ->
+                    i / taps.length * patchLength
+                        + i % kernelTaps / kernelWidth * rowLength
+                        + i % kernelWidth * nIn
+                        + i / kernelTaps % nIn)
+            .toArray();
+
+    Backward(@Nullable FloatBuffer target) {
+      this.target = target;
+    }
+
+    void run(FloatBuffer source, FloatBuffer gradient) {
+      for (int i = 0; i < places.length; i++) {
+        padded[places[i]] = weights[i];
+      }
+      Arrays.fill(sums, 0);
+      Arrays.fill(biases, 0);
+      int outputLength = corners.length * nOut;
+      for (int group = 0; group < winners.length; group++) {
+        int count = Math.min(LANES, samples - group * LANES);
+        source.get(group * LANES * inputLength, images, 0, count * inputLength);
+        gradient.get(group * LANES * outputLength, outputs, 0, count * outputLength);
+        for (int filter = 0; filter < nOut; filter++) {
+          filter(filter, listWinners(filter, winners[group], count));
+        }
+        if (target != null) {
+          target.put(group * LANES * inputLength, spread, 0, count * inputLength);
+          Arrays.fill(spread, 0);
+        }
+      }
+      for (int i = 0; i < places.length; i++) {
+        weights[i] = sums[places[i]];
+      }
+    }
+
+    /** Neighbours in the list are of different samples, so that their patches do not overlap. */
+    private int listWinners(int filter, float[] won, int count) {
+      int outputLength = corners.length * nOut;
+      int listed = 0;
+      for (int pixel = 0; pixel < corners.length; pixel++) {
+        int output = pixel * nOut + filter;
+        int corner = corners[pixel];
+        for (int lane = 0; lane < count; lane++) {
+          int winner = (int) won[output * LANES + lane];
+          patches[listed] = lane * inputLength + corner + windowOffsets[winner + 1];
+          deltas[listed] = outputs[lane * outputLength + output];
+          // A branch here would be mispredicted half of the time.
+          listed += 1 + (winner >> 31);
+        }
+      }
+      return listed;
+    }
+
+    private void filter(int filter, int count) {
+      float sum = 0;
+      for (int i = 0; i < count; i++) {
+        sum += deltas[i];
+      }
+      biases[filter] += sum;
+      for (int chunk = 0; chunk < chunks.length; chunk += LaneKernels.CHUNKS) {
+        kernels.gather(
+            images,
+            patches,
+            deltas,
+            count,
+            chunks,
+            chunk,
+            sums,
+            filter * patchLength + chunk * LANES);
+      }
+      for (int chunk = 0; target != null && chunk < chunks.length; chunk++) {
+        kernels.scatter(
+            spread,
+            patches,
+            deltas,
+            count,
+            chunks[chunk],
+            padded,
+            filter * patchLength + chunk * LANES);
+      }
+    }
+  }
+}

@@ -1,0 +1,192 @@
+package org.iprox.server.internal;
+
+import java.util.List;
+import java.util.function.Supplier;
+import org.iprox.internal.Vec;
+import org.iprox.step.internal.Coefficients;
+import org.iprox.step.internal.ProxStep;
+import org.iprox.step.internal.StockSteps;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.learning.config.IUpdater;
+
+/**
+ * Does what DL4J's solver does, on floats on the Java heap: clipping, L1 and L2, the updater, and
+ * weight decay, in that order.
+ */
+public final class SolverRule implements StepRule {
+  /** A piece of each vector stays in the first-level cache, so memory is crossed once. */
+  private static final int PIECE = 1024;
+
+  private final ProxStep proxStep = new ProxStep();
+  private final Vec weights;
+  private final Vec displacement;
+  private final Moments moments;
+  private final List<Part> parts;
+  private final List<Clipping> clippings;
+  private final List<RunningStatistics> statistics;
+  private final List<Segment> segments;
+
+  /**
+   * A parameter array that is learned.
+   *
+   * @param averaged whether its gradient is divided by the batch size
+   */
+  public record Part(
+      Segment segment, Supplier<IUpdater> updater, boolean averaged, List<StockTerm> terms) {}
+
+  public SolverRule(
+      Vec weights,
+      Moments moments,
+      List<Part> parts,
+      List<Clipping> clippings,
+      List<RunningStatistics> statistics) {
+    this.weights = weights;
+    this.displacement = weights.zerosLike();
+    this.moments = moments;
+    this.parts = parts;
+    this.clippings = clippings;
+    this.statistics = statistics;
+    this.segments = parts.stream().map(Part::segment).toList();
+  }
+
+  @Override
+  public Vec weights() {
+    return weights;
+  }
+
+  @Override
+  public Vec displacement() {
+    return displacement;
+  }
+
+  @Override
+  public List<Segment> segments() {
+    return segments;
+  }
+
+  @Override
+  public List<Vec> state() {
+    return List.of(weights, displacement, moments.packed());
+  }
+
+  @Override
+  public void restored() {
+    moments.unpack();
+  }
+
+  public Moments moments() {
+    return moments;
+  }
+
+  @Override
+  public boolean step(
+      BatchGradient gradient,
+      double meanGradientNorm,
+      int iteration,
+      int epoch,
+      float @Nullable [] damping) {
+    if (segments.stream()
+        .anyMatch(
+            segment ->
+                FusedRule.overflows(segment.schedule().at(iteration, epoch), meanGradientNorm))) {
+      return false;
+    }
+    statistics.forEach(running -> running.sumsToUpdates(weights, gradient.sum, gradient.samples));
+    float perSample = 1f / (float) gradient.samples;
+    if (!clippings.isEmpty()) {
+      parts.stream()
+          .filter(Part::averaged)
+          .forEach(
+              part ->
+                  StockSteps.scale(
+                      gradient.sum.floats(),
+                      perSample,
+                      part.segment().from(),
+                      part.segment().to()));
+      clippings.forEach(clipping -> clipping.apply(gradient.sum));
+    }
+    for (Part part : parts) {
+      step(
+          part,
+          gradient.sum,
+          part.averaged() && clippings.isEmpty() ? perSample : 1,
+          iteration,
+          epoch,
+          damping);
+    }
+    statistics.forEach(
+        running ->
+            weights.add(
+                -1, gradient.sum, running.offset(), running.offset() + 2 * running.channels()));
+    return true;
+  }
+
+  private void step(
+      Part part, Vec gradient, float scale, int iteration, int epoch, float @Nullable [] damping) {
+    Segment segment = part.segment();
+    IUpdater updater = part.updater().get();
+    Coefficients coefficients = segment.schedule().at(iteration, epoch);
+    StockSteps.Step stock =
+        StockSteps.knows(updater) ? StockSteps.at(updater, iteration, epoch) : null;
+    double rate = updater.hasLearningRate() ? updater.getLearningRate(iteration, epoch) : 1;
+    boolean decayed = part.terms().stream().anyMatch(StockTerm::followsUpdater);
+    float[] x = weights.floats();
+    float[] g = gradient.floats();
+    int piece =
+        segment.penalty() == null || segment.penalty().isL1()
+            ? PIECE
+            : segment.to() - segment.from();
+    for (int from = segment.from(); from < segment.to(); from += piece) {
+      int to = from + Math.min(piece, segment.to() - from);
+      StockSteps.scale(g, scale, from, to);
+      addTerms(part, false, rate, iteration, epoch, g, from, to);
+      if (stock != null) {
+        stock.apply(g, moments.arrays(), from, to);
+      } else {
+        proxStep.apply(
+            weights,
+            gradient,
+            Vec.of(moments.arrays()[0]),
+            from,
+            to,
+            1,
+            coefficients,
+            segment.penalty(),
+            damping);
+        if (decayed && segment.penalty() != null) {
+          ProxStep.settleZeros(weights, gradient, from, to);
+        }
+      }
+      addTerms(part, true, rate, iteration, epoch, g, from, to);
+      // Scaling the whole update, weight decay included, leaves the points at which it is zero
+      // alone.
+      for (int i = from; stock != null && damping != null && i < to; i++) {
+        g[i] *= damping[i];
+      }
+      subtract(x, g, displacement.floats(), from, to);
+    }
+  }
+
+  private void addTerms(
+      Part part,
+      boolean afterUpdater,
+      double rate,
+      int iteration,
+      int epoch,
+      float[] g,
+      int from,
+      int to) {
+    for (StockTerm term : part.terms()) {
+      if (term.followsUpdater() == afterUpdater) {
+        term.add(term.factor(rate, iteration, epoch), weights.floats(), g, from, to);
+      }
+    }
+  }
+
+  private static void subtract(float[] x, float[] update, float[] moved, int from, int to) {
+    for (int i = from; i < to; i++) {
+      x[i] -= update[i];
+      moved[i] = 0 - update[i];
+    }
+  }
+}
