@@ -37,11 +37,23 @@ public final class Models {
     int[] small = {3, 64, 64};
     Map<String, Supplier<Model>> models =
         Map.of(
-            "resnet50", () -> ResNet50.builder().numClasses(10).inputShape(small).build().init(),
+            "resnet50",
+                () ->
+                    ResNet50.builder()
+                        .numClasses(10)
+                        .inputShape(new int[] {3, 96, 96})
+                        .build()
+                        .init(),
             "squeezenet",
                 () -> SqueezeNet.builder().numClasses(10).inputShape(small).build().init(),
             "darknet19", () -> Darknet19.builder().numClasses(10).inputShape(small).build().init(),
-            "xception", () -> Xception.builder().numClasses(10).inputShape(small).build().init(),
+            "xception",
+                () ->
+                    Xception.builder()
+                        .numClasses(10)
+                        .inputShape(new int[] {3, 71, 71})
+                        .build()
+                        .init(),
             "alexnet",
                 () ->
                     AlexNet.builder()

@@ -32,7 +32,9 @@ def layer(kind, op, sample):
     if kind == "Linear":
         return nn.Linear(op["nIn"], op["nOut"], op["bias"] >= 0)
     if kind == "Pool" and window:
-        return (nn.MaxPool2d if op["max"] else nn.AvgPool2d)(window["kernel"], window["stride"], padding(window))
+        pads = padding(window)
+        kernel = [min(size, side + 2 * pad) for size, side, pad in zip(window["kernel"], sample.shape[2:], pads)]
+        return (nn.MaxPool2d if op["max"] else nn.AvgPool2d)(kernel, window["stride"], pads)
     if kind == "Pool":
         return nn.Sequential((nn.AdaptiveMaxPool2d if op["max"] else nn.AdaptiveAvgPool2d)(1), nn.Flatten())
     if kind == "Normalize":

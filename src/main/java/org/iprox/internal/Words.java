@@ -6,6 +6,6 @@ public final class Words {
 
   /** Returns "1 batch" or "2 batches". */
   public static String count(long count, String noun) {
-    return count + " " + noun + (count == 1 ? "" : noun.matches(".*(ch|s)") ? "es" : "s");
+    return count + " " + noun + (count == 1 ? "" : noun.matches(".*(tch|s)") ? "es" : "s");
   }
 }

@@ -406,14 +406,11 @@ final class Catalogue {
                 init(
                     settings(updater)
                         .list(
-                            lstm(),
-                            new ConvolutionLayer.Builder(2, 2).nOut(3).build(),
-                            new RnnOutputLayer.Builder(LossFunction.MSE)
-                                .activation(Activation.TANH)
-                                .nOut(2)
-                                .build())
+                            new LSTM.Builder().nIn(4).nOut(4).build(),
+                            new ConvolutionLayer.Builder(2, 2).nIn(1).nOut(3).build(),
+                            new RnnLossLayer.Builder(LossFunction.MSE).build())
                         .inputPreProcessor(1, new RnnToCnnPreProcessor(2, 2, 1))
-                        .setInputType(STEPS)
+                        .inputPreProcessor(2, new CnnToRnnPreProcessor(1, 1, 3))
                         .build()),
             STEPS));
     preprocessor(

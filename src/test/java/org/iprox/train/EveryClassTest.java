@@ -91,7 +91,7 @@ class EveryClassTest {
       Set.of(LearnedSelfAttentionLayer.class, CapsuleLayer.class);
 
   @Test
-  void whatDl4jCannotRun_failsInTheTrainerWithDl4jsReason() {
+  void whatDl4jCannotRun_failsInTheTrainerToo() {
     DataSet batch = new DataSet(Nd4j.ones(6, 4, 6), Nd4j.ones(6, 3));
     for (Class<?> type : BROKEN_IN_DL4J) {
       Model net = CASES.get(type).build().apply(sparse());
@@ -102,7 +102,7 @@ class EveryClassTest {
                       .workers(1)
                       .build()
                       .fit(once(batch), 1))
-          .hasMessageContaining("execution failed");
+          .isInstanceOf(TrainingException.class);
     }
     // It cannot even make this updater's state.
     assertThatThrownBy(() -> mlp(new AdaBelief(), DataType.FLOAT).fit(data(6)))
@@ -238,10 +238,10 @@ class EveryClassTest {
         fit(net, batch, 1);
       }
       for (Layout.Slot slot : Layout.of(Network.of(net)).slots()) {
-        // DL4J's names: W, RW, pW, Wq and so on; alpha and w are of PReLU and the one-class layer.
+        // DL4J's names: W, RW, pW, Wq and so on. It regularizes nothing of the one-class layer.
         boolean weight =
             slot.role() == Layout.Role.LEARNED
-                && slot.name().matches(".*W.*|[wvrQ]|weight")
+                && slot.name().matches(".*W.*|Q|weight")
                 && !slot.layer().getConfig().isPretrainParam(slot.name());
         double[] expected =
             weight

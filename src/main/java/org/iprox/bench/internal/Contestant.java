@@ -107,9 +107,14 @@ public final class Contestant {
 
   /** Runs ever more batches until that takes a while, and returns how many a repeat should have. */
   private int warmUp(int fewest, IntToDoubleFunction secondsFor) {
-    for (int batches = fewest; ; batches *= 2) {
+    // The first call also loads and assembles.
+    secondsFor.applyAsDouble(fewest);
+    for (int batches = fewest, longRuns = 0; ; ) {
       double seconds = secondsFor.applyAsDouble(batches);
-      if (seconds > timing.seconds() / 2) {
+      if (seconds <= timing.seconds() / 2) {
+        batches *= 2;
+        longRuns = 0;
+      } else if (++longRuns == 2 || batches == fewest) {
         return fewest
             * (int) Math.max(1, Math.round(batches * timing.seconds() / seconds / fewest));
       }

@@ -163,7 +163,7 @@ public final class NetworkTrainee implements Trainee {
         new TreeMap<>(
             Map.of(
                 "parameters",
-                network.model().numParams() + " " + network.model().params().dataType()));
+                rule().weights().length() + " " + network.model().params().dataType()));
     for (Layout.Slot slot : layout.slots()) {
       String regularization =
           slot.regularization().stream()

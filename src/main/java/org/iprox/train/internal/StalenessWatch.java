@@ -1,6 +1,9 @@
 package org.iprox.train.internal;
 
+import java.util.ArrayDeque;
 import java.util.Arrays;
+import java.util.Collections;
+import java.util.Deque;
 import java.util.Locale;
 import java.util.function.Consumer;
 import org.iprox.engine.internal.GradientEngine;
@@ -16,7 +19,13 @@ import org.iprox.server.internal.Snapshot;
  */
 final class StalenessWatch {
   private static final double HARMFUL = 0.5;
+  private static final double PROGRESS = 0.15;
   private static final int AVERAGED = 3;
+
+  /** Once the loss swings, the usual gradient is so large that the harm looks smaller. */
+  private static final double SUSPECT = 0.4;
+
+  private static final double SWING = 0.35;
   private static final int SHORTEST_INTERVAL = 8;
   private static final int LONGEST_INTERVAL = 100;
 
@@ -24,6 +33,12 @@ final class StalenessWatch {
   private final Consumer<String> warn;
   private final Harm harm;
   private final double[] latest = new double[AVERAGED];
+
+  /** The mean loss before each of the latest measurements, and before the one ahead of them. */
+  private final Deque<Double> losses = new ArrayDeque<>();
+
+  private double lossSum;
+  private int lossCount;
   private long gradients;
   private long nextMeasurement = SHORTEST_INTERVAL;
   private int measurements;
@@ -57,7 +72,15 @@ final class StalenessWatch {
     // While the loss stands quite still, there is nothing to harm.
     boolean due = ++gradients >= nextMeasurement && stale && !warned && loss != lastLoss;
     lastLoss = loss;
+    lossSum += loss;
+    lossCount++;
     if (due) {
+      losses.add(lossSum / lossCount);
+      lossSum = 0;
+      lossCount = 0;
+      if (losses.size() > AVERAGED + 1) {
+        losses.remove();
+      }
       nextMeasurement =
           gradients + Math.max(SHORTEST_INTERVAL, Math.min(LONGEST_INTERVAL, gradients / 5));
     }
@@ -67,7 +90,13 @@ final class StalenessWatch {
   private synchronized void judge(double measured, int staleness) {
     latest[measurements++ % AVERAGED] = measured;
     double least = Arrays.stream(latest).min().orElseThrow();
-    if (least > HARMFUL && !warned) {
+    // While a run learns fast its gradients change fast too, which does no harm.
+    boolean learning =
+        losses.getLast() < losses.getFirst() - PROGRESS * Math.abs(losses.getFirst());
+    double mean = Arrays.stream(latest).average().orElseThrow();
+    boolean swinging =
+        losses.getLast() > Collections.min(losses) + SWING * Math.abs(Collections.min(losses));
+    if (!warned && ((least > HARMFUL && !learning) || (mean > SUSPECT && swinging))) {
       warned = true;
       warn.accept(
           String.format(
@@ -76,7 +105,7 @@ final class StalenessWatch {
                   + " of a gradient's size.",
               server.version(),
               staleness,
-              100 * Arrays.stream(latest).average().orElseThrow()));
+              100 * mean));
     }
   }
 }

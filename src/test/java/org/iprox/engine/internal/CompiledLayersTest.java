@@ -52,6 +52,7 @@ import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -322,6 +323,38 @@ class CompiledLayersTest {
             .lossFunction(loss)
             .activation(loss instanceof LossMCXENT ? Activation.SOFTMAX : Activation.SIGMOID)
             .build());
+  }
+
+  @ParameterizedTest
+  @EnumSource(names = {"MAX", "AVG"})
+  void aWindowThatHangsOverTheEnd(PoolingType type) {
+    check(
+        new Random(1),
+        Engine.ONEDNN,
+        4,
+        InputType.convolutional(2, 2, 2),
+        pointwise(20),
+        new SubsamplingLayer.Builder(type, new int[] {3, 3}).stride(2, 2).build(),
+        softmax().build());
+  }
+
+  @Property(tries = 12, seed = "5", shrinking = ShrinkingMode.OFF)
+  void wideConvolutionsOnSmallMaps(@ForAll long seed) {
+    Random random = new Random(seed);
+    int stride = 1 + random.nextInt(2);
+    check(
+        random,
+        Engine.ONEDNN,
+        4,
+        InputType.convolutional(1 + random.nextInt(4), 1 + random.nextInt(4), 2),
+        pointwise(64),
+        new ConvolutionLayer.Builder(1 + random.nextInt(3), 1 + random.nextInt(3))
+            .stride(stride, stride)
+            .convolutionMode(ConvolutionMode.Same)
+            .nOut(70)
+            .build(),
+        pointwise(65),
+        softmax().build());
   }
 
   @Test

@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.Objects;
 import java.util.function.BiFunction;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
+import org.iprox.engine.internal.plan.Geometry;
 import org.iprox.engine.internal.plan.Op;
 import org.iprox.engine.internal.plan.Plan;
 
@@ -16,6 +17,11 @@ final class Fusion {
               List.of(2, 2), List.of(2, 2), List.of(0, 0), List.of(1, 1), ConvolutionMode.Truncate),
           true,
           false);
+
+  private static final int MOST_CHANNEL_PAIRS = 1024;
+
+  /** Of one sample, so that a vector's worth of samples stays in the second-level cache. */
+  private static final int MOST_VALUES = 1 << 14;
 
   private Fusion() {}
 
@@ -38,14 +44,14 @@ final class Fusion {
         Plan.Node first = nodes.get(second.inputs().get(0));
         List<Op> pair = rewrite.apply(first.op(), second.op());
         if (!pair.isEmpty()) {
+          // An operation that has moved keeps its site, by which a failure is traced.
+          boolean swapped = pair.get(0).equals(second.op()) || pair.get(1) instanceof Op.Fused;
           nodes.set(
-              second.inputs().get(0), new Plan.Node(first.site(), pair.get(0), first.inputs()));
+              second.inputs().get(0),
+              new Plan.Node(swapped ? second.site() : first.site(), pair.get(0), first.inputs()));
           nodes.set(
               i,
-              new Plan.Node(
-                  pair.get(1) instanceof Op.Fused ? first.site() : second.site(),
-                  pair.get(1),
-                  second.inputs()));
+              new Plan.Node(swapped ? first.site() : second.site(), pair.get(1), second.inputs()));
         }
       }
     }
@@ -96,11 +102,24 @@ final class Fusion {
     if (!op.halved()) {
       return new LinearLayer(tape, linear, op.then(), input).assemble();
     }
-    if (PooledConvolution.suits(linear, input)) {
+    if (isNarrow(linear, input.data.dims()) && PooledConvolution.fills(input.data.dims()[0])) {
       return PooledConvolution.assemble(tape, linear, op.then() != null, input);
     }
     Tape.Value pooled =
         PoolLayer.assemble(tape, HALVING, new LinearLayer(tape, linear, null, input).assemble());
     return op.then() == null ? pooled : Elementwise.activate(tape, op.then(), pooled);
+  }
+
+  private static boolean isNarrow(Op.Linear op, long[] dims) {
+    if (dims.length != 4
+        || dims[1] != op.nIn()
+        || op.transposed()
+        || op.weights().perGroup() != 0
+        || op.nIn() * op.nOut() > MOST_CHANNEL_PAIRS
+        || dims[1] * dims[2] * dims[3] > MOST_VALUES) {
+      return false;
+    }
+    Geometry geometry = new Geometry(op.window(), dims, false);
+    return geometry.isDense() && Math.min(geometry.output[0], geometry.output[1]) >= 2;
   }
 }

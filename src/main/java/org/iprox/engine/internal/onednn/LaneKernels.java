@@ -1,7 +1,5 @@
 package org.iprox.engine.internal.onednn;
 
-import java.util.Optional;
-
 /**
  * The inner loops of {@link PooledConvolution}. They need the JDK's Vector API, and are compiled
  * apart.
@@ -12,29 +10,6 @@ interface LaneKernels {
 
   /** The vectors of a patch that the backward loops take at once. */
   int CHUNKS = 5;
-
-  /** Empty without the module, or without wide vectors. */
-  Optional<LaneKernels> FOUND = load();
-
-  private static Optional<LaneKernels> load() {
-    try {
-      if (ModuleLayer.boot().findModule("jdk.incubator.vector").isEmpty()) {
-        // Where the launcher has allowed it. Unlike --add-modules, this prints no warning at each
-        // start.
-        Class.forName("jdk.internal.module.Modules")
-            .getMethod("loadModule", String.class)
-            .invoke(null, "jdk.incubator.vector");
-      }
-      LaneKernels kernels =
-          Class.forName(LaneKernels.class.getPackageName() + ".VectorKernels")
-              .asSubclass(LaneKernels.class)
-              .getDeclaredConstructor()
-              .newInstance();
-      return kernels.lanes() >= 8 ? Optional.of(kernels) : Optional.empty();
-    } catch (ReflectiveOperationException | LinkageError e) {
-      return Optional.empty();
-    }
-  }
 
   int lanes();
 
@@ -56,10 +31,17 @@ interface LaneKernels {
       float[] windows);
 
   /**
-   * Keeps the largest of four vectors and its number, or the floor and −1. The first of equals
-   * wins.
+   * Keeps the largest of four vectors and its patch, or the floor and −1. The first of equals wins.
    */
-  void pool(float[] windows, int from, float floor, float[] maxima, float[] winners, int at);
+  void pool(
+      float[] windows,
+      int from,
+      float floor,
+      int[] patches,
+      float[] maxima,
+      int at,
+      int[] winners,
+      int place);
 
   /** Adds each patch, times its delta, to the sums from {@code at} on. */
   void gather(
@@ -78,7 +60,8 @@ interface LaneKernels {
       int[] patches,
       float[] deltas,
       int count,
-      int offset,
+      int[] chunks,
+      int chunk,
       float[] weights,
       int at);
 }

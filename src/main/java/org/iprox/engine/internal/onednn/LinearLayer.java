@@ -86,6 +86,9 @@ final class LinearLayer {
   }
 
   Tape.Value assemble() {
+    if (geometry != null && isOrdinary() && UnfoldedConvolution.suits(op, geometry)) {
+      return UnfoldedConvolution.assemble(tape, op, geometry, input, then);
+    }
     if (geometry != null && !op.transposed() && outgrowsInput(geometry)) {
       return paddedFirst(geometry);
     }

@@ -14,11 +14,10 @@ import org.jspecify.annotations.Nullable;
  * only the windows that won, which are a quarter of them at most.
  */
 final class PooledConvolution {
-  private static final int MOST_CHANNEL_PAIRS = 1024;
 
-  private static final int LANES = LaneKernels.FOUND.map(LaneKernels::lanes).orElse(0);
+  private static final int LANES = KernelLoader.FOUND.map(LaneKernels::lanes).orElse(0);
 
-  private final LaneKernels kernels = LaneKernels.FOUND.orElseThrow();
+  private final LaneKernels kernels = KernelLoader.FOUND.orElseThrow();
   private final int samples;
   private final int nIn;
   private final int nOut;
@@ -29,8 +28,8 @@ final class PooledConvolution {
   private final float floor;
 
   /**
-   * Offsets within a sample whose channels come last: of each pooled pixel, and of its four
-   * windows.
+   * Offsets within a sample whose channels come last: of each pooled pixel, and of its four windows
+   * in each lane.
    */
   private final int[] corners;
 
@@ -49,7 +48,10 @@ final class PooledConvolution {
   private final float[] inLanes;
   private final float[] maxima;
   private final float[] outputs;
-  private final float[][] winners;
+
+  /** For each group of samples, by filter, pixel and lane. */
+  private final int[][] winners;
+
   private final int[] patches;
   private final float[] deltas;
 
@@ -67,7 +69,10 @@ final class PooledConvolution {
         IntStream.range(0, (int) geometry.output[0] / 2 * across)
             .map(i -> 2 * (i / across * line + i % across * nIn))
             .toArray();
-    windowOffsets = new int[] {0, 0, nIn, line, line + nIn};
+    windowOffsets =
+        IntStream.of(0, nIn, line, line + nIn)
+            .flatMap(window -> IntStream.range(0, LANES).map(lane -> window + lane * inputLength))
+            .toArray();
     int row = kernelWidth * nIn;
     taps =
         IntStream.range(0, kernelTaps * nIn).map(i -> LANES * (i / row * line + i % row)).toArray();
@@ -87,26 +92,13 @@ final class PooledConvolution {
     inLanes = new float[inputLength * LANES];
     maxima = new float[corners.length * nOut * LANES];
     outputs = new float[maxima.length];
-    winners = new float[roundUp(samples, LANES) / LANES][maxima.length];
+    winners = new int[roundUp(samples, LANES) / LANES][maxima.length];
     patches = new int[corners.length * LANES + 1];
     deltas = new float[patches.length];
   }
 
-  static boolean suits(Op.Linear op, Tape.Value input) {
-    long[] dims = input.data.dims();
-    if (LaneKernels.FOUND.isEmpty()
-        || dims.length != 4
-        || dims[1] != op.nIn()
-        || op.transposed()
-        || op.weights().perGroup() != 0
-        || op.nIn() * op.nOut() > MOST_CHANNEL_PAIRS) {
-      return false;
-    }
-    Geometry geometry = new Geometry(op.window(), dims, false);
-    return geometry.isDense()
-        && Math.min(geometry.output[0], geometry.output[1]) >= 2
-        && 2 * dims[0] > LANES
-        && dims[1] * dims[2] * dims[3] <= 1 << 14;
+  static boolean fills(long samples) {
+    return LANES > 0 && 2 * samples > LANES;
   }
 
   static Tape.Value assemble(Tape tape, Op.Linear op, boolean relu, Tape.Value input) {
@@ -207,7 +199,7 @@ final class PooledConvolution {
     }
   }
 
-  private void pixel(int pixel, float[] won) {
+  private void pixel(int pixel, int[] won) {
     for (int first = 0; first < nOut; first += LaneKernels.FILTERS) {
       kernels.convolve(
           inLanes,
@@ -223,9 +215,11 @@ final class PooledConvolution {
             windows,
             4 * (filter - first) * LANES,
             floor,
+            windowOffsets,
             maxima,
+            (pixel * nOut + filter) * LANES,
             won,
-            (pixel * nOut + filter) * LANES);
+            (filter * corners.length + pixel) * LANES);
       }
     }
   }
@@ -278,18 +272,18 @@ final class PooledConvolution {
     }
 
     /** Neighbours in the list are of different samples, so that their patches do not overlap. */
-    private int listWinners(int filter, float[] won, int count) {
-      int outputLength = corners.length * nOut;
+    private int listWinners(int filter, int[] won, int count) {
       int listed = 0;
       for (int pixel = 0; pixel < corners.length; pixel++) {
-        int output = pixel * nOut + filter;
         int corner = corners[pixel];
-        for (int lane = 0; lane < count; lane++) {
-          int winner = (int) won[output * LANES + lane];
-          patches[listed] = lane * inputLength + corner + windowOffsets[winner + 1];
-          deltas[listed] = outputs[lane * outputLength + output];
+        int first = (filter * corners.length + pixel) * LANES;
+        int output = pixel * nOut + filter;
+        for (int lane = 0; lane < LANES; lane++, output += corners.length * nOut) {
+          int winner = won[first + lane];
+          patches[listed] = corner + winner;
+          deltas[listed] = outputs[output];
           // A branch here would be mispredicted half of the time.
-          listed += 1 + (winner >> 31);
+          listed += (~winner & (lane - count)) >>> 31;
         }
       }
       return listed;
@@ -312,13 +306,14 @@ final class PooledConvolution {
             sums,
             filter * patchLength + chunk * LANES);
       }
-      for (int chunk = 0; target != null && chunk < chunks.length; chunk++) {
+      for (int chunk = 0; target != null && chunk < chunks.length; chunk += LaneKernels.CHUNKS) {
         kernels.scatter(
             spread,
             patches,
             deltas,
             count,
-            chunks[chunk],
+            chunks,
+            chunk,
             padded,
             filter * patchLength + chunk * LANES);
       }

@@ -75,7 +75,7 @@ final class Shapes {
   }
 
   /** Brings the input into one layout, and takes the same bytes for another. */
-  private static Tape.Value view(
+  static Tape.Value view(
       Tape tape, Tape.Value input, dnnl_memory_desc_t from, dnnl_memory_desc_t to) {
     return tape.record(
         new Memory(to, tape.assembler.inLayout(input.data, from).data()),

@@ -57,7 +57,9 @@ public final class Geometry {
         output[axis] =
             transposed
                 ? (size - 1) * stride[axis] + span(axis) - 2 * before[axis]
-                : Math.floorDiv(room, stride[axis]) + 1;
+                : room / stride[axis] + 1;
+        // DL4J rounds towards zero, and so lets one window hang over the end.
+        after[axis] += transposed ? 0 : Math.max(0, -room);
         unless(
             output[axis] > 0
                 && (transposed || mode != ConvolutionMode.Strict || room % stride[axis] == 0),

@@ -49,7 +49,7 @@ public sealed interface Op extends Serializable {
   /** Where weights begin, and how far apart neighbours lie along each axis. Taps run row by row. */
   record Filter(int offset, long perGroup, long perOutput, long perInput, long perTap)
       implements Serializable {
-    static Filter outputFirst(int offset, long inputs, long taps) {
+    public static Filter outputFirst(int offset, long inputs, long taps) {
       return new Filter(offset, 0, inputs * taps, taps, 1);
     }
   }

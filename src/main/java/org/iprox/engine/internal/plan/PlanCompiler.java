@@ -55,7 +55,7 @@ public final class PlanCompiler {
         List.copyOf(compiler.nodes),
         network.map(net -> 1, ComputationGraph::getNumInputArrays),
         network.map(net -> 1, ComputationGraph::getNumOutputArrays),
-        Math.toIntExact(network.model().numParams()),
+        Math.toIntExact(network.model().params().length()),
         compiler.layout.statistics(),
         compiler.obstacles);
   }

@@ -1,6 +1,7 @@
 package org.iprox.engine.internal.onednn;
 
 import jdk.incubator.vector.FloatVector;
+import jdk.incubator.vector.IntVector;
 import jdk.incubator.vector.VectorMask;
 import jdk.incubator.vector.VectorSpecies;
 
@@ -8,6 +9,7 @@ import jdk.incubator.vector.VectorSpecies;
 final class VectorKernels implements LaneKernels {
   private static final VectorSpecies<Float> WIDEST = FloatVector.SPECIES_PREFERRED;
   private static final int LANES = WIDEST.length();
+  private static final VectorSpecies<Integer> BITS = WIDEST.withLanes(int.class);
 
   @Override
   public int lanes() {
@@ -77,17 +79,26 @@ final class VectorKernels implements LaneKernels {
 
   @Override
   public void pool(
-      float[] windows, int from, float floor, float[] maxima, float[] winners, int at) {
+      float[] windows,
+      int from,
+      float floor,
+      int[] patches,
+      float[] maxima,
+      int at,
+      int[] winners,
+      int place) {
     FloatVector best = FloatVector.broadcast(WIDEST, floor);
-    FloatVector winner = FloatVector.broadcast(WIDEST, -1f);
+    FloatVector winner = IntVector.broadcast(BITS, -1).reinterpretAsFloats();
     for (int window = 0; window < 4; window++) {
       FloatVector offered = FloatVector.fromArray(WIDEST, windows, from + window * LANES);
       VectorMask<Float> wins = best.lt(offered);
       best = best.blend(offered, wins);
-      winner = winner.blend(FloatVector.broadcast(WIDEST, (float) window), wins);
+      winner =
+          winner.blend(
+              IntVector.fromArray(BITS, patches, window * LANES).reinterpretAsFloats(), wins);
     }
     best.intoArray(maxima, at);
-    winner.intoArray(winners, at);
+    winner.reinterpretAsInts().intoArray(winners, place);
   }
 
   @Override
@@ -132,17 +143,33 @@ final class VectorKernels implements LaneKernels {
       int[] patches,
       float[] deltas,
       int count,
-      int offset,
+      int[] chunks,
+      int chunk,
       float[] weights,
       int at) {
-    FloatVector weight = FloatVector.fromArray(WIDEST, weights, at);
+    int o0 = chunks[chunk];
+    int o1 = chunks[chunk + 1];
+    int o2 = chunks[chunk + 2];
+    int o3 = chunks[chunk + 3];
+    int o4 = chunks[chunk + 4];
+    FloatVector w0 = FloatVector.fromArray(WIDEST, weights, at);
+    FloatVector w1 = FloatVector.fromArray(WIDEST, weights, at + LANES);
+    FloatVector w2 = FloatVector.fromArray(WIDEST, weights, at + 2 * LANES);
+    FloatVector w3 = FloatVector.fromArray(WIDEST, weights, at + 3 * LANES);
+    FloatVector w4 = FloatVector.fromArray(WIDEST, weights, at + 4 * LANES);
     for (int i = 0; i < count; i++) {
-      int place = patches[i] + offset;
-      weight
-          .fma(
-              FloatVector.broadcast(WIDEST, deltas[i]),
-              FloatVector.fromArray(WIDEST, spread, place))
-          .intoArray(spread, place);
+      FloatVector delta = FloatVector.broadcast(WIDEST, deltas[i]);
+      int patch = patches[i];
+      w0.fma(delta, FloatVector.fromArray(WIDEST, spread, patch + o0))
+          .intoArray(spread, patch + o0);
+      w1.fma(delta, FloatVector.fromArray(WIDEST, spread, patch + o1))
+          .intoArray(spread, patch + o1);
+      w2.fma(delta, FloatVector.fromArray(WIDEST, spread, patch + o2))
+          .intoArray(spread, patch + o2);
+      w3.fma(delta, FloatVector.fromArray(WIDEST, spread, patch + o3))
+          .intoArray(spread, patch + o3);
+      w4.fma(delta, FloatVector.fromArray(WIDEST, spread, patch + o4))
+          .intoArray(spread, patch + o4);
     }
   }
 }
