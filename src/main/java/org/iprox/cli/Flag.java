@@ -1,8 +1,10 @@
 package org.iprox.cli;
 
+import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
 import static org.iprox.job.internal.Setting.CHECKPOINT_SECONDS;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DATA;
 import static org.iprox.job.internal.Setting.DELAY;
 import static org.iprox.job.internal.Setting.DIMENSION;
@@ -10,6 +12,7 @@ import static org.iprox.job.internal.Setting.ENCODING;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.IMAGE_SHAPE;
+import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
 import static org.iprox.job.internal.Setting.LABEL;
 import static org.iprox.job.internal.Setting.LIMIT;
@@ -29,10 +32,12 @@ import static org.iprox.job.internal.Setting.REGULARIZE_BIASES;
 import static org.iprox.job.internal.Setting.SAFEGUARD;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.SPARSITY;
 import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.STRENGTH;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
 import static org.iprox.job.internal.Setting.THREADS;
+import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
 import java.util.List;
@@ -74,10 +79,20 @@ record Flag(Setting<?> setting, String label, String help) {
                   + " held out, and keep the best model. --epochs then defaults to 100."),
           new Flag(BATCH, "N", "Samples in a minibatch."));
 
+  static final List<Flag> TARGETS =
+      List.of(
+          new Flag(SPARSITY, "S", "Make this share of the weights exactly zero, such as 0.9."),
+          new Flag(
+              COMPUTE, "C", "Remove whole units until this share of the multiply-adds is left."),
+          new Flag(KEEP_ZEROS, "", "Hold the zeros of a sparse MODEL.zip while it trains on."));
+
   static final List<Flag> STEP =
       List.of(
           new Flag(LR, "A", "The step size."),
           new Flag(MOMENTUM, "B", "The inertia, in [0, 1)."),
+          new Flag(ADAPTIVE, "", "A step size for each weight, as in Adam."),
+          new Flag(
+              WEIGHT_DECAY, "D", "L2 on a network's weights; with --adaptive, decoupled decay."),
           new Flag(L1, "L", "The strength of the L1 penalty, which makes weights exactly zero."),
           new Flag(
               REGULARIZER,

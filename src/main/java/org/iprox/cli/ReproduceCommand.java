@@ -19,8 +19,9 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "reproduce",
     description =
-        "Run one of the paper's experiments, or the rate or staleness study, and write figure.png,"
-            + " results.csv and report.html. Run it again to go on where it was stopped.",
+        "Run one of the paper's experiments, or the rate, staleness or sparsity study, and write"
+            + " figure.png, results.csv and report.html. Run it again to go on where it was"
+            + " stopped.",
     footer = {
       "",
       "Examples:",
@@ -30,7 +31,7 @@ import picocli.CommandLine.Parameters;
 final class ReproduceCommand extends Subcommand {
   @Parameters(
       paramLabel = "STUDY",
-      description = "lenet5, allcnn, bilinear, phase-retrieval, rate or staleness.")
+      description = "lenet5, allcnn, bilinear, phase-retrieval, rate, staleness or sparsity.")
   @Nullable String study;
 
   @Option(names = "--full", description = "The paper's size, not one of a few minutes.")

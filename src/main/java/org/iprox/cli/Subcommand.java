@@ -55,8 +55,11 @@ abstract class Subcommand implements Callable<Integer> {
   }
 
   /** Takes a run folder for the model in it. */
+  static Path modelFile(@Nullable Path path) {
+    return Files.isDirectory(requireNonNull(path)) ? path.resolve("model.zip") : path;
+  }
+
   static Classifier loadModel(@Nullable Path path) {
-    return Classifier.load(
-        Files.isDirectory(requireNonNull(path)) ? path.resolve("model.zip") : path);
+    return Classifier.load(modelFile(path));
   }
 }

@@ -65,7 +65,7 @@ final class TrainCommand extends Subcommand {
 
   @Override
   List<List<Flag>> flags() {
-    return List.of(Flag.RUN, Flag.STEP, Flag.COMPUTING, Flag.READING, Flag.RARE);
+    return List.of(Flag.RUN, Flag.TARGETS, Flag.STEP, Flag.COMPUTING, Flag.READING, Flag.RARE);
   }
 
   static boolean isRunning() {

@@ -6,6 +6,7 @@ import java.nio.ByteOrder;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import org.bytedeco.javacpp.BytePointer;
 import org.nd4j.linalg.api.buffer.DataBuffer;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -154,5 +155,16 @@ public final class HostArray {
                 view -> view.getValue().isEmpty() ? 0 : address(view.getValue())))
         .map(Map.Entry::getKey)
         .toList();
+  }
+
+  /** The flat array that a view has been cut from. */
+  public static INDArray wholeOf(INDArray view) {
+    DataBuffer whole = Objects.requireNonNullElse(view.data().originalDataBuffer(), view.data());
+    return Nd4j.create(whole, new long[] {whole.length()});
+  }
+
+  /** How many elements after the other array this one begins. */
+  public static long offset(INDArray array, INDArray other) {
+    return (address(array) - address(other)) / other.data().getElementSize();
   }
 }

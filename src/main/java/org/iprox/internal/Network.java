@@ -4,6 +4,7 @@ import java.io.Serializable;
 import java.util.Arrays;
 import java.util.Collection;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
@@ -17,6 +18,10 @@ import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
 import org.deeplearning4j.nn.conf.graph.FrozenVertex;
 import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
+import org.deeplearning4j.nn.conf.inputs.InputType;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
+import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.BaseMultiLayerUpdater;
@@ -234,12 +239,63 @@ public record Network(Model model) {
     return Optional.ofNullable(
         map(
             net -> net.getLayerWiseConfigurations().getInputPreProcess(Integer.parseInt(owner)),
-            net -> {
-              GraphVertex vertex = net.getConfiguration().getVertices().get(owner);
-              return (vertex instanceof FrozenVertex frozen ? frozen.getUnderlying() : vertex)
-                      instanceof LayerVertex layer
-                  ? layer.getPreProcessor()
-                  : null;
-            }));
+            net ->
+                layerVertex(net.getConfiguration(), owner)
+                    .map(LayerVertex::getPreProcessor)
+                    .orElse(null)));
+  }
+
+  /** A layer's configuration, with its wrappers. Empty for another kind of vertex. */
+  public Optional<Layer> configurationOf(String owner) {
+    return map(
+        net ->
+            Optional.of(
+                net.getLayerWiseConfigurations().getConf(Integer.parseInt(owner)).getLayer()),
+        net ->
+            layerVertex(net.getConfiguration(), owner)
+                .map(vertex -> vertex.getLayerConf().getLayer()));
+  }
+
+  public static Optional<LayerVertex> layerVertex(ComputationGraphConfiguration conf, String name) {
+    GraphVertex vertex = conf.getVertices().get(name);
+    return (vertex instanceof FrozenVertex frozen ? frozen.getUnderlying() : vertex)
+            instanceof LayerVertex layer
+        ? Optional.of(layer)
+        : Optional.empty();
+  }
+
+  /** What DL4J says that a layer, a vertex or a layer's preprocessor makes of one sample. */
+  public long[] outputShape(String owner, boolean ofPreprocessor, List<long[]> inputs) {
+    InputType[] types =
+        inputs.stream()
+            .map(
+                dims ->
+                    dims.length == 2
+                        ? InputType.feedForward(dims[1])
+                        : dims.length == 3
+                            ? InputType.recurrent(dims[1], dims[2])
+                            : InputType.convolutional(dims[2], dims[3], dims[1]))
+            .toArray(InputType[]::new);
+    InputType output =
+        ofPreprocessor
+            ? preprocessor(owner).orElseThrow().getOutputType(types[0])
+            : configurationOf(owner)
+                .map(layer -> layer.getOutputType(0, types[0]))
+                .orElseGet(
+                    () ->
+                        ((ComputationGraphConfiguration) configuration())
+                            .getVertices()
+                            .get(owner)
+                            .getOutputType(0, types));
+    return Arrays.stream(output.getShape(true)).map(size -> Math.max(1, size)).toArray();
+  }
+
+  /** What a layer's wrappers wrap. */
+  public static Layer innermost(Layer layer) {
+    return layer instanceof BaseWrapperLayer wrapper
+        ? innermost(wrapper.getUnderlying())
+        : layer instanceof org.deeplearning4j.nn.conf.layers.misc.FrozenLayer frozen
+            ? innermost(frozen.getLayer())
+            : layer instanceof Bidirectional both ? innermost(both.getFwd()) : layer;
   }
 }

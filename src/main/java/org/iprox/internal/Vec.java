@@ -133,6 +133,9 @@ public abstract sealed class Vec implements Serializable {
 
   public abstract void scale(double factor);
 
+  /** Multiplies element by element. A zero comes out as +0. */
+  public abstract void multiply(float[] factors, int from, int to);
+
   public double dot(Vec other) {
     return dot(other, 0, length());
   }
@@ -152,6 +155,13 @@ public abstract sealed class Vec implements Serializable {
 
     Floats(float[] values) {
       this.values = values;
+    }
+
+    @Override
+    public void multiply(float[] factors, int from, int to) {
+      for (int i = from; i < to; i++) {
+        values[i] = values[i] * factors[i] + 0;
+      }
     }
 
     @Override
@@ -225,6 +235,13 @@ public abstract sealed class Vec implements Serializable {
 
     Doubles(double[] values) {
       this.values = values;
+    }
+
+    @Override
+    public void multiply(float[] factors, int from, int to) {
+      for (int i = from; i < to; i++) {
+        values[i] = values[i] * factors[i] + 0;
+      }
     }
 
     @Override

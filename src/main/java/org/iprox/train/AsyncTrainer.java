@@ -9,8 +9,8 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.ExecutionException;
+import java.util.function.BiFunction;
 import java.util.function.DoubleSupplier;
-import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
@@ -46,7 +46,7 @@ import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
  * Leave the model alone while one runs.
  */
 public final class AsyncTrainer {
-  private final Function<Settings, Trainee> model;
+  private final BiFunction<Settings, Source, Trainee> model;
   private final boolean network;
   private final Settings settings;
 
@@ -69,13 +69,13 @@ public final class AsyncTrainer {
   /** Returns a builder for a network of either kind, such as one that was read from a file. */
   public static Builder builder(Model network) {
     Network checked = Network.of(network);
-    return new Builder(settings -> new NetworkTrainee(checked, settings), true);
+    return new Builder((settings, source) -> new NetworkTrainee(checked, settings, source), true);
   }
 
   /** Returns a builder for the parameters of an {@link Objective}. */
   public static Builder builder(ParameterVector parameters) {
     Checks.notNull(parameters, "parameters");
-    return new Builder(settings -> parameters.trainee(), false);
+    return new Builder((settings, source) -> parameters.trainee(), false);
   }
 
   /**
@@ -104,7 +104,7 @@ public final class AsyncTrainer {
     Checks.atLeast("epochs", 1, epochs);
     Source source = source(data, network);
     source.requireEpochs(epochs);
-    Run run = new Run(model.apply(settings), source, settings);
+    Run run = new Run(model.apply(settings, source), source, settings);
     return new TrainingResult(guarded(run::advice, () -> run.train(epochs)));
   }
 
@@ -121,7 +121,7 @@ public final class AsyncTrainer {
   /** As {@link #evaluate(DataSetIterator)}, without shuffling or augmentation. */
   public TestResult evaluate(Batches data) {
     Source source = source(data, network);
-    Trainee trainee = model.apply(settings);
+    Trainee trainee = model.apply(settings, source);
     return new TestResult(
         guarded(
             () -> "",
@@ -136,7 +136,8 @@ public final class AsyncTrainer {
    * Returns the measures of how far the model, as it is, lies from a stationary point on this data.
    */
   public Stationarity stationarity(Batches data) {
-    return new Stationarity(model.apply(settings), source(data, network), settings);
+    Source source = source(data, network);
+    return new Stationarity(model.apply(settings, source), source, settings);
   }
 
   /** As {@link #stationarity(Batches)}, for an iterator that can be reset. */
@@ -193,7 +194,7 @@ public final class AsyncTrainer {
 
   /** Collects the settings, and checks each one at once. */
   public static final class Builder {
-    private final Function<Settings, Trainee> model;
+    private final BiFunction<Settings, Source, Trainee> model;
     private final boolean network;
     private int workers;
     private int threadsPerWorker;
@@ -212,7 +213,7 @@ public final class AsyncTrainer {
     private Duration checkpointInterval = Duration.ofMinutes(3);
     private boolean resume;
 
-    private Builder(Function<Settings, Trainee> model, boolean network) {
+    private Builder(BiFunction<Settings, Source, Trainee> model, boolean network) {
       this.model = model;
       this.network = network;
     }

@@ -8,9 +8,13 @@ import org.iprox.engine.internal.ObjectiveEngine;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.FusedRule;
+import org.iprox.server.internal.Moments;
 import org.iprox.server.internal.Segment;
+import org.iprox.server.internal.SolverRule;
 import org.iprox.server.internal.StepRule;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Scope;
+import org.iprox.step.internal.Variant;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.UpdaterTraits;
 import org.iprox.updater.InertialProx;
@@ -27,7 +31,7 @@ import org.iprox.updater.InertialProx;
  */
 public final class ParameterVector {
   private final InertialProx updater;
-  private final FusedRule rule;
+  private final StepRule rule;
   private int updates;
   private int epochs;
 
@@ -40,7 +44,27 @@ public final class ParameterVector {
             start.length,
             () -> updater,
             updater.regularizer().map(regularizer -> new Penalty(regularizer, 1)).orElse(null));
-    this.rule = new FusedRule(weights, weights.zerosLike(), List.of(whole), List.of());
+    Variant variant = updater.variant();
+    Checks.that(
+        variant.compute() == 1,
+        "compute",
+        "unset for a plain vector, which has no units",
+        variant.compute());
+    List<Scope.Range> all = List.of(new Scope.Range(0, start.length));
+    this.rule =
+        variant.equals(Variant.PLAIN)
+            ? new FusedRule(weights, weights.zerosLike(), List.of(whole), List.of())
+            : new SolverRule(
+                weights,
+                new Moments(
+                    start.length,
+                    () -> List.of(new Moments.Block(0, start.length, variant.moments().size()))),
+                List.of(new SolverRule.Part(whole, () -> updater, true, List.of())),
+                List.of(),
+                List.of(),
+                variant.prunes()
+                    ? Map.of(variant, new Scope(start.length, all, all, null))
+                    : Map.of());
   }
 
   /** Starts from a copy of {@code start}. The updater's regularizer acts on the whole vector. */
@@ -87,6 +111,11 @@ public final class ParameterVector {
       @Override
       public GradientEngine.Factory engines() {
         return objectiveEngines();
+      }
+
+      @Override
+      public int rampEnd() {
+        return updater.variant().rampEnd();
       }
 
       @Override

@@ -32,8 +32,8 @@ public final class Stationarity {
   Stationarity(Trainee trainee, Source data, Settings settings) {
     if (!(trainee.rule() instanceof FusedRule)) {
       throw new IllegalArgumentException(
-          "stationarity needs InertialProx on every layer, and none of DL4J's own regularization,"
-              + " clipping or constraints");
+          "stationarity needs the published step: InertialProx on every layer, without a target or"
+              + " adaptive sizes, and none of DL4J's own regularization, clipping or constraints");
     }
     this.trainee = trainee;
     this.data = data;

@@ -36,12 +36,16 @@ import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Network;
 import org.iprox.step.Regularizers;
+import org.iprox.step.internal.Scope;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.autodiff.samediff.SameDiff;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.learning.config.IUpdater;
 import org.nd4j.linalg.learning.regularization.L1Regularization;
+import org.nd4j.linalg.learning.regularization.L2Regularization;
 import org.nd4j.linalg.learning.regularization.Regularization;
+import org.nd4j.linalg.schedule.FixedSchedule;
+import org.nd4j.linalg.schedule.ISchedule;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -57,6 +61,7 @@ final class Attacher {
     attachLayers(
         Network.of(network).layers(),
         layer -> network.getLayerWiseConfigurations().getConf(layer.getIndex()));
+    Scopes.assign(Network.of(network));
     if (network.getUpdater(false) != null) {
       // The blocks keep the updaters that they were built from.
       network.setUpdater(new MultiLayerUpdater(network, network.getUpdater().getStateViewArray()));
@@ -104,6 +109,7 @@ final class Attacher {
                 conf::setRegularizationBias);
       }
     }
+    Scopes.assign(Network.of(network));
     if (network.getUpdater(false) != null) {
       network.setUpdater(
           new ComputationGraphUpdater(network, network.getUpdater().getStateViewArray()));
@@ -115,6 +121,11 @@ final class Attacher {
     if (training == null) {
       throw new IllegalStateException("Call setTrainingConfig before InertialProx.attach.");
     }
+    Checks.that(
+        !(training.getUpdater() instanceof InertialProx prox) || !prox.variant().prunes(),
+        "in SameDiff, the updater",
+        "without sparsity, compute and keepZeros",
+        String.valueOf(training.getUpdater()));
     List<Regularization> list = withoutHooks(training.getRegularization());
     if (training.getUpdater() instanceof InertialProx updater
         && updater.regularizer().isPresent()) {
@@ -251,7 +262,7 @@ final class Attacher {
   /** Returns a new list, since layers may share theirs. */
   private static List<Regularization> withoutHooks(@Nullable List<Regularization> list) {
     List<Regularization> others = list == null ? new ArrayList<>() : new ArrayList<>(list);
-    others.removeIf(ProxHook.class::isInstance);
+    others.removeIf(Scope.Source.class::isInstance);
     return others;
   }
 
@@ -291,11 +302,14 @@ final class Attacher {
         }
       }
       IUpdater forBiases = biasUpdater != null ? biasUpdater : updater;
-      boolean biasesAsked = forBiases instanceof InertialProx prox && prox.regularizesBiases();
+      boolean biasesAsked =
+          forBiases instanceof InertialProx prox
+              && prox.regularizesBiases()
+              && prox.regularizer().isPresent();
       // A bias updater can cut the remaining parameters, such as gains, off into a block of their
       // own.
       boolean exempt = weightUnits.isEmpty() || (others && biasUpdater != null);
-      boolean regularized = updater instanceof InertialProx prox && prox.regularizer().isPresent();
+      boolean regularized = updater instanceof InertialProx prox && prox.needsWeights();
       long weightShift = regularized ? shift(layerName, parameters, isWeight) : 0;
       Checks.that(
           weightShift == 0 || biasUpdater == null,
@@ -305,12 +319,13 @@ final class Attacher {
       return new Slots(
           marked(updater, exempt),
           marked(biasUpdater, !biasesAsked || biasUnits.isEmpty()),
-          hooked(onWeights, updater, weightUnits, weightShift),
+          hooked(onWeights, updater, weightUnits, weightShift, true),
           hooked(
               onBiases,
               biasesAsked ? forBiases : null,
               biasUnits,
-              !biasesAsked ? 0 : shift(layerName, parameters, isBias)));
+              !biasesAsked ? 0 : shift(layerName, parameters, isBias),
+              false));
     }
 
     /** How far the chosen arrays lie behind where the order of their table would put them. */
@@ -350,7 +365,7 @@ final class Attacher {
     }
 
     private static @Nullable IUpdater marked(@Nullable IUpdater updater, boolean exempt) {
-      return updater instanceof InertialProx prox && prox.regularizer().isPresent()
+      return updater instanceof InertialProx prox && prox.needsWeights()
           ? prox.with(exempt ? InertialProx.Attachment.EXEMPT : InertialProx.Attachment.HOOKED)
           : updater;
     }
@@ -359,13 +374,30 @@ final class Attacher {
         @Nullable List<Regularization> before,
         @Nullable IUpdater updater,
         Map<Long, Integer> units,
-        long shift) {
+        long shift,
+        boolean ofWeights) {
       List<Regularization> list = withoutHooks(before);
-      if (updater instanceof InertialProx prox
-          && prox.regularizer().isPresent()
-          && !units.isEmpty()) {
-        list.add(
-            new ProxHook(prox.regularizer().get(), prox.strength(), units, decayed(list), shift));
+      if (updater instanceof InertialProx prox && prox.needsWeights() && !units.isEmpty()) {
+        ISchedule l2 =
+            list.stream()
+                .filter(L2Regularization.class::isInstance)
+                .map(stock -> ((L2Regularization) stock).getL2())
+                .findAny()
+                .orElse(new FixedSchedule(0));
+        boolean prunes = prox.variant().prunes();
+        ProxHook hook =
+            new ProxHook(
+                prox.regularizer().orElse(Regularizers.l1()),
+                prox.strength(),
+                units,
+                decayed(list),
+                shift,
+                null,
+                prunes && ofWeights ? l2 : null);
+        list.add(hook);
+        if (prunes && hook.decayed()) {
+          list.add(new AfterDecay(1));
+        }
       }
       return list;
     }

@@ -1,5 +1,6 @@
 package org.iprox.updater;
 
+import java.util.Arrays;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -12,6 +13,7 @@ import org.iprox.internal.Network;
 import org.iprox.step.Regularizer;
 import org.iprox.step.Regularizers;
 import org.iprox.step.internal.Coefficients;
+import org.iprox.step.internal.Variant;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.autodiff.samediff.SameDiff;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -21,6 +23,7 @@ import org.nd4j.linalg.schedule.FixedSchedule;
 import org.nd4j.linalg.schedule.ISchedule;
 import org.nd4j.shade.jackson.annotation.JsonAutoDetect;
 import org.nd4j.shade.jackson.annotation.JsonCreator;
+import org.nd4j.shade.jackson.annotation.JsonInclude;
 import org.nd4j.shade.jackson.annotation.JsonProperty;
 import org.nd4j.shade.jackson.core.JsonProcessingException;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
@@ -31,7 +34,8 @@ import org.nd4j.shade.jackson.databind.ObjectMapper;
  * <pre>  x[k+1] = prox( x[k] − α·g[k] + β·(x[k] − x[k−1]),  α·λ·R )</pre>
  *
  * <p>With R = ‖x‖₁ the prox is sign(v)·max(|v| − αλ, 0). The state is the displacement x[k] −
- * x[k−1], one number for each parameter.
+ * x[k−1], one number for each parameter. {@link Builder#sparsity} and {@link Builder#compute} take
+ * a target in place of λ.
  *
  * <pre>{@code
  * var conf = new NeuralNetConfiguration.Builder()
@@ -52,7 +56,9 @@ import org.nd4j.shade.jackson.databind.ObjectMapper;
     isGetterVisibility = JsonAutoDetect.Visibility.NONE)
 public final class InertialProx implements IUpdater {
   private static final long serialVersionUID = 1;
-  private static final int FORMAT = 1;
+
+  /** Format 2 adds the variant. An updater without one is still written as format 1. */
+  private static final int FORMAT = 2;
 
   /** What {@code attach} found out about the parameters of this updater's layer. */
   enum Attachment {
@@ -72,6 +78,9 @@ public final class InertialProx implements IUpdater {
   private final boolean regularizeBiases;
   private final Attachment attachment;
 
+  @JsonInclude(JsonInclude.Include.NON_NULL)
+  private final @Nullable Variant variant;
+
   @JsonCreator
   private InertialProx(
       @JsonProperty("format") int format,
@@ -80,9 +89,11 @@ public final class InertialProx implements IUpdater {
       @JsonProperty("regularizer") @Nullable Regularizer regularizer,
       @JsonProperty("strength") ISchedule strength,
       @JsonProperty("regularizeBiases") boolean regularizeBiases,
-      @JsonProperty("attachment") Attachment attachment) {
+      @JsonProperty("attachment") Attachment attachment,
+      @JsonProperty("variant") @Nullable Variant variant) {
     Checks.format("This InertialProx", format, FORMAT);
-    this.format = FORMAT;
+    this.variant = Variant.PLAIN.equals(variant) ? null : variant;
+    this.format = this.variant == null ? 1 : FORMAT;
     this.learningRate = Checks.notNull(learningRate, "learningRate");
     this.momentum = Checks.notNull(momentum, "momentum");
     this.regularizer = regularizer;
@@ -133,7 +144,8 @@ public final class InertialProx implements IUpdater {
         new Builder()
             .learningRate(learningRate)
             .momentum(momentum)
-            .regularizeBiases(regularizeBiases);
+            .regularizeBiases(regularizeBiases)
+            .variant(variant());
     return regularizer == null ? builder : builder.regularizer(regularizer, strength);
   }
 
@@ -162,6 +174,15 @@ public final class InertialProx implements IUpdater {
     return regularizeBiases;
   }
 
+  /** Returns the targets and options in their internal form, which is not for programs. */
+  public Variant variant() {
+    return variant == null ? Variant.PLAIN : variant;
+  }
+
+  boolean needsWeights() {
+    return regularizer != null || variant().prunes();
+  }
+
   Coefficients coefficients(int iteration, int epoch) {
     return Coefficients.at(learningRate, momentum, strength, iteration, epoch);
   }
@@ -172,12 +193,12 @@ public final class InertialProx implements IUpdater {
 
   InertialProx with(Attachment found) {
     return new InertialProx(
-        format, learningRate, momentum, regularizer, strength, regularizeBiases, found);
+        format, learningRate, momentum, regularizer, strength, regularizeBiases, found, variant);
   }
 
   @Override
   public long stateSize(long numParams) {
-    return numParams;
+    return numParams * variant().moments().size();
   }
 
   @Override
@@ -226,7 +247,8 @@ public final class InertialProx implements IUpdater {
         && Objects.equals(regularizer, that.regularizer)
         && strength.equals(that.strength)
         && regularizeBiases == that.regularizeBiases
-        && attachment == that.attachment;
+        && attachment == that.attachment
+        && Objects.equals(variant, that.variant);
   }
 
   @Override
@@ -250,6 +272,7 @@ public final class InertialProx implements IUpdater {
         + ", momentum="
         + show(momentum)
         + penalty
+        + variant()
         + ")";
   }
 
@@ -259,7 +282,8 @@ public final class InertialProx implements IUpdater {
 
   /** Collects the settings, and checks each one at once. */
   public static final class Builder {
-    private ISchedule learningRate = new FixedSchedule(0.01);
+    private @Nullable ISchedule learningRate;
+    private Variant variant = Variant.PLAIN;
     private ISchedule momentum = new FixedSchedule(0.9);
     private @Nullable Regularizer regularizer;
     private ISchedule strength = new FixedSchedule(0);
@@ -375,10 +399,88 @@ public final class InertialProx implements IUpdater {
       return this;
     }
 
-    /** Returns the updater. */
+    /**
+     * Makes exactly this share of the weights zero, under one threshold for all layers with this
+     * setting. The share rises along a ramp, for which half the run is a good length. By default
+     * there is no target.
+     *
+     * @param updates the update, counted from the network's first, from which the target holds
+     * @throws IllegalArgumentException unless the share is in [0, 1) and the updates are at least 1
+     */
+    public Builder sparsity(double share, int updates) {
+      Checks.that(share >= 0 && share < 1, "sparsity", "in [0, 1)", share);
+      return variant(variant.withSparsity(share, Checks.atLeast("updates", 1, updates)));
+    }
+
+    /**
+     * Makes whole units and filters zero, until this share of the multiply-adds is left. By default
+     * all stay. A share that the network cannot reach is refused by {@code attach}, with the least
+     * that it can.
+     *
+     * @param updates the update, counted from the network's first, from which the target holds
+     * @throws IllegalArgumentException unless the share is in (0, 1] and the updates are at least 1
+     */
+    public Builder compute(double share, int updates) {
+      Checks.that(share > 0 && share <= 1, "compute", "in (0, 1]", share);
+      return variant(variant.withCompute(share, Checks.atLeast("updates", 1, updates)));
+    }
+
+    /** Holds the weights that are zero at the first step at zero. The default is off. */
+    public Builder keepZeros(boolean enabled) {
+      return variant(variant.withKeepZeros(enabled));
+    }
+
+    /**
+     * Gives each weight a step size of its own, as Adam does, and scales its threshold alike. The
+     * default is off. With it, the learning rate means what Adam's does, and its default is 0.001.
+     */
+    public Builder adaptive(boolean enabled) {
+      return variant(variant.withAdaptive(enabled));
+    }
+
+    /** Sets the targets and options in their internal form, which is not for programs. */
+    public Builder variant(Variant value) {
+      variant = value;
+      return this;
+    }
+
+    /**
+     * Returns the updater.
+     *
+     * @throws IllegalArgumentException if the regularizer contradicts a target or {@code keepZeros}
+     */
     public InertialProx build() {
+      if (regularizer != null && variant.prunes()) {
+        requireCompatible(regularizer);
+      }
       return new InertialProx(
-          FORMAT, learningRate, momentum, regularizer, strength, regularizeBiases, Attachment.NONE);
+          FORMAT,
+          Objects.requireNonNullElse(
+              learningRate, new FixedSchedule(variant.adaptive() ? 0.001 : 0.01)),
+          momentum,
+          regularizer,
+          strength,
+          regularizeBiases,
+          Attachment.NONE,
+          variant);
+    }
+
+    /** Tries the prox, so that a user's own is judged like ours. */
+    private void requireCompatible(Regularizer other) {
+      double[] zeros = new double[4];
+      other.prox(zeros, 1, 1);
+      Checks.that(
+          Arrays.stream(zeros).allMatch(value -> value == 0),
+          "beside sparsity, compute or keepZeros, the regularizer",
+          "one that lets weights be zero",
+          other);
+      double[] mixed = {1e6, -1e6, 1e-3, -1e-3};
+      other.prox(mixed, 1, 1e9);
+      Checks.that(
+          variant.sparsity() == 0 || Arrays.stream(mixed).noneMatch(value -> value == 0),
+          "beside a sparsity target, which sets the share of zeros, the regularizer",
+          "one that makes no zeros of its own",
+          other);
     }
 
     /** Finds out before training, not after it, that the saved model would not open. */

@@ -3,14 +3,12 @@ package org.iprox.updater;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
 import org.iprox.internal.HostArray;
 import org.iprox.step.Regularizer;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Scope;
 import org.jspecify.annotations.Nullable;
-import org.nd4j.linalg.api.buffer.DataBuffer;
 import org.nd4j.linalg.api.ndarray.INDArray;
-import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.indexing.NDArrayIndex;
 import org.nd4j.linalg.learning.regularization.Regularization;
 import org.nd4j.linalg.schedule.ISchedule;
@@ -30,8 +28,10 @@ record ProxHook(
     ISchedule strength,
     @Nullable Map<Long, Integer> unitsByLength,
     boolean decayed,
-    long shift)
-    implements Regularization, Penalty.Source {
+    long shift,
+    @Nullable Scope scope,
+    @Nullable ISchedule l2)
+    implements Regularization, Penalty.Source, Scope.Source {
   private static final ThreadLocal<Mailbox> MAILBOX = ThreadLocal.withInitial(Mailbox::new);
 
   /** One parameter array on its way to the updater. */
@@ -42,7 +42,14 @@ record ProxHook(
       ISchedule strength,
       @Nullable Map<Long, Integer> unitsByLength,
       boolean decayed) {
-    this(regularizer, strength, unitsByLength, decayed, 0);
+    this(regularizer, strength, unitsByLength, decayed, 0, null, null);
+  }
+
+  /**
+   * With the scope of a target, and the strength of the L2 that DL4J adds to this array's gradient.
+   */
+  ProxHook within(Scope target) {
+    return new ProxHook(regularizer, strength, unitsByLength, decayed, shift, target, l2);
   }
 
   private static final class Mailbox {
@@ -82,6 +89,9 @@ record ProxHook(
 
   @Override
   public double score(INDArray param, int iteration, int epoch) {
+    if (strength.valueAt(iteration, epoch) == 0) {
+      return 0;
+    }
     Penalty penalty = penaltyFor(param);
 
     double value =
@@ -133,11 +143,8 @@ record ProxHook(
     if (shift == 0) {
       return view;
     }
-    DataBuffer whole = Objects.requireNonNullElse(view.data().originalDataBuffer(), view.data());
-    long first =
-        (HostArray.address(view) - whole.addressPointer().address()) / whole.getElementSize()
-            + shift;
-    return Nd4j.create(whole, new long[] {whole.length()})
-        .get(NDArrayIndex.interval(first, first + view.length()));
+    INDArray whole = HostArray.wholeOf(view);
+    long first = HostArray.offset(view, whole) + shift;
+    return whole.get(NDArrayIndex.interval(first, first + view.length()));
   }
 }

@@ -1,29 +1,40 @@
 package org.iprox.updater;
 
-import static java.util.Objects.requireNonNull;
-
 import java.util.Arrays;
 import java.util.Collection;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.NavigableMap;
+import java.util.Optional;
+import java.util.Set;
 import java.util.TreeMap;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Vec;
+import org.iprox.step.internal.AdaptiveSizes;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Damped;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Scope;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.indexing.NDArrayIndex;
 import org.nd4j.linalg.learning.GradientUpdater;
 
 /** Steps one of DL4J's updater blocks, which may span several parameter arrays. */
 final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
-  private static final String STATE_KEY = "displacement";
 
   private final InertialProx config;
   private final ArrayStepper stepper = new ArrayStepper();
   private final StepWarnings warnings = new StepWarnings();
-  private @Nullable INDArray displacement;
+  private List<INDArray> moments = List.of();
+  private @Nullable PruningRound round;
+  private float @Nullable [] sizes;
   private float @Nullable [] damping;
 
   ProxUpdater(InertialProx config) {
@@ -42,17 +53,28 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
 
   @Override
   public void setState(Map<String, INDArray> stateMap, boolean initialize) {
-    INDArray state = stateMap.get(STATE_KEY);
-    if (state == null || stateMap.size() != 1) {
-      throw new IllegalArgumentException(
-          "the state must be the one array '" + STATE_KEY + "', but was " + stateMap.keySet());
+    Checks.that(
+        stateMap.keySet().equals(Set.copyOf(keys())),
+        "the state",
+        "the arrays " + keys(),
+        stateMap.keySet());
+    moments = keys().stream().map(stateMap::get).toList();
+    if (initialize) {
+      moments.forEach(moment -> moment.assign(0));
     }
-    displacement = initialize ? state.assign(0) : state;
+  }
+
+  private List<String> keys() {
+    return config.variant().moments().stream()
+        .map(moment -> moment.name().toLowerCase(Locale.ROOT))
+        .toList();
   }
 
   @Override
   public Map<String, INDArray> getState() {
-    return Map.of(STATE_KEY, requireNonNull(displacement));
+    return IntStream.range(0, moments.size())
+        .boxed()
+        .collect(Collectors.toMap(keys()::get, moments::get));
   }
 
   @Override
@@ -61,18 +83,37 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
     if (initialize) {
       viewArray.assign(0);
     }
-    displacement = viewArray.reshape(gradientOrder, gradientShape);
+    int count = keys().size();
+    long length = viewArray.length() / count;
+    long[] shape =
+        Arrays.stream(gradientShape).reduce(1, Math::multiplyExact) == length
+            ? gradientShape
+            : new long[] {length};
+    moments =
+        LongStream.range(0, count)
+            .mapToObj(
+                i ->
+                    (count == 1
+                            ? viewArray
+                            : viewArray
+                                .reshape(viewArray.length())
+                                .get(NDArrayIndex.interval(i * length, (i + 1) * length)))
+                        .reshape(gradientOrder, shape))
+            .toList();
   }
 
   @Override
   public void applyUpdater(INDArray gradient, int iteration, int epoch) {
     List<ProxHook.Handed> handed = ProxHook.collect();
     Coefficients step = config.coefficients(iteration, epoch);
-    INDArray state = requireNonNull(displacement);
+    INDArray state = moments.get(0);
     NavigableMap<Long, ProxHook.Handed> arrays = locate(handed, gradient);
     requireAttached(arrays.values(), gradient.length());
 
     warnings.checkSchedule(config.learningRate(), iteration, epoch);
+    Optional<PruningRound> pruning = pruning(arrays.values(), iteration);
+    pruning.ifPresent(open -> open.enter(gradient, moments, arrays, epoch));
+    sizes = config.variant().adaptive() ? adapt(gradient, arrays, step, iteration) : damping;
     boolean anyWeights = false;
     boolean anyLeft = false;
     long done = 0;
@@ -107,6 +148,57 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
     if (anyWeights && !anyLeft) {
       warnings.allWeightsAreZero(iteration);
     }
+    pruning.ifPresent(
+        open ->
+            open.leave(arrays.values().stream().filter(array -> array.hook().decayed()).count()));
+  }
+
+  /** The first block of a target carries its scope, and begins its round. */
+  private Optional<PruningRound> pruning(Collection<ProxHook.Handed> arrays, int iteration) {
+    for (ProxHook.Handed array : arrays) {
+      Scope scope = array.hook().scope();
+      if (scope != null && config.variant().prunes()) {
+        round =
+            round != null
+                ? round
+                : new PruningRound(
+                    config.variant(), scope, array.weights().dataType() != DataType.FLOAT);
+        round.begin(array.weights(), iteration);
+        break;
+      }
+    }
+    Optional<PruningRound> open = PruningRound.open(config.variant());
+    if (open.isEmpty() && config.variant().prunes() && !arrays.isEmpty()) {
+      throw StepWarnings.notAttached(config);
+    }
+    return open;
+  }
+
+  private float[] adapt(
+      INDArray gradient, Map<Long, ProxHook.Handed> arrays, Coefficients step, int iteration) {
+    char order = moments.get(0).ordering();
+    float[] squares = HostArray.copyOf(moments.get(1), order).floats();
+    float[] factors = new float[squares.length];
+    AdaptiveSizes.update(
+        HostArray.copyOf(gradient, order).floats(),
+        squares,
+        factors,
+        0,
+        factors.length,
+        step.momentum(),
+        iteration);
+    HostArray.write(Vec.of(squares), moments.get(1), order);
+    arrays.forEach(
+        (start, array) -> {
+          if (!array.hook().penaltyFor(array.weights()).isL1()) {
+            AdaptiveSizes.equalize(
+                factors, start.intValue(), (int) (start + array.weights().length()));
+          }
+        });
+    if (damping != null) {
+      Vec.of(factors).multiply(damping, 0, factors.length);
+    }
+    return factors;
   }
 
   /** Finds each handed array's offset in the block. Arrays outside it belong to another updater. */
@@ -117,9 +209,7 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
       if (array.gradient() == null || array.gradient().wasClosed()) {
         continue;
       }
-      long offset =
-          (HostArray.address(array.gradient()) - HostArray.address(block))
-              / block.data().getElementSize();
+      long offset = HostArray.offset(array.gradient(), block);
       if (offset >= 0 && offset + array.weights().length() <= block.length()) {
         arrays.put(offset, array);
       } else {
@@ -131,7 +221,7 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
 
   private @Nullable Penalty penaltyOf(ProxHook.Handed array) {
 
-    if (config.regularizer().isEmpty()) {
+    if (!config.needsWeights()) {
       ProxHook.warnOfLeftover();
       return null;
     }
@@ -139,7 +229,7 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
   }
 
   private void requireAttached(Collection<ProxHook.Handed> arrays, long blockLength) {
-    if (config.regularizer().isEmpty()) {
+    if (!config.needsWeights()) {
       return;
     }
     boolean attached =
@@ -174,6 +264,6 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
   }
 
   private float @Nullable [] damping(long from, long to) {
-    return damping == null ? null : Arrays.copyOfRange(damping, (int) from, (int) to);
+    return sizes == null ? null : Arrays.copyOfRange(sizes, (int) from, (int) to);
   }
 }

@@ -42,6 +42,7 @@ public final class Classifier {
   private Classifier(Network network, ModelCard card) {
     this.network = network;
     this.card = card;
+    card.describe(network);
   }
 
   /** One sample's most probable class. {@code source} names the file and, in a table, the row. */
@@ -79,6 +80,14 @@ public final class Classifier {
   /** Returns the MultiLayerNetwork or ComputationGraph itself. */
   public Model network() {
     return network.model();
+  }
+
+  /**
+   * Returns this classifier with another network for the same input and classes, such as a
+   * compacted one.
+   */
+  public Classifier withNetwork(Model other) {
+    return new Classifier(Network.of(other), card);
   }
 
   /** Returns the classes' names, in the order of the outputs. */

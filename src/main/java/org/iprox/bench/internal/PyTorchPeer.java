@@ -1,7 +1,7 @@
 package org.iprox.bench.internal;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.io.BufferedOutputStream;
 import java.io.IOException;
@@ -19,12 +19,12 @@ import java.util.stream.Stream;
 import org.iprox.data.DataSplit;
 import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.Examples;
-import org.iprox.engine.internal.Layout;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Plan;
-import org.iprox.engine.internal.plan.PlanCompiler;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Vec;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Plan;
+import org.iprox.internal.plan.PlanCompiler;
+import org.iprox.internal.plan.UnsupportedException;
 import org.iprox.job.internal.Console;
 import org.iprox.train.Batches;
 import org.iprox.updater.InertialProx;

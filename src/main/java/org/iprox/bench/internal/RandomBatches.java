@@ -9,7 +9,6 @@ import org.deeplearning4j.nn.conf.layers.EmbeddingLayer;
 import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
 import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
-import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.Network;
@@ -27,7 +26,7 @@ final class RandomBatches {
   /** With an empty shape, takes the first of some usual ones that the network accepts. */
   static List<Examples> of(Network network, List<Integer> shape, int size) {
     Layer first =
-        innermost(
+        Network.innermost(
             Arrays.stream(network.layers())
                 .filter(layer -> layer.numParams() > 0)
                 .findFirst()
@@ -79,10 +78,6 @@ final class RandomBatches {
     }
     throw new IllegalArgumentException(
         "The model takes no input of a shape that was tried. Give --data, or --image-shape.");
-  }
-
-  private static Layer innermost(Layer layer) {
-    return layer instanceof BaseWrapperLayer wrapper ? innermost(wrapper.getUnderlying()) : layer;
   }
 
   /** One class at each position. */

@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
@@ -40,7 +41,7 @@ import org.nd4j.linalg.lossfunctions.ILossFunction;
  * passing state. It uses Java serialization, since {@code clone} and JSON both lose fields.
  * Updaters and regularizers are the server's business, and are left out.
  */
-final class Blueprint implements Serializable {
+public final class Blueprint implements Serializable {
   private static final long serialVersionUID = 1;
 
   /** These are copied. Whatever else they refer to, such as a captured variable, is shared. */
@@ -56,6 +57,7 @@ final class Blueprint implements Serializable {
           IDropout.class,
           IWeightNoise.class,
           ILossFunction.class,
+          IUpdater.class,
           ReconstructionDistribution.class);
 
   private final byte[] bytes;
@@ -88,13 +90,26 @@ final class Blueprint implements Serializable {
   }
 
   Blueprint(Network original) {
+    this(
+        original,
+        part ->
+            part instanceof IUpdater
+                ? new NoOp()
+                : part instanceof Regularization ? new Absent() : part);
+  }
+
+  /**
+   * {@code change} sees each object of the configuration, and returns what the copies get in its
+   * place.
+   */
+  public Blueprint(Network original, UnaryOperator<Object> change) {
     List<Object> own = new ArrayList<>();
     ByteArrayOutputStream buffer = new ByteArrayOutputStream();
     int iteration = original.iteration();
     int epoch = original.epoch();
     // Without the counts, a network's blueprints stay equal while it trains.
     original.setCounts(0, 0);
-    try (ObjectOutputStream out = new Writer(buffer, own)) {
+    try (ObjectOutputStream out = new Writer(buffer, own, change)) {
       out.writeObject(original.configuration());
       out.writeObject(own.toArray());
     } catch (IOException e) {
@@ -108,13 +123,17 @@ final class Blueprint implements Serializable {
 
   /** Returns a network of this configuration, whose weights are yet to be set. */
   Network build() {
+    return Network.build(configuration());
+  }
+
+  public Serializable configuration() {
     try (ObjectInputStream in = new Reader()) {
       Serializable configuration = (Serializable) in.readObject();
       Object[] copies = (Object[]) in.readObject();
       for (int i = 0; custom != null && i < copies.length; i++) {
         copyTransientFields(custom.get(i), copies[i]);
       }
-      return Network.build(configuration);
+      return configuration;
     } catch (IOException | ReflectiveOperationException e) {
       throw new IllegalStateException("its configuration cannot be copied (" + e + ")", e);
     }
@@ -167,8 +186,11 @@ final class Blueprint implements Serializable {
   private final class Writer extends ObjectOutputStream {
     private final List<Object> own;
 
-    Writer(OutputStream out, List<Object> own) throws IOException {
+    private final UnaryOperator<Object> change;
+
+    Writer(OutputStream out, List<Object> own, UnaryOperator<Object> change) throws IOException {
       super(out);
+      this.change = change;
       this.own = own;
       enableReplaceObject(true);
     }
@@ -179,10 +201,11 @@ final class Blueprint implements Serializable {
     }
 
     @Override
-    protected Object replaceObject(Object part) {
+    protected Object replaceObject(Object found) {
+      Object part = change.apply(found);
       Class<?> type = part.getClass();
-      if (part instanceof Regularization || part instanceof IUpdater) {
-        return part instanceof IUpdater ? new NoOp() : new Absent();
+      if (part instanceof Absent) {
+        return part;
       }
       boolean copied = COPIED.stream().anyMatch(kind -> kind.isInstance(part));
       if (copied && isCustom(type)) {

@@ -2,6 +2,7 @@ package org.iprox.engine.internal;
 
 import org.deeplearning4j.nn.workspace.LayerWorkspaceMgr;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;

@@ -1,6 +1,6 @@
 package org.iprox.engine.internal;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.Collection;
 import java.util.List;
@@ -12,11 +12,11 @@ import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.onednn.OneDnn;
 import org.iprox.engine.internal.onednn.OneDnnEngine;
-import org.iprox.engine.internal.plan.Plan;
-import org.iprox.engine.internal.plan.PlanCompiler;
-import org.iprox.engine.internal.plan.UnsupportedException;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.internal.plan.Plan;
+import org.iprox.internal.plan.PlanCompiler;
+import org.iprox.internal.plan.UnsupportedException;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;

@@ -1,9 +1,11 @@
 package org.iprox.job.internal;
 
 import static org.iprox.job.internal.Setting.AUGMENT;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
 import java.io.IOException;
 import java.nio.file.Path;
@@ -29,7 +31,7 @@ record BilinearWorkload(
   private static final int RANK = 5;
 
   static BilinearWorkload of(JobSettings settings, Inputs inputs) {
-    settings.refuse("bilinear", DIMENSION, MEASUREMENTS, AUGMENT);
+    settings.refuse("bilinear", DIMENSION, MEASUREMENTS, AUGMENT, WEIGHT_DECAY, COMPUTE);
     DataSplit data = inputs.images(settings);
     InertialProx updater =
         new StepSettings(settings, Inputs.watched(settings, data).train().size()).updater();

@@ -1,13 +1,16 @@
 package org.iprox.job.internal;
 
+import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DATA;
 import static org.iprox.job.internal.Setting.DELAY;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.HORIZON;
+import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
 import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MASTER;
@@ -21,6 +24,9 @@ import static org.iprox.job.internal.Setting.REGULARIZER;
 import static org.iprox.job.internal.Setting.SAFEGUARD;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.SPARSITY;
+import static org.iprox.job.internal.Setting.STATIONARITY;
+import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
 import org.iprox.engine.Engine;
@@ -32,6 +38,15 @@ public final class Defaults {
   private static final int PUBLISHED_DIMENSION = 20_000;
 
   private static final int PATIENT_EPOCHS = 100;
+
+  // The recipe for targets and for small data sets. The ramp takes half of the run.
+  private static final double RATE = 0.01;
+  private static final double DECAY = 5e-4;
+  private static final double ADAPTIVE_RATE = 0.003;
+  private static final double ADAPTIVE_DECAY = 0.1;
+  private static final int TARGET_EPOCHS = 30;
+  private static final int FEWEST_UPDATES = 3000;
+  private static final int MOST_EPOCHS = 300;
 
   private Defaults() {}
 
@@ -48,17 +63,83 @@ public final class Defaults {
             .or(ENGINE, Engine.AUTO)
             .or(SAFEGUARD, false);
     asked = asked.or(MODE, asked.isGiven(WORKERS, DELAY, MASTER) ? Mode.ASYNC : Mode.AUTO);
-    asked = asked.has(PATIENCE) ? asked.or(EPOCHS, PATIENT_EPOCHS) : asked;
+    asked = asked.has(PATIENCE) && !hasTarget(asked) ? asked.or(EPOCHS, PATIENT_EPOCHS) : asked;
     JobSettings complete =
         switch (asked.get(MODEL)) {
-          case "lenet5" -> published(asked, 5, 40, 0.001).or(L1, 0.0).or(AUGMENT, false);
-          case "allcnn" -> published(asked, 1, 100, 0.005).or(L1, 0.0).or(AUGMENT, true);
+          case "lenet5" -> asked.or(BATCH, 40).or(MOMENTUM, 0.9).or(L1, 0.0).or(AUGMENT, false);
+          case "allcnn" -> asked.or(BATCH, 100).or(MOMENTUM, 0.9).or(L1, 0.0).or(AUGMENT, true);
           case "bilinear" ->
-              published(asked, 10, 100, 0.0005).or(L1, asked.has(REGULARIZER) ? 0 : 0.001);
+              published(asked, 10, 100, 0.0005)
+                  .or(L1, asked.has(REGULARIZER) || asked.has(SPARSITY) ? 0 : 0.001);
           case "phase-retrieval" -> phaseRetrieval(asked.or(DATA, "random"));
-          default -> asked.or(EPOCHS, 5).or(BATCH, 40).or(AUGMENT, false);
+          default -> asked.or(BATCH, 40).or(AUGMENT, false);
         };
-    return complete.or(DATA, "sample").or(HORIZON, complete.get(EPOCHS));
+    return planned(complete.or(DATA, "sample"));
+  }
+
+  private static JobSettings planned(JobSettings settings) {
+    return settings.has(EPOCHS) ? settings.or(HORIZON, settings.get(EPOCHS)) : settings;
+  }
+
+  static boolean hasTarget(JobSettings settings) {
+    return settings.has(SPARSITY) || settings.has(COMPUTE) || settings.isOn(KEEP_ZEROS);
+  }
+
+  /** Fills in what depends on the number of samples, for LeNet5 or AllCNN. */
+  static JobSettings forNamedNetwork(JobSettings settings, int samples) {
+    boolean lenet = settings.get(MODEL).equals("lenet5");
+    int epochs =
+        epochs(settings, samples, lenet ? 5 : 1, lenet ? FEWEST_UPDATES : FEWEST_UPDATES / 10);
+    boolean unguided =
+        !settings.has(EPOCHS) && !StepSettings.anyGiven(settings) && epochs > (lenet ? 5 : 1);
+    JobSettings stepped =
+        hasTarget(settings) || unguided || settings.isOn(ADAPTIVE)
+            ? recipe(settings, lenet ? RATE : 2 * RATE)
+            : settings;
+    return planned(stepped.or(LR, lenet ? 0.001 : 0.005).or(EPOCHS, epochs));
+  }
+
+  /**
+   * The same for a user's network, which keeps its own step unless that has run out or a target is
+   * set.
+   */
+  static JobSettings forOwnNetwork(JobSettings settings, int samples, OwnStep own) {
+    JobSettings stepped = settings;
+    if (hasTarget(settings) || (own.spent() && !settings.has(LR) && !settings.has(SCHEDULE))) {
+      stepped = own.adaptive() ? settings.or(ADAPTIVE, true) : settings;
+      stepped =
+          stepped.isOn(ADAPTIVE) && own.adaptive() && own.rate() > 0
+              ? stepped.or(LR, own.rate())
+              : stepped;
+      stepped =
+          own.decays()
+              ? stepped.or(LR, rate(stepped, RATE)).or(SCHEDULE, Setting.Schedule.COSINE)
+              : recipe(stepped, RATE);
+    } else if (settings.isOn(ADAPTIVE) && !own.adaptive()) {
+      stepped = settings.or(LR, ADAPTIVE_RATE);
+    }
+    return planned(stepped.or(EPOCHS, epochs(settings, samples, 5, FEWEST_UPDATES)));
+  }
+
+  private static double rate(JobSettings settings, double plain) {
+    return settings.isOn(ADAPTIVE) ? ADAPTIVE_RATE : plain;
+  }
+
+  /** The safeguard refuses decoupled decay, and stationarity any. */
+  private static JobSettings recipe(JobSettings settings, double rate) {
+    JobSettings stepped =
+        settings.or(LR, rate(settings, rate)).or(SCHEDULE, Setting.Schedule.COSINE);
+    boolean adaptive = settings.isOn(ADAPTIVE);
+    return (adaptive && settings.isOn(SAFEGUARD)) || settings.has(STATIONARITY)
+        ? stepped
+        : stepped.or(WEIGHT_DECAY, adaptive ? ADAPTIVE_DECAY : DECAY);
+  }
+
+  private static int epochs(JobSettings settings, int samples, int usual, int fewestUpdates) {
+    int batches = (samples - 1) / settings.get(BATCH) + 1;
+    int enough = Math.min(MOST_EPOCHS, (fewestUpdates - 1) / batches + 1);
+    return Math.max(
+        enough, settings.has(SPARSITY) || settings.has(COMPUTE) ? TARGET_EPOCHS : usual);
   }
 
   private static JobSettings published(JobSettings asked, int epochs, int batch, double rate) {

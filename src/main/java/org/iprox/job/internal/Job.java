@@ -1,11 +1,14 @@
 package org.iprox.job.internal;
 
 import static java.util.Objects.requireNonNull;
+import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.BATCH;
 import static org.iprox.job.internal.Setting.CHECKPOINT_SECONDS;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DELAY;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
+import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MAX_STALENESS;
 import static org.iprox.job.internal.Setting.MODE;
@@ -13,9 +16,12 @@ import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.RANDOM_ITERATE;
 import static org.iprox.job.internal.Setting.SAFEGUARD;
+import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.SPARSITY;
 import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.THREADS;
+import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
 import java.io.IOException;
@@ -29,6 +35,7 @@ import java.util.ServiceLoader;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import org.iprox.engine.Engine;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Checks;
@@ -79,7 +86,7 @@ public final class Job {
       Workload workload = Workload.of(settings, inputs);
       folder.requireData(workload.fingerprint());
       try (Cluster cluster = settings.has(MASTER) ? cluster() : null) {
-        return new Job(settings, folder, inputs.console).train(workload, cluster);
+        return new Job(workload.settings(), folder, inputs.console).train(workload, cluster);
       } catch (IllegalArgumentException e) {
         folder.restoreRecord();
         throw e;
@@ -129,6 +136,24 @@ public final class Job {
             + ", "
             + describeWorkers(recorded.get(WORKERS))
             + ".");
+    List<String> chosen =
+        Stream.of(LR, SCHEDULE, WEIGHT_DECAY, ADAPTIVE, EPOCHS, BATCH)
+            .filter(setting -> settings.has(setting) && !settings.isGiven(setting))
+            .map(
+                setting ->
+                    setting.flag()
+                        + (setting.equals(ADAPTIVE)
+                            ? ""
+                            : " " + Tables.show(Setting.stored(settings.get(setting)))))
+            .toList();
+    if (settings.has(SCHEDULE) && !chosen.isEmpty()) {
+      console.line(
+          "Chosen for this run: "
+              + String.join(" ", chosen)
+              + (settings.has(SPARSITY) || settings.has(COMPUTE)
+                  ? "; the ramp takes half of it."
+                  : "."));
+    }
     TrainingResult result;
     try {
       result = builder.listener(new Progress(batches)).build().fit(data, settings.get(EPOCHS));
@@ -288,8 +313,8 @@ public final class Job {
       Map<String, Object> results,
       Map<String, Object> shown)
       throws IOException {
-    // Two settings share their names with results.
-    Map.of("engine", "engineChoice", "maxStaleness", "stalenessBound")
+    // Some settings share their names with results.
+    Map.of("sparsity", "sparsityTarget", "engine", "engineChoice", "maxStaleness", "stalenessBound")
         .forEach(
             (name, renamed) ->
                 Optional.ofNullable(shown.remove(name))

@@ -1,5 +1,6 @@
 package org.iprox.job.internal;
 
+import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
 import static org.iprox.job.internal.Setting.DIMENSION;
@@ -9,13 +10,17 @@ import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
+import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
@@ -25,12 +30,15 @@ import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
-import org.iprox.engine.internal.Layout;
+import org.iprox.export.Compaction;
 import org.iprox.internal.AtomicFiles;
+import org.iprox.internal.Checks;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.report.internal.Page;
 import org.iprox.report.internal.Tables;
+import org.iprox.step.internal.Variant;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.internal.Cluster;
@@ -46,6 +54,7 @@ import org.iprox.zoo.internal.ModelFile;
 import org.iprox.zoo.internal.Updaters;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.learning.config.NoOp;
+import org.slf4j.LoggerFactory;
 
 /** LeNet5, AllCNN or a user's own network, on labelled samples. */
 public record NetworkWorkload(JobSettings settings, Network network, DataSplit data)
@@ -70,8 +79,9 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
       backend.join();
     }
     Samples train = data.train();
-    InertialProx updater =
-        new StepSettings(settings, Inputs.watched(settings, data).train().size()).updater();
+    int samples = Inputs.watched(settings, data).train().size();
+    JobSettings complete = Defaults.forNamedNetwork(settings, samples);
+    InertialProx updater = new StepSettings(complete, samples).updater();
     Model net =
         Inputs.fitted(
             train,
@@ -81,7 +91,9 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
                         train.shape(), train.classes().size(), updater, settings.get(SEED))
                     : Networks.allCnn(
                         train.shape(), train.classes().size(), updater, settings.get(SEED)));
-    return new NetworkWorkload(settings, Network.of(net), augmented(settings, data));
+    ModelCard.of(train).describe(Network.of(net));
+    return new NetworkWorkload(
+        complete, decayed(Network.of(net), complete), augmented(settings, data));
   }
 
   private static NetworkWorkload own(JobSettings settings, Inputs inputs) {
@@ -111,17 +123,32 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
       data = stored == null ? data.standardized() : data.map(samples -> samples.normalized(stored));
     }
     data = data.map(samples -> Fitting.toOutputs(network, samples));
+    ModelCard.of(data.train()).describe(network);
+    int samples = Inputs.watched(settings, data).train().size();
+    JobSettings complete = Defaults.forOwnNetwork(settings, samples, OwnStep.of(network));
     return new NetworkWorkload(
-        settings,
-        withUpdaters(
-            network, settings, Inputs.watched(settings, data).train().size(), inputs.console),
+        complete,
+        withUpdaters(decayed(network, complete), complete, samples, inputs.console),
         augmented(settings, data));
+  }
+
+  private static Network decayed(Network network, JobSettings settings) {
+    if (!settings.has(WEIGHT_DECAY)) {
+      return network;
+    }
+    Network changed =
+        Updaters.decayed(
+            network,
+            Checks.nonNegative("--weight-decay", settings.get(WEIGHT_DECAY)),
+            settings.find(ADAPTIVE).orElse(OwnStep.of(network).adaptive()));
+    changed.setCounts(network.iteration(), network.epoch());
+    return changed;
   }
 
   /** A model keeps its own updaters, unless a flag asks for a change. */
   private static Network withUpdaters(
       Network network, JobSettings settings, int samples, Console console) {
-    if (!StepSettings.anyGiven(settings)) {
+    if (!StepSettings.anyGiven(settings) && !settings.has(SCHEDULE)) {
       return network;
     }
     StepSettings step = new StepSettings(settings, samples);
@@ -141,20 +168,30 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
               + step.updater()
               + ", as the flags ask.");
     }
+    boolean restarts =
+        network.iteration() > 0
+            && (settings.has(SCHEDULE) || settings.isGiven(MOMENTUM_SCHEDULE, STRENGTH_SCHEDULE));
     Network changed =
         Updaters.replaced(
             network,
             updater ->
                 updater instanceof InertialProx own
-                    ? step.over(own)
+                    ? step.over(restarts ? reached(own) : own)
                     : updater instanceof NoOp ? updater : step.updater(),
             replaced.isEmpty());
-    if (network.iteration() > 0
-        && settings.isGiven(SCHEDULE, MOMENTUM_SCHEDULE, STRENGTH_SCHEDULE)) {
+    if (restarts) {
       console.line("Counting updates and epochs from 0 again, for the new schedule.");
       changed.setCounts(0, 0);
     }
     return changed;
+  }
+
+  /** A model's own targets hold from the first update, when the count begins again. */
+  private static InertialProx reached(InertialProx own) {
+    Variant variant = own.variant();
+    return own.toBuilder()
+        .variant(variant.withSparsity(variant.sparsity(), 1).withCompute(variant.compute(), 1))
+        .build();
   }
 
   private static DataSplit augmented(JobSettings settings, DataSplit data) {
@@ -213,13 +250,51 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
 
   @Override
   public Map<String, Object> measures() {
-    return Map.of(
-        "penalty",
-        network.penalty(),
-        "sparsity",
-        zeros().sparsity(),
-        "parameters",
-        network.model().numParams());
+    Map<String, Object> measures =
+        new HashMap<>(
+            Map.of(
+                "penalty",
+                network.penalty(),
+                "sparsity",
+                zeros().sparsity(),
+                "parameters",
+                network.model().numParams()));
+    compaction()
+        .ifPresent(
+            small ->
+                measures.putAll(
+                    Map.of(
+                        "multiplyAdds",
+                        small.multiplyAdds(),
+                        "denseMultiplyAdds",
+                        small.denseMultiplyAdds(),
+                        "compactParameters",
+                        small.parameters(),
+                        "widths",
+                        small.layers().stream()
+                            .collect(
+                                Collectors.toMap(
+                                    Compaction.Width::layer,
+                                    layer -> List.of(layer.before(), layer.after()),
+                                    (first, second) -> second,
+                                    LinkedHashMap::new)))));
+    return measures;
+  }
+
+  /**
+   * Empty for a network without zeros, or one that cannot be compacted; the run is worth saving all
+   * the same.
+   */
+  private Optional<Compaction<Model>> compaction() {
+    try {
+      return zeros().sparsity() == 0
+          ? Optional.empty()
+          : Optional.of(Compaction.of(network.model()));
+    } catch (IllegalArgumentException | IllegalStateException e) {
+      LoggerFactory.getLogger(Compaction.class)
+          .warn("No figures for a compacted model: {}", e.getMessage());
+      return Optional.empty();
+    }
   }
 
   @Override

@@ -1,6 +1,7 @@
 package org.iprox.job.internal;
 
 import static org.iprox.job.internal.Setting.AUGMENT;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DATA;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.IMAGE_SHAPE;
@@ -10,6 +11,7 @@ import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
 import java.awt.image.BufferedImage;
 import java.io.IOException;
@@ -53,7 +55,8 @@ record PhaseWorkload(
   }
 
   static PhaseWorkload of(JobSettings settings, Inputs inputs) {
-    settings.refuse("phase-retrieval", AUGMENT, PATIENCE, LIMIT, LABEL, IMAGE_SHAPE);
+    settings.refuse(
+        "phase-retrieval", AUGMENT, PATIENCE, LIMIT, LABEL, IMAGE_SHAPE, WEIGHT_DECAY, COMPUTE);
     String name = settings.get(DATA);
     ImageSignal image = image(settings);
     int dimension = image != null ? image.dimension() : settings.get(DIMENSION);

@@ -33,6 +33,11 @@ public final class Setting<T> {
   public static final Setting<Integer> PATIENCE = whole("patience", 1);
   public static final Setting<Double> LR = number("lr");
   public static final Setting<Double> MOMENTUM = number("momentum");
+  public static final Setting<Double> SPARSITY = number("sparsity");
+  public static final Setting<Double> COMPUTE = number("compute");
+  public static final Setting<Boolean> KEEP_ZEROS = toggle("keepZeros");
+  public static final Setting<Boolean> ADAPTIVE = toggle("adaptive");
+  public static final Setting<Double> WEIGHT_DECAY = number("weightDecay");
   public static final Setting<Double> L1 = number("l1");
   public static final Setting<String> REGULARIZER = text("regularizer");
   public static final Setting<Double> STRENGTH = number("strength");

@@ -1,8 +1,11 @@
 package org.iprox.job.internal;
 
+import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.HORIZON;
+import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
 import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MOMENTUM;
@@ -11,6 +14,7 @@ import static org.iprox.job.internal.Setting.OFFSET;
 import static org.iprox.job.internal.Setting.REGULARIZER;
 import static org.iprox.job.internal.Setting.REGULARIZE_BIASES;
 import static org.iprox.job.internal.Setting.SCHEDULE;
+import static org.iprox.job.internal.Setting.SPARSITY;
 import static org.iprox.job.internal.Setting.STRENGTH;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
 
@@ -47,11 +51,15 @@ final class StepSettings {
         SCHEDULE,
         MOMENTUM_SCHEDULE,
         STRENGTH_SCHEDULE,
-        OFFSET);
+        OFFSET,
+        SPARSITY,
+        COMPUTE,
+        KEEP_ZEROS,
+        ADAPTIVE);
   }
 
   InertialProx updater() {
-    return over(InertialProx.builder().build());
+    return over(InertialProx.builder().adaptive(settings.isOn(ADAPTIVE)).build());
   }
 
   /** Changes what the job has a value for, and keeps the rest. */
@@ -75,6 +83,15 @@ final class StepSettings {
           momentum(shape, settings.find(MOMENTUM).orElse(base.momentum().valueAt(0, 0)), rate));
     }
     settings.find(REGULARIZE_BIASES).ifPresent(builder::regularizeBiases);
+    settings.find(ADAPTIVE).ifPresent(builder::adaptive);
+    if (Defaults.hasTarget(settings)) {
+      // The flags' targets take the place of the model's own, and of its L1.
+      builder
+          .l1(0)
+          .sparsity(settings.find(SPARSITY).orElse(0.0), ramp())
+          .compute(settings.find(COMPUTE).orElse(1.0), ramp())
+          .keepZeros(settings.isOn(KEEP_ZEROS));
+    }
     if (settings.isGiven(L1) && settings.isGiven(REGULARIZER)) {
       throw new IllegalArgumentException(
           "Give --l1 or --regularizer, not both; elastic-net and l1-box include L1.");
@@ -122,6 +139,10 @@ final class StepSettings {
 
   private int updates(Setting<Integer> epochs) {
     return (int) Math.min(Integer.MAX_VALUE, (long) updatesPerEpoch * settings.get(epochs));
+  }
+
+  private int ramp() {
+    return Math.max(1, updates(HORIZON) / 2);
   }
 
   private double offset() {

@@ -16,6 +16,9 @@ import org.iprox.train.internal.Cluster;
 
 /** A model with its data, ready to train. */
 interface Workload {
+  /** With what depends on the model and the data filled in. */
+  JobSettings settings();
+
   /** A builder for the model, with its validation and metrics. */
   AsyncTrainer.Builder trainer();
 

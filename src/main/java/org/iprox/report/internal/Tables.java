@@ -91,7 +91,7 @@ public final class Tables {
     return text.replaceAll("[\\p{Cc}&&[^\n]]", "?");
   }
 
-  static String show(@Nullable Object cell) {
+  public static String show(@Nullable Object cell) {
     if (!(cell instanceof Double value)) {
       return Objects.toString(cell, "none");
     }

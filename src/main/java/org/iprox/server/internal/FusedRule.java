@@ -2,6 +2,7 @@ package org.iprox.server.internal;
 
 import java.util.ArrayList;
 import java.util.List;
+import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;

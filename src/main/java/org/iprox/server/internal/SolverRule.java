@@ -1,11 +1,20 @@
 package org.iprox.server.internal;
 
+import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Supplier;
+import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
+import org.iprox.step.internal.AdaptiveSizes;
 import org.iprox.step.internal.Coefficients;
+import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.ProxStep;
+import org.iprox.step.internal.Pruner;
+import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.StockSteps;
+import org.iprox.step.internal.Variant;
+import org.iprox.updater.InertialProx;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.IUpdater;
 
@@ -15,7 +24,7 @@ import org.nd4j.linalg.learning.config.IUpdater;
  */
 public final class SolverRule implements StepRule {
   /** A piece of each vector stays in the first-level cache, so memory is crossed once. */
-  private static final int PIECE = 1024;
+  private static final int PIECE = 2048;
 
   private final ProxStep proxStep = new ProxStep();
   private final Vec weights;
@@ -25,6 +34,8 @@ public final class SolverRule implements StepRule {
   private final List<Clipping> clippings;
   private final List<RunningStatistics> statistics;
   private final List<Segment> segments;
+  private final List<Pruner> pruners;
+  private final float[] sizes;
 
   /**
    * A parameter array that is learned.
@@ -39,7 +50,8 @@ public final class SolverRule implements StepRule {
       Moments moments,
       List<Part> parts,
       List<Clipping> clippings,
-      List<RunningStatistics> statistics) {
+      List<RunningStatistics> statistics,
+      Map<Variant, Scope> scopes) {
     this.weights = weights;
     this.displacement = weights.zerosLike();
     this.moments = moments;
@@ -47,6 +59,24 @@ public final class SolverRule implements StepRule {
     this.clippings = clippings;
     this.statistics = statistics;
     this.segments = parts.stream().map(Part::segment).toList();
+    this.pruners =
+        scopes.entrySet().stream()
+            .map(
+                scope ->
+                    new Pruner(
+                        scope.getKey(),
+                        scope.getValue(),
+                        Arrays.stream(moments.arrays()).map(Vec::of).toList()))
+            .toList();
+    this.sizes =
+        new float
+            [parts.stream()
+                    .anyMatch(
+                        part ->
+                            part.updater().get() instanceof InertialProx prox
+                                && prox.variant().adaptive())
+                ? weights.length()
+                : 0];
   }
 
   @Override
@@ -72,10 +102,6 @@ public final class SolverRule implements StepRule {
   @Override
   public void restored() {
     moments.unpack();
-  }
-
-  public Moments moments() {
-    return moments;
   }
 
   @Override
@@ -105,6 +131,10 @@ public final class SolverRule implements StepRule {
                       part.segment().to()));
       clippings.forEach(clipping -> clipping.apply(gradient.sum));
     }
+    for (Pruner pruner : pruners) {
+      pruner.observe(weights, gradient.sum, clippings.isEmpty() ? perSample : 1, iteration);
+      pruner.uncover(weights);
+    }
     for (Part part : parts) {
       step(
           part,
@@ -114,6 +144,7 @@ public final class SolverRule implements StepRule {
           epoch,
           damping);
     }
+    pruners.forEach(pruner -> pruner.cover(weights, displacement, iteration));
     statistics.forEach(
         running ->
             weights.add(
@@ -125,9 +156,8 @@ public final class SolverRule implements StepRule {
       Part part, Vec gradient, float scale, int iteration, int epoch, float @Nullable [] damping) {
     Segment segment = part.segment();
     IUpdater updater = part.updater().get();
-    Coefficients coefficients = segment.schedule().at(iteration, epoch);
     StockSteps.Step stock =
-        StockSteps.knows(updater) ? StockSteps.at(updater, iteration, epoch) : null;
+        updater instanceof InertialProx ? null : StockSteps.at(updater, iteration, epoch);
     double rate = updater.hasLearningRate() ? updater.getLearningRate(iteration, epoch) : 1;
     boolean decayed = part.terms().stream().anyMatch(StockTerm::followsUpdater);
     float[] x = weights.floats();
@@ -143,16 +173,7 @@ public final class SolverRule implements StepRule {
       if (stock != null) {
         stock.apply(g, moments.arrays(), from, to);
       } else {
-        proxStep.apply(
-            weights,
-            gradient,
-            Vec.of(moments.arrays()[0]),
-            from,
-            to,
-            1,
-            coefficients,
-            segment.penalty(),
-            damping);
+        proximal((InertialProx) updater, segment, gradient, from, to, iteration, epoch, damping);
         if (decayed && segment.penalty() != null) {
           ProxStep.settleZeros(weights, gradient, from, to);
         }
@@ -165,6 +186,42 @@ public final class SolverRule implements StepRule {
       }
       subtract(x, g, displacement.floats(), from, to);
     }
+  }
+
+  private void proximal(
+      InertialProx updater,
+      Segment segment,
+      Vec gradient,
+      int from,
+      int to,
+      int iteration,
+      int epoch,
+      float @Nullable [] damping) {
+    Coefficients step =
+        Coefficients.at(
+            updater.learningRate(), updater.momentum(), updater.strength(), iteration, epoch);
+    Penalty penalty = segment.penalty();
+    boolean adaptive = updater.variant().adaptive();
+    if (adaptive) {
+      AdaptiveSizes.update(
+          gradient.floats(), moments.arrays()[1], sizes, from, to, step.momentum(), iteration);
+      if (penalty != null && !penalty.isL1()) {
+        AdaptiveSizes.equalize(sizes, from, to);
+      }
+      if (damping != null) {
+        Vec.of(sizes).multiply(damping, from, to);
+      }
+    }
+    proxStep.apply(
+        weights,
+        gradient,
+        Vec.of(moments.arrays()[0]),
+        from,
+        to,
+        1,
+        step,
+        penalty,
+        adaptive ? sizes : damping);
   }
 
   private void addTerms(

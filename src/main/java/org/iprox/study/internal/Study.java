@@ -47,6 +47,7 @@ public abstract class Study {
               public void line(String text) {
                 if (!text.startsWith("epoch ")
                     && !text.startsWith("Training ")
+                    && !text.startsWith("Chosen ")
                     && !text.contains(request.folder().toString())) {
                   console.line(text);
                 }
@@ -69,12 +70,13 @@ public abstract class Study {
         switch (name) {
           case "lenet5", "allcnn", "bilinear", "phase-retrieval" ->
               new PaperStudy(request, console);
+          case "sparsity" -> new SparsityStudy(request, console);
           case "rate" -> new RateStudy(request, console);
           case "staleness" -> new StalenessStudy(request, console);
           default ->
               throw new IllegalArgumentException(
-                  "the study must be lenet5, allcnn, bilinear, phase-retrieval, rate or staleness,"
-                      + " but was "
+                  "the study must be lenet5, allcnn, bilinear, phase-retrieval, rate, staleness or"
+                      + " sparsity, but was "
                       + name);
         };
     if (Files.exists(folder)

@@ -116,4 +116,13 @@ public final class IteratorSource<T> implements Source {
       }
     };
   }
+
+  @Override
+  public Optional<Batch> peek() {
+    if (first == null && resettable) {
+      inOrder().next();
+      reset.run();
+    }
+    return anyBatch();
+  }
 }

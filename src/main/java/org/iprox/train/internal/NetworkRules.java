@@ -2,14 +2,15 @@ package org.iprox.train.internal;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.GradientNormalization;
-import org.iprox.engine.internal.Layout;
 import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Clipping;
@@ -20,10 +21,13 @@ import org.iprox.server.internal.SolverRule;
 import org.iprox.server.internal.StepRule;
 import org.iprox.server.internal.StockTerm;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.StockSteps;
+import org.iprox.step.internal.Variant;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.learning.regularization.Regularization;
 
 /**
  * Chooses the fastest rule that steps a network as DL4J's solver would, and moves the updaters'
@@ -64,7 +68,8 @@ final class NetworkRules {
               new Moments(weights.length(), this::blocks),
               learned.stream().map(this::part).toList(),
               clippings(),
-              layout.statistics());
+              layout.statistics(),
+              scopes());
     } else {
       rule = new Dl4jRule(network, layout, weights, segments);
     }
@@ -98,7 +103,8 @@ final class NetworkRules {
         && learned.stream()
             .allMatch(
                 slot ->
-                    slot.updater() instanceof InertialProx
+                    slot.updater() instanceof InertialProx prox
+                        && prox.variant().equals(Variant.PLAIN)
                         && slot.regularization().stream()
                             .allMatch(Penalty.Source.class::isInstance));
   }
@@ -106,7 +112,7 @@ final class NetworkRules {
   private boolean isKnown(Layout.Slot slot) {
     return (slot.updater() instanceof InertialProx || StockSteps.knows(slot.updater()))
         && slot.regularization().stream()
-            .allMatch(kind -> kind instanceof Penalty.Source || StockTerm.knows(kind))
+            .allMatch(kind -> kind instanceof Scope.Source || StockTerm.knows(kind))
         && overlapping(slot).stream().allMatch(other -> other.updater().equals(slot.updater()));
   }
 
@@ -167,6 +173,18 @@ final class NetworkRules {
       }
     }
     return clippings;
+  }
+
+  private Map<Variant, Scope> scopes() {
+    Map<Variant, Scope> scopes = new LinkedHashMap<>();
+    for (Layout.Slot slot : learned) {
+      for (Regularization hook : slot.regularization()) {
+        if (hook instanceof Scope.Source source && source.scope() != null) {
+          scopes.put(UpdaterTraits.variant(slot.updater()), source.scope());
+        }
+      }
+    }
+    return scopes;
   }
 
   private List<Moments.Block> blocks() {

@@ -1,5 +1,6 @@
 package org.iprox.train.internal;
 
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -9,13 +10,14 @@ import org.deeplearning4j.nn.api.OptimizationAlgorithm;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.iprox.engine.internal.BatchCoupling;
 import org.iprox.engine.internal.GradientEngine;
-import org.iprox.engine.internal.Layout;
 import org.iprox.engine.internal.NetworkEngines;
 import org.iprox.internal.Checks;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
+import org.iprox.internal.plan.Dimensions;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.StepRule;
-import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Scope;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
 import org.nd4j.linalg.learning.config.AdaBelief;
@@ -31,8 +33,21 @@ public final class NetworkTrainee implements Trainee {
   private final NetworkRules rules;
   private final Listeners listeners;
 
-  public NetworkTrainee(Network network, Settings settings) {
+  public NetworkTrainee(Network network, Settings settings, Source source) {
     requireSupported(network);
+    if (Dimensions.noted(network).isEmpty()
+        && Layout.of(network).slots().stream()
+            .anyMatch(slot -> UpdaterTraits.variant(slot.updater()).compute() < 1)) {
+      source
+          .peek()
+          .ifPresent(
+              batch ->
+                  Dimensions.note(
+                      network,
+                      batch.examples().features().stream()
+                          .map(input -> Arrays.stream(input.shape()).skip(1).boxed().toList())
+                          .toList()));
+    }
     network.accept(InertialProx::attach, InertialProx::attach);
     this.network = network;
     this.layout = Layout.of(network);
@@ -167,7 +182,7 @@ public final class NetworkTrainee implements Trainee {
     for (Layout.Slot slot : layout.slots()) {
       String regularization =
           slot.regularization().stream()
-              .filter(other -> !(other instanceof Penalty.Source))
+              .filter(other -> !(other instanceof Scope.Source))
               .map(other -> ", " + other.getClass().getSimpleName())
               .collect(Collectors.joining());
       identity.put(
@@ -204,5 +219,13 @@ public final class NetworkTrainee implements Trainee {
   @Override
   public void afterStep(BatchGradient gradient, int iteration, int epoch) {
     listeners.afterStep(gradient, iteration, epoch);
+  }
+
+  @Override
+  public int rampEnd() {
+    return layout.slots().stream()
+        .mapToInt(slot -> UpdaterTraits.variant(slot.updater()).rampEnd())
+        .max()
+        .orElse(0);
   }
 }

@@ -7,6 +7,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -135,6 +136,16 @@ public final class Run {
     Optional<EpochStats> kept = best == null ? Optional.empty() : best.restore(history);
     publish();
     trainee.warnings().forEach(this::warn);
+    if (server.version() < trainee.rampEnd()) {
+      warn(
+          String.format(
+              Locale.ROOT,
+              "The run ended at update %,d, before its target's ramp does at %,d. It has reached"
+                  + " %.1f%% zeros.",
+              server.version(),
+              trainee.rampEnd(),
+              100 * trainee.sparsity()));
+    }
     Diagnosis.collapse(
             kept.orElse(history.get(history.size() - 1)),
             fromScratch,
@@ -227,7 +238,8 @@ public final class Run {
       scheduleSpent = spent.isPresent();
     }
     history.add(stats);
-    if (best != null) {
+    // Before a target is reached, a better loss only means a denser model.
+    if (best != null && server.version() >= trainee.rampEnd()) {
       best.offer(history);
     }
     trainee.onEpochEnd();

@@ -63,4 +63,9 @@ public interface Source {
           delay != null ? new DelayDriver(this, context, delay) : new AsyncDriver(this, context);
     };
   }
+
+  /** Some batch before training begins, for its shape. It may reset an iterator. */
+  default Optional<Batch> peek() {
+    return anyBatch();
+  }
 }

@@ -54,4 +54,7 @@ public interface Trainee extends ParameterServer.Observer {
   default int truncation() {
     return 0;
   }
+
+  /** The update by which the targets of zeros and of multiply-adds are reached, or 0. */
+  int rampEnd();
 }

@@ -6,6 +6,7 @@ import java.util.function.Supplier;
 import org.iprox.server.internal.Segment;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Variant;
 import org.iprox.updater.InertialProx;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.AMSGrad;
@@ -38,7 +39,12 @@ public final class UpdaterTraits {
         to,
         (iteration, epoch) -> coefficients(updater.get(), iteration, epoch),
         penalty,
-        NORMALIZED.contains(updater.get().getClass()));
+        isNormalized(updater.get()));
+  }
+
+  /** Whether it divides each gradient by its usual size. */
+  public static boolean isNormalized(IUpdater updater) {
+    return NORMALIZED.contains(updater.getClass()) || variant(updater).adaptive();
   }
 
   /** Whether it is known how far a gradient moves the weights. */
@@ -49,8 +55,11 @@ public final class UpdaterTraits {
   /** A stock updater's are those of the heavy ball that goes as far. */
   private static Coefficients coefficients(IUpdater updater, int iteration, int epoch) {
     if (updater instanceof InertialProx prox) {
-      return Coefficients.at(
-          prox.learningRate(), prox.momentum(), prox.strength(), iteration, epoch);
+      Coefficients own =
+          Coefficients.at(prox.learningRate(), prox.momentum(), prox.strength(), iteration, epoch);
+      return prox.variant().adaptive()
+          ? new Coefficients(own.stepSize() * (1 - own.momentum()), own.momentum(), own.strength())
+          : own;
     }
     double rate = updater.hasLearningRate() ? updater.getLearningRate(iteration, epoch) : 1;
     double momentum = Math.min(Math.nextDown(1.0), momentum(updater, iteration, epoch));
@@ -95,11 +104,16 @@ public final class UpdaterTraits {
                             : regularizer.getClass().getName())
                         + " "
                         + describe(prox.strength()))
-            .orElse("");
+            .orElse("")
+        + prox.variant();
   }
 
   private static String describe(ISchedule schedule) {
     return String.format(Locale.ROOT, "%.9g", schedule.valueAt(0, 0))
         + (schedule instanceof FixedSchedule ? "" : " " + schedule.getClass().getSimpleName());
+  }
+
+  static Variant variant(IUpdater updater) {
+    return updater instanceof InertialProx prox ? prox.variant() : Variant.PLAIN;
   }
 }

@@ -12,6 +12,8 @@ import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.internal.Input;
 import org.iprox.internal.Checks;
+import org.iprox.internal.Network;
+import org.iprox.internal.plan.Dimensions;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
 
@@ -86,5 +88,10 @@ public record ModelCard(
         Normalization.of(
             mapper.treeToValue(card.required("means"), double[].class),
             mapper.treeToValue(card.required("divisors"), double[].class)));
+  }
+
+  /** Lets those who count multiply-adds, or export, know the network's input. */
+  public void describe(Network network) {
+    Dimensions.note(network, List.of(inputShape().stream().map(Long::valueOf).toList()));
   }
 }

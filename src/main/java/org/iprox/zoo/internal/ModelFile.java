@@ -209,4 +209,11 @@ public final class ModelFile {
             .toArray();
     return new Tensor(Vec.of(spread), 1, spread.length).toArray(DataType.FLOAT);
   }
+
+  /** Writes a network that has no card, so that it opens without iprox. */
+  public static void writePlain(Network network, Path file) throws IOException {
+    ByteArrayOutputStream plain = new ByteArrayOutputStream();
+    ModelSerializer.writeModel(Updaters.withoutIprox(network).model(), plain, false);
+    AtomicFiles.write(file, plain::writeTo);
+  }
 }

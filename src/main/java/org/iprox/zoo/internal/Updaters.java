@@ -1,14 +1,20 @@
 package org.iprox.zoo.internal;
 
 import java.io.UncheckedIOException;
+import java.util.List;
 import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
+import org.iprox.internal.plan.Dimensions;
 import org.iprox.updater.InertialProx;
+import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.learning.config.IUpdater;
 import org.nd4j.linalg.learning.config.Sgd;
+import org.nd4j.linalg.learning.regularization.L2Regularization;
+import org.nd4j.linalg.learning.regularization.WeightDecay;
 import org.nd4j.linalg.schedule.FixedSchedule;
 import org.nd4j.linalg.schedule.ISchedule;
 import org.nd4j.shade.jackson.core.JsonProcessingException;
@@ -27,22 +33,70 @@ public final class Updaters {
 
   private Updaters() {}
 
-  /** Returns a copy with the same weights. The updater state is kept if {@code keepState}. */
+  /**
+   * Returns a copy with the same weights. With {@code keepState}, so is the updaters' state if it
+   * still fits.
+   */
   public static Network replaced(
       Network network, UnaryOperator<IUpdater> change, boolean keepState) {
     ObjectMapper mapper = NeuralNetConfiguration.mapper();
-    Network copy =
-        rewritten(
-            network,
-            (field, node) ->
-                UPDATER_FIELDS.contains(field) && node.has(CLASS)
-                    ? mapper.valueToTree(change.apply(mapper.convertValue(node, IUpdater.class)))
-                    : node);
+    return attached(
+        network,
+        keepState,
+        (field, node) ->
+            UPDATER_FIELDS.contains(field) && node.has(CLASS)
+                ? mapper.valueToTree(change.apply(mapper.convertValue(node, IUpdater.class)))
+                : node);
+  }
+
+  /**
+   * Returns a copy whose weights have this L2, or decoupled decay, in place of any that they had.
+   */
+  public static Network decayed(Network network, double strength, boolean decoupled) {
+    ObjectMapper mapper = NeuralNetConfiguration.mapper();
+    return attached(
+        network,
+        true,
+        (field, node) -> {
+          if (!field.equals("regularization")) {
+            return node;
+          }
+          var list = mapper.createArrayNode();
+          for (JsonNode other : node) {
+            if (!Set.of(L2Regularization.class.getName(), WeightDecay.class.getName())
+                .contains(other.path(CLASS).asText())) {
+              list.add(other);
+            }
+          }
+          return strength == 0
+              ? list
+              : list.add(
+                  mapper.<JsonNode>valueToTree(
+                      decoupled
+                          ? new WeightDecay(strength, true)
+                          : new L2Regularization(strength)));
+        });
+  }
+
+  private static Network attached(
+      Network network, boolean keepState, BiFunction<String, JsonNode, JsonNode> change) {
+    Network copy = rewritten(network, change);
     copy.accept(InertialProx::attach, InertialProx::attach);
-    if (keepState && network.updater().getStateViewArray() != null) {
-      copy.updater().setStateViewArray(network.updater().getStateViewArray());
+    INDArray state = keepState ? network.updater().getStateViewArray() : null;
+    if (state != null && moments(copy).equals(moments(network))) {
+      copy.updater().setStateViewArray(state);
     }
     return copy;
+  }
+
+  private static List<Object> moments(Network network) {
+    return Layout.of(network).slots().stream()
+        .<Object>map(
+            slot ->
+                slot.updater() instanceof InertialProx prox
+                    ? prox.variant().moments()
+                    : slot.updater().getClass())
+        .toList();
   }
 
   /** Returns a copy whose configuration names no class of iprox. */
@@ -70,6 +124,7 @@ public final class Updaters {
       rewrite(tree, change);
       Network copy = Network.build(Network.parse(tree.toString(), network.isGraph()));
       copy.setWeights(network.copyWeights());
+      Dimensions.noted(network).ifPresent(shapes -> Dimensions.note(copy, shapes));
       return copy;
     } catch (JsonProcessingException e) {
       throw new UncheckedIOException(e);

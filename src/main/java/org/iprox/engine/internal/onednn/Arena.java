@@ -8,7 +8,7 @@ import java.util.Comparator;
 import java.util.List;
 import org.bytedeco.javacpp.BytePointer;
 import org.bytedeco.javacpp.Pointer;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.UnsupportedException;
 
 /** An engine's native memory. Its programs run one at a time, so they share the same blocks. */
 final class Arena implements AutoCloseable {

@@ -55,7 +55,7 @@ import org.bytedeco.dnnl.dnnl_primitive_attr;
 import org.bytedeco.dnnl.dnnl_primitive_desc;
 import org.bytedeco.dnnl.dnnl_stream;
 import org.bytedeco.javacpp.Pointer;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /** Turns oneDNN's descriptors into a list of steps, and owns the handles that those steps use. */

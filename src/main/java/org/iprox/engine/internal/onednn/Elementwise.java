@@ -31,8 +31,8 @@ import java.util.List;
 import java.util.SplittableRandom;
 import org.bytedeco.dnnl.dnnl_eltwise_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.UnsupportedException;
 
 /** Assembles the operations that keep the number of elements, forward and backward. */
 final class Elementwise {

@@ -1,12 +1,12 @@
 package org.iprox.engine.internal.onednn;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.Arrays;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Site;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Site;
 
 /**
  * Assembles an embedding. It works one output at a time, which is how DL4J's table lies in memory.

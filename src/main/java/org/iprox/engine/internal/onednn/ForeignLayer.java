@@ -9,10 +9,10 @@ import org.iprox.engine.internal.Delegate;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Tensor;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Site;
-import org.iprox.engine.internal.plan.UnsupportedException;
 import org.iprox.internal.Vec;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Site;
+import org.iprox.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles calls of DL4J for a part of the network that is not compiled. */

@@ -5,9 +5,9 @@ import java.util.List;
 import java.util.Objects;
 import java.util.function.BiFunction;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
-import org.iprox.engine.internal.plan.Geometry;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Plan;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Plan;
 
 /** Rewrites a plan so that activations cost as few passes over memory as they can. */
 final class Fusion {

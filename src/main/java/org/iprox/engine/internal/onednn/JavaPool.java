@@ -4,9 +4,9 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Geometry;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Site;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Site;
 import org.jspecify.annotations.Nullable;
 
 /**

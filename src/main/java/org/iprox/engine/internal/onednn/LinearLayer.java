@@ -38,9 +38,9 @@ import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.javacpp.Pointer;
 import org.iprox.engine.internal.onednn.Assembler.Call;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Geometry;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles a convolution or a dense layer, forward and backward. */

@@ -1,13 +1,14 @@
 package org.iprox.engine.internal.onednn;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.Arrays;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Site;
 import org.iprox.internal.Vec;
+import org.iprox.internal.plan.Dimensions;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Site;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -39,7 +40,7 @@ final class LossHead {
     Pass pass = tape.pass;
     Site site = tape.site;
     long[] dims = input.data.dims();
-    long[] shown = op.channelsLast() ? Shapes.moved(dims, true) : dims;
+    long[] shown = op.channelsLast() ? Dimensions.moved(dims, true) : dims;
     long[] given = pass.batch.labels().get(op.output()).shape();
     unless(
         Arrays.equals(shown, given),
@@ -50,7 +51,7 @@ final class LossHead {
     unless(
         op.weights().isEmpty() || op.weights().size() == dims[1],
         "has " + op.weights().size() + " class weights for " + dims[1] + " outputs");
-    int positions = (int) Arrays.stream(dims).skip(2).reduce(1, Math::multiplyExact);
+    int positions = (int) Dimensions.positions(dims);
     int apart = op.channelsLast() ? 1 : positions;
     boolean masked = tape.isMasked();
     LossHead head = new LossHead(op, (int) dims[0] * positions, (int) dims[1]);

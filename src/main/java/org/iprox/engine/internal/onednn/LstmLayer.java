@@ -18,7 +18,7 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_lstm_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_ntc;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_unidirectional_left2right;
 import static org.iprox.engine.internal.onednn.Assembler.check;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.Arrays;
@@ -28,9 +28,9 @@ import java.util.stream.Stream;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.dnnl.dnnl_rnn_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Site;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Site;
+import org.iprox.internal.plan.UnsupportedException;
 
 /**
  * Assembles an LSTM. oneDNN knows no masks, so a masked step gets one more input that shuts every

@@ -5,7 +5,7 @@ import java.nio.IntBuffer;
 import java.util.Arrays;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Geometry;
+import org.iprox.internal.plan.Geometry;
 
 /**
  * Max pooling's backward pass for channels in blocks of eight, which is AVX2's layout. There oneDNN

@@ -23,9 +23,9 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import org.bytedeco.dnnl.dnnl_batch_normalization_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.UnsupportedException;
-import org.iprox.server.internal.RunningStatistics;
+import org.iprox.internal.RunningStatistics;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.UnsupportedException;
 
 /** Assembles batch norm. In training, the batch's statistics land in the gradient vector. */
 final class NormalizeLayer {

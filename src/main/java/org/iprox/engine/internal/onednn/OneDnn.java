@@ -1,7 +1,7 @@
 package org.iprox.engine.internal.onednn;
 
 import org.bytedeco.javacpp.Loader;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -12,12 +12,12 @@ import org.iprox.engine.internal.Delegate;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.engine.internal.plan.Plan;
-import org.iprox.engine.internal.plan.PlanCompiler;
-import org.iprox.engine.internal.plan.Site;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.RunningStatistics;
+import org.iprox.internal.plan.Plan;
+import org.iprox.internal.plan.PlanCompiler;
+import org.iprox.internal.plan.Site;
+import org.iprox.internal.plan.UnsupportedException;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
 

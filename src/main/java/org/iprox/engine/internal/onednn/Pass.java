@@ -5,8 +5,8 @@ import java.util.SplittableRandom;
 import org.iprox.engine.internal.Delegate;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.engine.internal.plan.Site;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.Site;
+import org.iprox.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /** What a program's steps share while it runs on one batch. */

@@ -15,9 +15,9 @@ import java.util.stream.IntStream;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.dnnl.dnnl_pooling_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Geometry;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.UnsupportedException;
 
 /** Assembles max, average and global pooling, forward and backward. */
 final class PoolLayer {

@@ -14,7 +14,7 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_nearest;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_softmax_backward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_softmax_forward_desc_init;
 import static org.iprox.engine.internal.onednn.Assembler.check;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.Arrays;
 import java.util.function.Consumer;
@@ -24,7 +24,7 @@ import org.bytedeco.dnnl.dnnl_resampling_desc_t;
 import org.bytedeco.dnnl.dnnl_softmax_desc_t;
 import org.bytedeco.javacpp.Pointer;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
+import org.iprox.internal.plan.Op;
 
 /** Assembles the layers that are one oneDNN primitive each way, and have no parameters. */
 final class Primitives {

@@ -1,7 +1,7 @@
 package org.iprox.engine.internal.onednn;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -16,10 +16,10 @@ import org.bytedeco.javacpp.PointerScope;
 import org.iprox.engine.internal.Delegate;
 import org.iprox.engine.internal.Examples;
 import org.iprox.engine.internal.Tensor;
-import org.iprox.engine.internal.plan.Op;
-import org.iprox.engine.internal.plan.Plan;
-import org.iprox.engine.internal.plan.UnsupportedException;
-import org.iprox.server.internal.RunningStatistics;
+import org.iprox.internal.RunningStatistics;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Plan;
+import org.iprox.internal.plan.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /** A plan assembled for one shape of batch, for training or for inference. */

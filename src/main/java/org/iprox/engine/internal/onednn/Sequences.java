@@ -1,12 +1,12 @@
 package org.iprox.engine.internal.onednn;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.Arrays;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Site;
-import org.iprox.engine.internal.plan.UnsupportedException;
+import org.iprox.internal.plan.Site;
+import org.iprox.internal.plan.UnsupportedException;
 
 /** Assembles what a mask does to sequences. */
 final class Sequences {

@@ -1,17 +1,16 @@
 package org.iprox.engine.internal.onednn;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collections;
 import java.util.List;
 import java.util.function.IntFunction;
-import java.util.stream.LongStream;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Op;
+import org.iprox.internal.plan.Dimensions;
+import org.iprox.internal.plan.Op;
 
 /** Assembles the operations that only move numbers. */
 final class Shapes {
@@ -42,9 +41,7 @@ final class Shapes {
     if (dims.length == (op.flatten() ? 2 : 4)) {
       return input;
     }
-    long[] image =
-        LongStream.concat(LongStream.of(dims[0]), op.sample().stream().mapToLong(size -> size))
-            .toArray();
+    long[] image = Dimensions.batch(dims[0], op.sample());
     long[] flat = {dims[0], image[1] * image[2] * image[3]};
     unless(
         Arrays.equals(dims, op.flatten() ? image : flat),
@@ -62,16 +59,10 @@ final class Shapes {
       return input;
     }
     unless(dims.length <= 4, "cannot take the shape " + Arrays.toString(dims));
-    long[] moved = moved(dims, op.toEnd());
+    long[] moved = Dimensions.moved(dims, op.toEnd());
     return op.toEnd()
         ? view(tape, input, Layouts.channelsLast(dims), Layouts.plain(moved))
         : view(tape, input, Layouts.plain(dims), Layouts.channelsLast(moved));
-  }
-
-  static long[] moved(long[] dims, boolean toEnd) {
-    List<Long> sizes = new ArrayList<>(Arrays.stream(dims).boxed().toList());
-    Collections.rotate(sizes.subList(1, dims.length), toEnd ? -1 : 1);
-    return sizes.stream().mapToLong(size -> size).toArray();
   }
 
   /** Brings the input into one layout, and takes the same bytes for another. */

@@ -8,7 +8,7 @@ import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.function.Consumer;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Site;
+import org.iprox.internal.plan.Site;
 import org.jspecify.annotations.Nullable;
 
 /** Records, while the forward pass is assembled, how to assemble the backward pass. */

@@ -4,8 +4,8 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.stream.LongStream;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.engine.internal.plan.Geometry;
-import org.iprox.engine.internal.plan.Op;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
 import org.jspecify.annotations.Nullable;
 
 /**

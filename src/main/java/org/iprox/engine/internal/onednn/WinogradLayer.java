@@ -7,8 +7,8 @@ import java.util.List;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.iprox.engine.internal.onednn.Assembler.Memory;
 import org.iprox.engine.internal.onednn.Products.Matrix;
-import org.iprox.engine.internal.plan.Geometry;
-import org.iprox.engine.internal.plan.Op;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
 
 /**
  * Assembles a 3×3 convolution by Winograd's F(4×4, 3×3), for CPUs on which oneDNN lacks it. The

@@ -1,4 +1,4 @@
-package org.iprox.engine.internal;
+package org.iprox.internal;
 
 import static java.util.Objects.requireNonNull;
 
@@ -11,9 +11,6 @@ import org.deeplearning4j.nn.conf.layers.BatchNormalization;
 import org.deeplearning4j.nn.conf.misc.DummyConfig;
 import org.deeplearning4j.nn.gradient.DefaultGradient;
 import org.deeplearning4j.nn.gradient.Gradient;
-import org.iprox.internal.HostArray;
-import org.iprox.internal.Network;
-import org.iprox.server.internal.RunningStatistics;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.indexing.NDArrayIndex;
 import org.nd4j.linalg.learning.config.IUpdater;

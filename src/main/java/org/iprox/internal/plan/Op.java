@@ -1,4 +1,4 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import static java.util.Objects.requireNonNull;
 
@@ -6,7 +6,7 @@ import java.io.Serializable;
 import java.util.Collections;
 import java.util.List;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
-import org.iprox.server.internal.RunningStatistics;
+import org.iprox.internal.RunningStatistics;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -29,6 +29,20 @@ public sealed interface Op extends Serializable {
       SOFTPLUS,
       MISH,
       LINEAR
+    }
+
+    public double apply(double x) {
+      return switch (kind) {
+        case RELU -> x > 0 ? x : alpha * x;
+        case TANH -> Math.tanh(x);
+        case SIGMOID -> 1 / (1 + Math.exp(-x));
+        case ELU -> x > 0 ? x : alpha * Math.expm1(x);
+        case CLIP -> Math.min(beta, Math.max(alpha, x));
+        case SWISH -> x / (1 + Math.exp(-alpha * x));
+        case SOFTPLUS -> Math.log1p(Math.exp(x));
+        case MISH -> x * Math.tanh(Math.log1p(Math.exp(x)));
+        case LINEAR -> alpha * x + beta;
+      };
     }
   }
 
@@ -90,6 +104,26 @@ public sealed interface Op extends Serializable {
           weights,
           bias,
           learned);
+    }
+
+    public long taps() {
+      return window == null ? 1 : window.kernel().stream().reduce(1, Math::multiplyExact);
+    }
+
+    /** Whether each input channel has filters of its own. */
+    public boolean isDepthwise() {
+      return weights.perGroup() != 0;
+    }
+
+    /** The place of a weight. In a depthwise convolution each output has the one input 0. */
+    public int weight(long output, long input, long tap) {
+      long copies = nOut / groups;
+      return (int)
+          (weights.offset()
+              + output / copies * weights.perGroup()
+              + output % copies * weights.perOutput()
+              + input * weights.perInput()
+              + tap * weights.perTap());
     }
   }
 

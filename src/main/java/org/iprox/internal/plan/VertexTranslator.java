@@ -1,6 +1,6 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.List;
 import org.deeplearning4j.nn.conf.CNN2DFormat;
@@ -13,7 +13,7 @@ import org.deeplearning4j.nn.conf.graph.ScaleVertex;
 import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToCnnPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
-import org.iprox.engine.internal.plan.Translation.Channels;
+import org.iprox.internal.plan.Translation.Channels;
 
 /** Translates what is no layer: a graph's other vertices, and preprocessors. */
 final class VertexTranslator {

@@ -1,9 +1,9 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import java.io.Serializable;
 import java.util.List;
 import java.util.Map;
-import org.iprox.server.internal.RunningStatistics;
+import org.iprox.internal.RunningStatistics;
 
 /**
  * A network as a list of operations, each after its inputs. Shapes come later, with the data.

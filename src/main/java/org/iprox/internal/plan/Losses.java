@@ -1,7 +1,7 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.ArrayList;
 import java.util.Arrays;

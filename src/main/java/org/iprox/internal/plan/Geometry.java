@@ -1,6 +1,6 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.Arrays;
 import java.util.stream.LongStream;

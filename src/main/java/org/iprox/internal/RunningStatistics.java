@@ -1,7 +1,6 @@
-package org.iprox.server.internal;
+package org.iprox.internal;
 
 import java.io.Serializable;
-import org.iprox.internal.Vec;
 
 /**
  * A batch norm's running mean, followed in x by its variance or its log₁₀ standard deviation.

@@ -1,12 +1,12 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import org.iprox.engine.internal.plan.Op.Activate.Kind;
+import org.iprox.internal.plan.Op.Activate.Kind;
 import org.nd4j.linalg.activations.IActivation;
 import org.nd4j.linalg.activations.impl.ActivationELU;
 import org.nd4j.linalg.activations.impl.ActivationGELU;

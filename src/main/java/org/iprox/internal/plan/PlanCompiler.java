@@ -1,7 +1,7 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.ArrayList;
 import java.util.Collections;
@@ -28,7 +28,7 @@ import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.layers.AbstractLayer;
 import org.deeplearning4j.nn.layers.recurrent.LastTimeStepLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
-import org.iprox.engine.internal.Layout;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.jspecify.annotations.Nullable;
 
@@ -58,6 +58,16 @@ public final class PlanCompiler {
         Math.toIntExact(network.model().params().length()),
         compiler.layout.statistics(),
         compiler.obstacles);
+  }
+
+  /** For those who read a network's structure, and have no other way if that fails. */
+  public static Plan describe(Network network) {
+    try {
+      return compile(network, Map.of());
+    } catch (UnsupportedException e) {
+      throw new IllegalArgumentException(
+          "The network's structure cannot be followed: " + e.obstacle() + ".", e);
+    }
   }
 
   private void addStack(MultiLayerNetwork net) {

@@ -1,7 +1,7 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.engine.internal.plan.UnsupportedException.unless;
+import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.util.HashMap;
 import java.util.List;
@@ -41,8 +41,8 @@ import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.Upsampling2D;
 import org.deeplearning4j.nn.conf.layers.ZeroPaddingLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
-import org.iprox.engine.internal.plan.Translation.Channels;
-import org.iprox.server.internal.RunningStatistics;
+import org.iprox.internal.RunningStatistics;
+import org.iprox.internal.plan.Translation.Channels;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.activations.impl.ActivationSigmoid;
 import org.nd4j.linalg.activations.impl.ActivationTanH;

@@ -1,4 +1,4 @@
-package org.iprox.engine.internal.plan;
+package org.iprox.internal.plan;
 
 import java.util.Map;
 

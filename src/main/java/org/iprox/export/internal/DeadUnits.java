@@ -1,0 +1,230 @@
+package org.iprox.export.internal;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.List;
+import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import org.deeplearning4j.nn.conf.ConvolutionMode;
+import org.iprox.internal.RunningStatistics;
+import org.iprox.internal.Vec;
+import org.iprox.internal.plan.ChannelGraph;
+import org.iprox.internal.plan.Dimensions;
+import org.iprox.internal.plan.Geometry;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.Plan;
+import org.iprox.internal.plan.UnitGroups;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds the units that can go without changing a network's function, and what the biases must then
+ * take over.
+ */
+public final class DeadUnits {
+  private static final double VARYING = Double.NaN;
+
+  private final Plan plan;
+  private final Dimensions dimensions;
+  private final Vec x;
+  private final UnitGroups groups;
+  private final List<List<int[]>> units = new ArrayList<>();
+
+  /**
+   * For each node and channel, the value that it has everywhere and for every input, if there is
+   * one.
+   */
+  private final List<double[]> constants = new ArrayList<>();
+
+  private final List<BitSet> needed = new ArrayList<>();
+
+  public DeadUnits(Plan plan, Dimensions dimensions, Vec x) {
+    this.plan = plan;
+    this.dimensions = dimensions;
+    this.x = x;
+    ChannelGraph graph = new ChannelGraph(plan, dimensions);
+    this.groups = graph.groups();
+    for (int node = 0; node < plan.nodes().size(); node++) {
+      units.add(graph.units(node));
+      constants.add(constantsOf(node));
+    }
+    for (UnitGroups.Group group : groups.groups()) {
+      BitSet all = new BitSet();
+      all.set(0, group.removable() ? 0 : group.width());
+      needed.add(all);
+    }
+    do {
+      spread();
+    } while (keepOneOfAnEmptyGroup());
+  }
+
+  /** The channels of a node that stay. */
+  public int[] kept(int node) {
+    return IntStream.range(0, units.get(node).size())
+        .filter(channel -> isNeeded(node, channel))
+        .toArray();
+  }
+
+  public long multiplyAdds(boolean compacted) {
+    return groups.multiplyAdds(
+        compacted ? needed.stream().mapToInt(BitSet::cardinality).toArray() : groups.widths());
+  }
+
+  /** An output's bias, with what the constant inputs that go have added to it. */
+  public double foldedBias(int node, int output) {
+    Op.Linear op = (Op.Linear) plan.nodes().get(node).op();
+    int source = plan.nodes().get(node).inputs().get(0);
+    double bias = op.bias() < 0 ? 0 : x.get(op.bias() + output);
+    for (int input = 0; !op.isDepthwise() && input < op.nIn(); input++) {
+      if (!isNeeded(source, input) && reads(op, output, input)) {
+        bias += constants.get(source)[input] * sum(op, output, input);
+      }
+    }
+    return bias;
+  }
+
+  private boolean isNeeded(int node, int channel) {
+    int[] unit = units.get(node).get(channel);
+    return needed.get(unit[0]).get(unit[1]);
+  }
+
+  /**
+   * A unit is needed once a needed one reads it, unless a bias can stand in. Ties make that spread
+   * forwards too.
+   */
+  private void spread() {
+    for (boolean changed = true; changed; ) {
+      changed = false;
+      for (int node = plan.nodes().size() - 1; node >= 0; node--) {
+        if (plan.nodes().get(node).op() instanceof Op.Linear op && !op.isDepthwise()) {
+          int source = plan.nodes().get(node).inputs().get(0);
+          int[] outputs = kept(node);
+          boolean uniform = isUniform(node);
+          for (int channel = 0; channel < op.nIn(); channel++) {
+            int input = channel;
+            double constant = constants.get(source)[input];
+            boolean foldable = constant == 0 || (!Double.isNaN(constant) && uniform);
+            if (!foldable
+                && !isNeeded(source, input)
+                && Arrays.stream(outputs).anyMatch(output -> reads(op, output, input))) {
+              needed.get(units.get(source).get(input)[0]).set(units.get(source).get(input)[1]);
+              changed = true;
+            }
+          }
+        }
+      }
+    }
+  }
+
+  private boolean keepOneOfAnEmptyGroup() {
+    for (int group = needed.size() - 1; group >= 0; group--) {
+      if (needed.get(group).isEmpty() && groups.groups().get(group).width() > 0) {
+        needed.get(group).set(0);
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** Whether every output position sees every tap, so that a constant input gives a constant. */
+  private boolean isUniform(int node) {
+    Op.Linear op = (Op.Linear) plan.nodes().get(node).op();
+    return !op.transposed() && !pads(op.window(), node);
+  }
+
+  /** Same mode pads for some sizes and not for others, and the input's size may be a guess. */
+  private boolean pads(Op.@Nullable Window window, int node) {
+    return window != null
+        && (window.mode() == ConvolutionMode.Same
+            ? window.kernel().stream().anyMatch(size -> size > 1)
+            : new Geometry(window, dimensions.of(plan.nodes().get(node).inputs().get(0)), false)
+                .isPadded());
+  }
+
+  private boolean reads(Op.Linear op, int output, int input) {
+    for (long tap = op.taps() - 1; tap >= 0; tap--) {
+      if (x.get(op.weight(output, input, tap)) != 0) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private double sum(Op.Linear op, int output, int input) {
+    return LongStream.range(0, op.taps())
+        .mapToDouble(tap -> x.get(op.weight(output, input, tap)))
+        .sum();
+  }
+
+  private double[] constantsOf(int node) {
+    Op op = plan.nodes().get(node).op();
+    List<Integer> sources = plan.nodes().get(node).inputs();
+    List<double[]> inputs = sources.stream().map(constants::get).toList();
+    if (op instanceof Op.Merge) {
+      return inputs.stream().flatMapToDouble(Arrays::stream).toArray();
+    }
+    double[] result = new double[units.get(node).size()];
+    boolean flattened = op instanceof Op.Reshape reshape && reshape.flatten();
+    boolean tiled = flattened && plan.nodes().get(sources.get(0)).op() instanceof Op.MoveChannels;
+    for (int channel = 0; channel < result.length; channel++) {
+      result[channel] =
+          flattened
+              ? inputs
+                  .get(0)[
+                  tiled
+                      ? channel % inputs.get(0).length
+                      : channel / (result.length / inputs.get(0).length)]
+              : constantOf(node, channel, inputs);
+    }
+    return result;
+  }
+
+  private double constantOf(int node, int channel, List<double[]> inputs) {
+    Op op = plan.nodes().get(node).op();
+    if (op instanceof Op.Linear linear) {
+      return constantOf(node, linear, channel, inputs.get(0));
+    }
+    if (inputs.isEmpty() || !groups.groups().get(units.get(node).get(channel)[0]).removable()) {
+      return VARYING;
+    }
+    double in = inputs.get(0)[channel];
+    if (op instanceof Op.Normalize norm) {
+      RunningStatistics running = norm.running();
+      int mean = running.offset() + channel;
+      int variance = mean + running.channels();
+      double gamma = x.get(mean - 2 * running.channels());
+      return x.get(mean - running.channels())
+          + (gamma == 0
+              ? 0
+              : gamma
+                  * (in - x.get(mean))
+                  / Math.sqrt(running.linear(variance, x.get(variance)) + norm.epsilon()));
+    } else if (op instanceof Op.Activate activate) {
+      return Double.isNaN(in) ? VARYING : activate.apply(in);
+    } else if (op instanceof Op.Add) {
+      return inputs.stream().mapToDouble(input -> input[channel]).sum();
+    }
+    boolean addsZeros =
+        op instanceof Op.Pad
+            || op instanceof Op.Mask
+            || (op instanceof Op.Pool pool
+                && !pool.max()
+                && pool.countsPadding()
+                && pads(pool.window(), node));
+    return addsZeros && in != 0 ? VARYING : in;
+  }
+
+  private double constantOf(int node, Op.Linear op, int output, double[] inputs) {
+    double value = op.bias() < 0 ? 0 : x.get(op.bias() + output);
+    for (int input = 0; !Double.isNaN(value) && input < op.nIn() / op.groups(); input++) {
+      double constant = inputs[op.isDepthwise() ? (int) (output / (op.nOut() / op.nIn())) : input];
+      if (constant != 0 && reads(op, output, input)) {
+        value +=
+            !Double.isNaN(constant) && isUniform(node)
+                ? constant * sum(op, output, input)
+                : VARYING;
+      }
+    }
+    return value;
+  }
+}

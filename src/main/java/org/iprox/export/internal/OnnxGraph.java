@@ -1,0 +1,131 @@
+package org.iprox.export.internal;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.function.IntToDoubleFunction;
+import onnx.Onnx.AttributeProto;
+import onnx.Onnx.GraphProto;
+import onnx.Onnx.ModelProto;
+import onnx.Onnx.NodeProto;
+import onnx.Onnx.TensorProto;
+import onnx.Onnx.ValueInfoProto;
+import org.nd4j.shade.protobuf.ByteString;
+
+/** Collects an ONNX graph's nodes and constants. Values are known by their names. */
+final class OnnxGraph {
+  private static final int IR_VERSION = 7;
+  private static final int OPERATOR_SET = 13;
+
+  private final GraphProto.Builder graph = GraphProto.newBuilder().setName("iprox");
+  private int values;
+
+  /** An attribute is a whole number, a float, a text or a long[]. */
+  String node(String type, Map<String, ?> attributes, String... inputs) {
+    String result = type + "_" + values++;
+    NodeProto.Builder node =
+        graph
+            .addNodeBuilder()
+            .setOpType(type)
+            .setName(result)
+            .addAllInput(List.of(inputs))
+            .addOutput(result);
+    new TreeMap<>(attributes)
+        .forEach(
+            (name, value) -> {
+              AttributeProto.Builder attribute = node.addAttributeBuilder().setName(name);
+              if (value instanceof long[] numbers) {
+                attribute
+                    .setType(AttributeProto.AttributeType.INTS)
+                    .addAllInts(Arrays.stream(numbers).boxed().toList());
+              } else if (value instanceof Float number) {
+                attribute.setType(AttributeProto.AttributeType.FLOAT).setF(number);
+              } else if (value instanceof Number number) {
+                attribute.setType(AttributeProto.AttributeType.INT).setI(number.longValue());
+              } else {
+                attribute
+                    .setType(AttributeProto.AttributeType.STRING)
+                    .setS(ByteString.copyFromUtf8(value.toString()));
+              }
+            });
+    return result;
+  }
+
+  String node(String type, String... inputs) {
+    return node(type, Map.of(), inputs);
+  }
+
+  String transposed(String input, long... order) {
+    return node("Transpose", Map.of("perm", order), input);
+  }
+
+  /** An array whose elements are given in row-major order. */
+  String floats(IntToDoubleFunction element, long... dims) {
+    int length = Math.toIntExact(Arrays.stream(dims).reduce(1, Math::multiplyExact));
+    ByteBuffer bytes =
+        ByteBuffer.allocate(Math.multiplyExact(length, Float.BYTES)).order(ByteOrder.LITTLE_ENDIAN);
+    for (int i = 0; i < length; i++) {
+      bytes.putFloat((float) element.applyAsDouble(i));
+    }
+    return constant(TensorProto.DataType.FLOAT, dims)
+        .setRawData(ByteString.copyFrom(bytes.array()))
+        .getName();
+  }
+
+  String scalar(double value) {
+    return floats(i -> value);
+  }
+
+  String longs(long... elements) {
+    return constant(TensorProto.DataType.INT64, elements.length)
+        .addAllInt64Data(Arrays.stream(elements).boxed().toList())
+        .getName();
+  }
+
+  private TensorProto.Builder constant(TensorProto.DataType type, long... dims) {
+    return graph
+        .addInitializerBuilder()
+        .setName("constant_" + values++)
+        .setDataType(type.getNumber())
+        .addAllDims(Arrays.stream(dims).boxed().toList());
+  }
+
+  /** A size is a number, or the name of one that may vary. */
+  void input(String name, List<?> sizes) {
+    describe(graph.addInputBuilder(), name, sizes);
+  }
+
+  void output(String name, String value, List<?> sizes) {
+    graph.addNodeBuilder().setOpType("Identity").addInput(value).addOutput(name);
+    describe(graph.addOutputBuilder(), name, sizes);
+  }
+
+  private static void describe(ValueInfoProto.Builder value, String name, List<?> sizes) {
+    var shape =
+        value
+            .setName(name)
+            .getTypeBuilder()
+            .getTensorTypeBuilder()
+            .setElemType(TensorProto.DataType.FLOAT.getNumber())
+            .getShapeBuilder();
+    for (Object size : sizes) {
+      if (size instanceof Number number) {
+        shape.addDimBuilder().setDimValue(number.longValue());
+      } else {
+        shape.addDimBuilder().setDimParam(size.toString());
+      }
+    }
+  }
+
+  ModelProto model(Map<String, String> metadata) {
+    ModelProto.Builder model =
+        ModelProto.newBuilder().setIrVersion(IR_VERSION).setProducerName("iprox").setGraph(graph);
+    model.addOpsetImportBuilder().setVersion(OPERATOR_SET);
+    new TreeMap<>(metadata)
+        .forEach((key, value) -> model.addMetadataPropsBuilder().setKey(key).setValue(value));
+    return model.build();
+  }
+}

@@ -1,0 +1,5 @@
+/** The work behind compaction and the ONNX writer. Not for programs. */
+@NullMarked
+package org.iprox.export.internal.x;
+
+import org.jspecify.annotations.NullMarked;

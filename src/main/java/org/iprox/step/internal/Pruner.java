@@ -1,0 +1,121 @@
+package org.iprox.step.internal;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.IntStream;
+import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Brings the weights to a {@link Variant}'s targets. The ordinary step runs on dense shadow
+ * weights, between {@link #uncover} and {@link #cover}; all other times the network holds the
+ * sparse ones.
+ */
+public final class Pruner {
+  private static final float PINNED = 1;
+  private static final float FREE = 2;
+
+  private final Variant variant;
+  private final Scope scope;
+  private final Map<Variant.Moment, Vec> state = new EnumMap<>(Variant.Moment.class);
+  private final float[] factors;
+  private final @Nullable CubicThreshold threshold;
+  private final @Nullable UnitRemoval units;
+  private final @Nullable ColumnRemoval columns;
+
+  /** The state's vectors are indexed like x, and follow {@link Variant#moments}. */
+  public Pruner(Variant variant, Scope scope, List<Vec> moments) {
+    this.variant = variant;
+    this.scope = scope;
+    variant.moments().forEach(moment -> state.put(moment, moments.get(state.size())));
+    factors = new float[scope.length()];
+    threshold = variant.sparsity() > 0 ? new CubicThreshold(scope.weights()) : null;
+    units =
+        scope.units() == null
+            ? null
+            : new UnitRemoval(
+                scope.units(),
+                variant,
+                moment(Variant.Moment.FREEDOM),
+                moment(Variant.Moment.SALIENCE));
+    columns =
+        variant.columns() == null
+            ? null
+            : new ColumnRemoval(
+                variant.columns(), scope.weights().get(0), moment(Variant.Moment.FREEDOM));
+  }
+
+  private Vec moment(Variant.Moment moment) {
+    return requireNonNull(state.get(moment));
+  }
+
+  /** Decides what has to be zero, from the weights and from their gradient times {@code scale}. */
+  public void observe(Vec x, Vec gradient, double scale, int iteration) {
+    Vec freedom = state.get(Variant.Moment.FREEDOM);
+    if (freedom != null && freedom.get(scope.weights().get(0).from()) == 0) {
+      scope
+          .arrays()
+          .forEach(
+              array ->
+                  IntStream.range(array.from(), array.to()).forEach(i -> freedom.set(i, FREE)));
+      if (variant.keepZeros()) {
+        scope
+            .weights()
+            .forEach(
+                array ->
+                    IntStream.range(array.from(), array.to())
+                        .filter(i -> x.get(i) == 0)
+                        .forEach(i -> freedom.set(i, PINNED)));
+      }
+    }
+    if (units != null) {
+      units.step(x, gradient, scale, iteration);
+    }
+    if (columns != null) {
+      columns.step(x, iteration);
+    }
+  }
+
+  /** Turns the weights into the shadow weights. */
+  public void uncover(Vec x) {
+    if (threshold != null) {
+      scope
+          .weights()
+          .forEach(array -> x.add(1, moment(Variant.Moment.HIDDEN), array.from(), array.to()));
+    }
+  }
+
+  /** Turns the stepped shadow weights into the weights. {@code moved} is scaled along with them. */
+  public void cover(Vec x, @Nullable Vec moved, int iteration) {
+    if (state.containsKey(Variant.Moment.FREEDOM)) {
+      float[] freedom = moment(Variant.Moment.FREEDOM).floats();
+      for (Scope.Range array : scope.arrays()) {
+        for (int i = array.from(), end = array.to(); i < end; i++) {
+          factors[i] = freedom[i] - PINNED;
+        }
+        multiply(array, x, moved);
+        moment(Variant.Moment.DISPLACEMENT).multiply(factors, array.from(), array.to());
+      }
+    }
+    if (threshold != null) {
+      double ahead = Math.max(0, 1 - (iteration + 1.0) / variant.sparsityUpdates());
+      threshold.factors(x.floats(), variant.sparsity() * (1 - ahead * ahead * ahead), factors);
+      Vec hidden = moment(Variant.Moment.HIDDEN);
+      for (Scope.Range array : scope.weights()) {
+        hidden.assign(array.from(), x, array.from(), array.to() - array.from());
+        multiply(array, x, moved);
+        hidden.add(-1, x, array.from(), array.to());
+      }
+    }
+  }
+
+  private void multiply(Scope.Range array, Vec x, @Nullable Vec moved) {
+    x.multiply(factors, array.from(), array.to());
+    if (moved != null) {
+      moved.multiply(factors, array.from(), array.to());
+    }
+  }
+}

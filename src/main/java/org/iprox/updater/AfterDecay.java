@@ -1,0 +1,37 @@
+package org.iprox.updater;
+
+import org.iprox.step.internal.Scope;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.learning.regularization.Regularization;
+
+/**
+ * Follows DL4J's weight decay in a layer's list, since a target has to wait for that. Its name is
+ * part of the saved model.
+ */
+record AfterDecay(int format) implements Regularization, Scope.Source {
+  @Override
+  public ApplyStep applyStep() {
+    return ApplyStep.POST_UPDATER;
+  }
+
+  @Override
+  public void apply(INDArray param, INDArray gradView, double lr, int iteration, int epoch) {
+    PruningRound.decayed();
+  }
+
+  @Override
+  public double score(INDArray param, int iteration, int epoch) {
+    return 0;
+  }
+
+  @Override
+  public @Nullable Scope scope() {
+    return null;
+  }
+
+  @Override
+  public Regularization clone() {
+    return this;
+  }
+}

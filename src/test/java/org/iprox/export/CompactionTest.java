@@ -1,0 +1,107 @@
+package org.iprox.export;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+import static org.iprox.Fixtures.attached;
+import static org.iprox.Fixtures.base;
+import static org.iprox.Fixtures.batches;
+import static org.iprox.Fixtures.data;
+import static org.iprox.Fixtures.gaussian;
+import static org.iprox.Fixtures.hidden;
+import static org.iprox.Fixtures.init;
+import static org.iprox.Fixtures.net;
+import static org.iprox.Fixtures.softmax;
+import static org.iprox.Fixtures.sparse;
+import static org.iprox.Fixtures.values;
+
+import java.util.Random;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
+import net.jqwik.api.ShrinkingMode;
+import org.deeplearning4j.nn.conf.inputs.InputType;
+import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
+import org.deeplearning4j.nn.conf.layers.misc.ElementWiseMultiplicationLayer;
+import org.deeplearning4j.nn.graph.ComputationGraph;
+import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.step.Regularizers;
+import org.iprox.updater.InertialProx;
+import org.iprox.updater.SparsityReport;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.nd4j.linalg.activations.Activation;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.indexing.NDArrayIndex;
+
+class CompactionTest {
+  @Property(tries = 100, seed = "1", shrinking = ShrinkingMode.OFF)
+  void randomDeadUnits_goWithoutChangingTheOutputs(@ForAll long seed) {
+    RandomNetworks drawn = new RandomNetworks(seed);
+    ComputationGraph small = Compaction.of(drawn.net).network();
+    assertThat(values(small.outputSingle(drawn.input)))
+        .containsExactly(values(drawn.net.outputSingle(drawn.input)), within(1e-5));
+    assertThat(small.getConfiguration().toJson()).doesNotContain("iprox");
+    assertThat(Compaction.of(small).parameters()).isEqualTo(small.numParams());
+  }
+
+  @ParameterizedTest
+  @CsvSource({"0,SIGMOID,2", "1,SIGMOID,3", "1,TANH,2"})
+  void aConstantUnit_isFoldedUnlessPaddingFollows(int padding, Activation activation, int left) {
+    MultiLayerNetwork net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .list(
+                    new ConvolutionLayer.Builder(2, 2).nOut(4).activation(activation).build(),
+                    new ConvolutionLayer.Builder(3, 3)
+                        .padding(padding, padding)
+                        .hasBias(false)
+                        .nOut(2)
+                        .build(),
+                    softmax().build())
+                .setInputType(InputType.convolutional(6, 6, 1))
+                .build());
+    net.getParam("0_W").slice(1).assign(0);
+    net.getParam("1_W").get(NDArrayIndex.all(), NDArrayIndex.point(3)).assign(0);
+    Compaction<MultiLayerNetwork> compaction = Compaction.of(net);
+    assertThat(compaction.layers().get(0)).isEqualTo(new Compaction.Width("layer0", 4, left));
+    INDArray input = gaussian(new Random(1), 2, 1, 6, 6);
+    assertThat(values(compaction.network().output(input)))
+        .containsExactly(values(net.output(input)), within(1e-5));
+  }
+
+  @Test
+  void unitsThatDiedUnderTheGroupLasso_go() {
+    MultiLayerNetwork net =
+        attached(
+            net(
+                base(
+                    InertialProx.builder()
+                        .learningRate(0.1)
+                        .regularizer(Regularizers.groupLasso(), 0.03)
+                        .build(),
+                    DataType.FLOAT),
+                hidden().nOut(20).build(),
+                softmax().build()));
+    net.fit(batches(data(200), 100), 150);
+    int dead = SparsityReport.of(net).layers().get(0).deadUnits();
+    assertThat(dead).isPositive();
+    assertThat(Compaction.of(net).network().layerSize(0)).isEqualTo(20 - dead);
+  }
+
+  @Test
+  void anUnknownLayer_keepsItsChannelsAndIsNamed() {
+    MultiLayerNetwork net =
+        net(
+            base(sparse(), DataType.FLOAT),
+            hidden().build(),
+            new ElementWiseMultiplicationLayer.Builder().name("odd").nOut(8).build(),
+            hidden().build(),
+            softmax().build());
+    net.getParam("0_W").getColumn(0).assign(0);
+    net.getParam("2_W").getColumn(0).assign(0);
+    Compaction<MultiLayerNetwork> compaction = Compaction.of(net);
+    assertThat(compaction.layers()).extracting(Compaction.Width::after).containsExactly(8, 7, 3);
+    assertThat(compaction.toString()).contains("layer odd is a ElementWiseMultiplicationLayer");
+  }
+}

@@ -1,0 +1,146 @@
+package org.iprox.export;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.within;
+import static org.iprox.Fixtures.base;
+import static org.iprox.Fixtures.gaussian;
+import static org.iprox.Fixtures.hidden;
+import static org.iprox.Fixtures.init;
+import static org.iprox.Fixtures.net;
+import static org.iprox.Fixtures.softmax;
+import static org.iprox.Fixtures.sparse;
+import static org.iprox.Fixtures.values;
+
+import ai.onnxruntime.OnnxTensor;
+import ai.onnxruntime.OrtEnvironment;
+import ai.onnxruntime.OrtException;
+import ai.onnxruntime.OrtSession;
+import java.io.IOException;
+import java.nio.FloatBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import java.util.Random;
+import java.util.stream.Stream;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
+import net.jqwik.api.ShrinkingMode;
+import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.conf.inputs.InputType;
+import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
+import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
+import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
+import org.deeplearning4j.nn.conf.layers.LSTM;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.PoolingType;
+import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
+import org.deeplearning4j.nn.conf.layers.Subsampling1DLayer;
+import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
+import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
+import org.iprox.zoo.Classifier;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
+import org.nd4j.linalg.activations.Activation;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.factory.Nd4j;
+
+class OnnxTest {
+  private static void assertAgrees(Path file, INDArray input, INDArray expected)
+      throws OrtException {
+    OrtEnvironment runtime = OrtEnvironment.getEnvironment();
+    try (OrtSession session = runtime.createSession(file.toString());
+        OnnxTensor tensor =
+            OnnxTensor.createTensor(
+                runtime, FloatBuffer.wrap(Vec.of(values(input)).floats()), input.shape());
+        OrtSession.Result result =
+            session.run(Map.of(session.getInputNames().iterator().next(), tensor))) {
+      OnnxTensor output = (OnnxTensor) result.get(0);
+      assertThat(output.getInfo().getShape()).isEqualTo(expected.shape());
+      assertThat(Vec.of(output.getFloatBuffer().array()).doubles())
+          .containsExactly(values(expected), within(1e-4));
+    }
+  }
+
+  private static void assertAgrees(Model net, INDArray input) throws IOException, OrtException {
+    Path file = Files.createTempFile("iprox", ".onnx");
+    try {
+      Onnx.write(net, file);
+      assertAgrees(
+          file,
+          input,
+          Network.of(net)
+              .firstOutput(new org.nd4j.linalg.dataset.MultiDataSet(new INDArray[] {input}, null)));
+    } finally {
+      Files.delete(file);
+    }
+  }
+
+  @Property(tries = 100, seed = "2", shrinking = ShrinkingMode.OFF)
+  void randomNetworks_agreeWithDl4j(@ForAll long seed) throws IOException, OrtException {
+    RandomNetworks drawn = new RandomNetworks(seed);
+    assertAgrees(drawn.net, drawn.input);
+  }
+
+  static Stream<List<Layer>> textLayers() {
+    return Stream.of(
+        List.of(new LastTimeStep(new LSTM.Builder().nOut(5).build()), softmax().build()),
+        List.of(
+            new LSTM.Builder().nOut(5).build(),
+            new RnnOutputLayer.Builder().activation(Activation.SOFTMAX).nOut(3).build()),
+        List.of(
+            new Convolution1DLayer.Builder(3).nOut(5).build(),
+            new Subsampling1DLayer.Builder(2, 2).build(),
+            new GlobalPoolingLayer(PoolingType.MAX),
+            softmax().build()));
+  }
+
+  @ParameterizedTest
+  @MethodSource("textLayers")
+  void textNetworks_agreeWithDl4j(List<Layer> layers) throws IOException, OrtException {
+    var list =
+        base(sparse(), DataType.FLOAT)
+            .biasInit(0.2)
+            .list()
+            .layer(new EmbeddingSequenceLayer.Builder().nOut(4).hasBias(true).build());
+    layers.forEach(list::layer);
+    assertAgrees(
+        init(list.setInputType(InputType.recurrent(10, 6)).build()),
+        Nd4j.createFromArray(new float[][] {{1, 9, 0, 3, 3, 2}, {4, 5, 6, 7, 8, 0}}));
+  }
+
+  @Test
+  void aClassifier_takesRawPixelsAndNamesItsClasses(@TempDir Path folder)
+      throws IOException, OrtException {
+    Classifier model = Classifier.load(Path.of("models/lenet5-mnist-sparse.zip"));
+    Path file = folder.resolve("digits.onnx");
+    Onnx.write(model, file);
+    INDArray pixels = gaussian(new Random(1), 2, 1, 28, 28).muli(60).addi(100);
+    assertAgrees(
+        file,
+        pixels,
+        ((MultiLayerNetwork) model.network()).output(pixels.div(255).subi(0.1307).divi(0.3081)));
+    try (OrtSession session = OrtEnvironment.getEnvironment().createSession(file.toString())) {
+      assertThat(session.getMetadata().getCustomMetadata().get("classes"))
+          .startsWith("[\"0\",\"1\"");
+    }
+  }
+
+  @Test
+  void anUnknownLayer_isRefusedByName(@TempDir Path folder) {
+    MultiLayerNetwork net =
+        net(
+            base(sparse(), DataType.FLOAT),
+            hidden().name("odd").hasLayerNorm(true).build(),
+            softmax().build());
+    assertThatThrownBy(() -> Onnx.write(net, folder.resolve("x.onnx")))
+        .hasMessageContaining("layer odd has layer normalization");
+    assertThat(folder).isEmptyDirectory();
+  }
+}
