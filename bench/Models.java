@@ -2,18 +2,27 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.List;
 import java.util.Map;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
+import org.deeplearning4j.nn.conf.graph.ElementWiseVertex;
 import org.deeplearning4j.nn.conf.inputs.InputType;
+import org.deeplearning4j.nn.conf.layers.ActivationLayer;
+import org.deeplearning4j.nn.conf.layers.BatchNormalization;
 import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
+import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
+import org.deeplearning4j.nn.conf.layers.DenseLayer;
 import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.OutputLayer;
 import org.deeplearning4j.nn.conf.layers.PoolingType;
+import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
@@ -25,6 +34,7 @@ import org.deeplearning4j.zoo.model.UNet;
 import org.deeplearning4j.zoo.model.Xception;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.learning.config.Adam;
+import org.nd4j.linalg.learning.config.Nesterovs;
 
 /**
  * Writes the configurations of the manual's other benchmarks into a folder, for {@code iprox
@@ -75,7 +85,20 @@ public final class Models {
                             .activation(Activation.RELU)
                             .build(),
                         new GlobalPoolingLayer(PoolingType.MAX)));
-    for (var model : models.entrySet()) {
+    Map<String, Supplier<Model>> compacted =
+        Map.of(
+            "lenet-wide",
+            () -> lenet(20, 50, 500),
+            "lenet-wide-narrowed",
+            () -> lenet(7, 17, 170),
+            "lenet5-narrowed",
+            () -> lenet(3, 8, 60, 42),
+            "resnet-small",
+            () -> resnet(32),
+            "resnet-small-narrowed",
+            () -> resnet(20));
+    for (var model :
+        Stream.concat(models.entrySet().stream(), compacted.entrySet().stream()).toList()) {
       Files.writeString(
           Files.createDirectories(Path.of(args[0])).resolve(model.getKey() + ".json"),
           json(model.getValue().get()));
@@ -86,6 +109,76 @@ public final class Models {
     return model instanceof ComputationGraph graph
         ? graph.getConfiguration().toJson()
         : ((MultiLayerNetwork) model).getLayerWiseConfigurations().toJson();
+  }
+
+  private static NeuralNetConfiguration.Builder settings() {
+    return new NeuralNetConfiguration.Builder()
+        .seed(1)
+        .updater(new Nesterovs(0.01, 0.9))
+        .activation(Activation.RELU);
+  }
+
+  private static Model lenet(int... widths) {
+    var list = settings().list();
+    for (int i = 0; i < widths.length; i++) {
+      if (i < 2) {
+        list.layer(new ConvolutionLayer.Builder(5, 5).nOut(widths[i]).build())
+            .layer(new SubsamplingLayer.Builder(2, 2).stride(2, 2).build());
+      } else {
+        list.layer(new DenseLayer.Builder().nOut(widths[i]).build());
+      }
+    }
+    return new MultiLayerNetwork(
+        list.layer(tenClasses()).setInputType(InputType.convolutionalFlat(28, 28, 1)).build());
+  }
+
+  private static Layer tenClasses() {
+    return new OutputLayer.Builder().activation(Activation.SOFTMAX).nOut(10).build();
+  }
+
+  /** Two stages, each a convolution of stride 2 and a residual block. */
+  private static Model resnet(int width) {
+    var graph =
+        settings()
+            .activation(Activation.IDENTITY)
+            .convolutionMode(ConvolutionMode.Same)
+            .graphBuilder()
+            .addInputs("in")
+            .setInputTypes(InputType.convolutional(28, 28, 1));
+    String last = "in";
+    for (int stage = 1; stage <= 2; stage++) {
+      for (String part : List.of("down", "inner", "outer")) {
+        String name = part + stage;
+        int stride = part.equals("down") ? 2 : 1;
+        graph
+            .addLayer(
+                name,
+                new ConvolutionLayer.Builder(3, 3)
+                    .stride(stride, stride)
+                    .hasBias(false)
+                    .nOut(stage * width)
+                    .build(),
+                last)
+            .addLayer(name + "norm", new BatchNormalization(), name);
+        last = name + "norm";
+        if (part.equals("outer")) {
+          graph.addVertex(
+              name + "sum",
+              new ElementWiseVertex(ElementWiseVertex.Op.Add),
+              last,
+              "down" + stage + "relu");
+          last = name + "sum";
+        }
+        graph.addLayer(name + "relu", new ActivationLayer(Activation.RELU), last);
+        last = name + "relu";
+      }
+    }
+    return new ComputationGraph(
+        graph
+            .addLayer("pool", new GlobalPoolingLayer(PoolingType.AVG), last)
+            .addLayer("out", tenClasses(), "pool")
+            .setOutputs("out")
+            .build());
   }
 
   private static Model text(Layer... middle) {

@@ -117,9 +117,15 @@ public final class DeadUnits {
   }
 
   private boolean keepOneOfAnEmptyGroup() {
+    // DL4J's separable convolution fails on a single channel.
+    int least =
+        plan.nodes().stream()
+                .anyMatch(node -> node.op() instanceof Op.Linear op && op.isDepthwise())
+            ? 2
+            : 1;
     for (int group = needed.size() - 1; group >= 0; group--) {
-      if (needed.get(group).isEmpty() && groups.groups().get(group).width() > 0) {
-        needed.get(group).set(0);
+      if (needed.get(group).cardinality() < Math.min(least, groups.groups().get(group).width())) {
+        needed.get(group).set(needed.get(group).nextClearBit(0));
         return true;
       }
     }

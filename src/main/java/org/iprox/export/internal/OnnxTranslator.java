@@ -225,8 +225,10 @@ public final class OnnxTranslator {
   }
 
   private String moved(String input, boolean toEnd) {
-    return graph.transposed(
-        input, Dimensions.moved(LongStream.range(0, in.length).toArray(), toEnd));
+    return in.length == 2
+        ? input
+        : graph.transposed(
+            input, Dimensions.moved(LongStream.range(0, in.length).toArray(), toEnd));
   }
 
   private String stored(int offset, long length) {

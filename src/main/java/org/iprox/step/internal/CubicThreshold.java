@@ -104,15 +104,24 @@ final class CubicThreshold {
   private int above(float[] z, int floor) {
     int count = 0;
     for (Scope.Range array : arrays) {
-      for (int i = array.from(), end = array.to(); i < end; i++) {
-        int size = Float.floatToRawIntBits(z[i]) & Integer.MAX_VALUE;
-        places[count] = i;
-        sizes[count] = size;
-        // A branch here would be mispredicted.
-        count += (floor - size) >>> 31;
+      for (int first = array.from(); first < array.to(); first += Long.SIZE) {
+        // A branch for each weight would be mispredicted, so they are first marked in a word.
+        long marks = 0;
+        for (int i = Math.min(first + Long.SIZE, array.to()) - 1; i >= first; i--) {
+          marks = 2 * marks + ((floor - size(z[i])) >>> 31);
+        }
+        for (; marks != 0; marks &= marks - 1) {
+          places[count] = first + Long.numberOfTrailingZeros(marks);
+          sizes[count] = size(z[places[count]]);
+          count++;
+        }
       }
     }
     return count;
+  }
+
+  private static int size(float value) {
+    return Float.floatToRawIntBits(value) & Integer.MAX_VALUE;
   }
 
   /** The size of the given rank, counted from the smallest. */
