@@ -20,6 +20,7 @@
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <dl4j.version>1.0.0-M2.1</dl4j.version>
     <slf4j.version>2.0.17</slf4j.version>
+    <imageio.version>3.13.0</imageio.version>
     <!-- The launcher builds in a folder of its own, so that `mvn verify` cannot change a running program. -->
     <iprox.target>${project.basedir}/target</iprox.target>
     <iprox.test.jvm/>
@@ -38,6 +39,10 @@
     <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native-platform</artifactId><version>${dl4j.version}</version></dependency>
     <dependency><groupId>org.datavec</groupId><artifactId>datavec-api</artifactId><version>${dl4j.version}</version></dependency>
     <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl-platform</artifactId><version>2.5.2-1.5.7</version></dependency>
+    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-jpeg</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
+    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-tiff</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
+    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-webp</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
+    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-pnm</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
     <dependency><groupId>org.jspecify</groupId><artifactId>jspecify</artifactId><version>1.0.0</version></dependency>
     <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-api</artifactId><version>${slf4j.version}</version></dependency>
 
@@ -244,8 +249,16 @@
               <parameter>
                 <excludes>
                   <exclude>*.internal</exclude>
+                  <exclude>*.internal.*</exclude>
                   <exclude>org.iprox.cli</exclude>
                   <exclude>org.iprox.train.Batches#source()</exclude>
+                  <!-- Public only so that other packages of iprox reach them. Each takes or gives an internal type. -->
+                  <exclude>org.iprox.updater.InertialProx#variant()</exclude>
+                  <exclude>org.iprox.updater.InertialProx$Builder#variant(org.iprox.step.internal.Variant)</exclude>
+                  <exclude>org.iprox.data.DataReader#expecting(org.iprox.data.internal.TableCoding)</exclude>
+                  <exclude>org.iprox.data.DataReader#options()</exclude>
+                  <exclude>org.iprox.data.Samples#table()</exclude>
+                  <exclude>org.iprox.data.Samples#withTable(org.iprox.data.internal.Table)</exclude>
                 </excludes>
                 <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
                 <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>

@@ -5,5 +5,5 @@ set "IPROX_JAVA=java"
 if defined JAVA_HOME set "IPROX_JAVA=%JAVA_HOME%\bin\java"
 "%IPROX_JAVA%" -XX:+UseSerialGC -Xmn64m -XX:InitialRAMPercentage=1 -XX:MaxRAMPercentage=75 ^
   --enable-native-access=ALL-UNNAMED -XX:+IgnoreUnrecognizedVMOptions --sun-misc-unsafe-memory-access=allow ^
-  %JAVA_OPTS% -cp "%~dp0lib\*" org.iprox.cli.Main %*
+  --add-exports=java.base/jdk.internal.module=ALL-UNNAMED %JAVA_OPTS% -cp "%~dp0lib\*" org.iprox.cli.Main %*
 exit /b %ERRORLEVEL%

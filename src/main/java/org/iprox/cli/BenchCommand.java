@@ -62,9 +62,10 @@ final class BenchCommand extends Subcommand {
   boolean quick;
 
   @Override
-  List<List<Flag>> flags() {
+  List<Flag.Group> flags() {
     return List.of(
-        List.of(
+        new Flag.Group(
+            "The data",
             Flag.SOURCE,
             new Flag(BATCH, "N", "Samples in a minibatch."),
             new Flag(IMAGE_SHAPE, "CxHxW", "Of the input. Default: found by trying.")),

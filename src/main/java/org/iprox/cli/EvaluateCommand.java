@@ -7,10 +7,13 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.stream.Stream;
+import org.iprox.data.Samples;
+import org.iprox.job.internal.ClassFigures;
 import org.iprox.job.internal.Inputs;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.TestResult;
-import org.iprox.zoo.Classifier;
+import org.iprox.zoo.internal.ModelCard;
+import org.iprox.zoo.internal.Scoring;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -20,8 +23,8 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "evaluate",
     description =
-        "Print a model's accuracy and confusion matrix on the data's test part, or on all of it if"
-            + " it has none.",
+        "Print a model's accuracy and confusion matrix, or RMSE and R², and its speed, on the"
+            + " data's test part, or on all of it if it has none.",
     footer = {"", "Example:", "  iprox evaluate models/lenet5-mnist-sparse.zip --data mnist"})
 final class EvaluateCommand extends Subcommand {
   /** A larger matrix is unreadable, so only its mistakes are listed. */
@@ -38,18 +41,37 @@ final class EvaluateCommand extends Subcommand {
   @Nullable String data;
 
   @Override
-  List<List<Flag>> flags() {
+  List<Flag.Group> flags() {
     return List.of(Flag.READING);
   }
 
   @Override
   void run() {
-    Classifier classifier = loadModel(model);
-    TestResult result =
-        classifier.evaluate(
+    Scoring scoring = Scoring.load(modelFile(model));
+    ModelCard card = scoring.card();
+    Samples samples =
+        scoring.toScore(
             new Inputs(terminal())
-                .reader(givenFlags(), classifier.shape())
-                .readTest(requireNonNull(data)));
+                .reader(givenFlags(), card.shape())
+                .expecting(card.coding())
+                .readTest(requireNonNull(data)),
+            terminal()::line);
+    TestResult result = scoring.score(samples);
+    if (card.isRegression()) {
+      out()
+          .printf(
+              Locale.ROOT,
+              "RMSE: %.4g on %d samples; R² %.4f%n",
+              result.rmse(),
+              result.samples(),
+              result.r2());
+    } else {
+      printClasses(result, card.classes());
+    }
+    out().printf(Locale.ROOT, "%nSpeed: %,.0f samples a second%n", scoring.speed(samples));
+  }
+
+  private void printClasses(TestResult result, List<String> classes) {
     out()
         .printf(
             Locale.ROOT,
@@ -57,7 +79,7 @@ final class EvaluateCommand extends Subcommand {
             100 * result.accuracy(),
             result.samples(),
             result.loss());
-    List<String> classes = classifier.classes();
+
     boolean matrix = classes.size() <= MOST_COLUMNS;
     List<List<Object>> rows = new ArrayList<>();
     rows.add(
@@ -77,6 +99,11 @@ final class EvaluateCommand extends Subcommand {
         rows.add(row);
       }
     }
-    out().print(Tables.text(rows));
+    out()
+        .print(
+            Tables.text(rows)
+                + (matrix
+                    ? "\n" + Tables.text(ClassFigures.table(ClassFigures.of(result, classes)))
+                    : ""));
   }
 }

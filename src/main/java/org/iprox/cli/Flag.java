@@ -11,6 +11,8 @@ import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.ENCODING;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
+import static org.iprox.job.internal.Setting.FEATURES;
+import static org.iprox.job.internal.Setting.IGNORE;
 import static org.iprox.job.internal.Setting.IMAGE_SHAPE;
 import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
@@ -36,7 +38,9 @@ import static org.iprox.job.internal.Setting.SPARSITY;
 import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.STRENGTH;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
+import static org.iprox.job.internal.Setting.TASK;
 import static org.iprox.job.internal.Setting.THREADS;
+import static org.iprox.job.internal.Setting.USE;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
@@ -52,8 +56,9 @@ record Flag(Setting<?> setting, String label, String help) {
   static final Flag RANDOMNESS =
       new Flag(SEED, "N", "Of the initial weights and all else that is random. Default: 1.");
 
-  static final List<Flag> READING =
-      List.of(
+  static final Group READING =
+      new Group(
+          "Reading data",
           new Flag(
               LABEL,
               "COLUMN",
@@ -68,8 +73,8 @@ record Flag(Setting<?> setting, String label, String help) {
               DATA,
               "NAME|PATH",
               "sample (the default), mnist, fashion-mnist, cifar10, or IDX files, CIFAR-10, a"
-                  + " folder of images or a CSV file. For phase-retrieval: random (the default),"
-                  + " phantom, photograph or an image."),
+                  + " folder of images or a table (CSV, ARFF, LIBSVM). For phase-retrieval: random"
+                  + " (the default), phantom, photograph or an image."),
           RANDOMNESS,
           new Flag(EPOCHS, "N", "In all, those before a resume included."),
           new Flag(
@@ -84,7 +89,19 @@ record Flag(Setting<?> setting, String label, String help) {
           new Flag(SPARSITY, "S", "Make this share of the weights exactly zero, such as 0.9."),
           new Flag(
               COMPUTE, "C", "Remove whole units until this share of the multiply-adds is left."),
+          new Flag(FEATURES, "N", "Keep exactly N of a table's columns. For linear and mlp."),
           new Flag(KEEP_ZEROS, "", "Hold the zeros of a sparse MODEL.zip while it trains on."));
+
+  static final List<Flag> TABLES =
+      List.of(
+          new Flag(
+              TASK, "classification|regression", "What the labels are. Default: told from them."),
+          new Flag(
+              USE,
+              "COLUMNS",
+              "Features that would be left out as identifiers, dates or text; with commas"
+                  + " between."),
+          new Flag(IGNORE, "COLUMNS", "Columns to leave out; with commas between."));
 
   static final List<Flag> STEP =
       List.of(
@@ -122,8 +139,8 @@ record Flag(Setting<?> setting, String label, String help) {
           new Flag(
               MODE,
               "auto|async|sync",
-              "auto allows as much staleness as is harmless. It is the default unless --workers,"
-                  + " --delay or --master is given; then async is."),
+              "auto allows as much staleness as is harmless. It is the default unless --workers or"
+                  + " --delay is given; then async is."),
           new Flag(
               DELAY,
               "N",
@@ -173,5 +190,23 @@ record Flag(Setting<?> setting, String label, String help) {
           .build();
     }
     return option.type(setting.type().isEnum() ? String.class : setting.type()).build();
+  }
+
+  /** Flags that --help shows under one heading. */
+  record Group(String heading, List<Flag> flags) {
+    Group(String heading, Flag... flags) {
+      this(heading, List.of(flags));
+    }
+
+    CommandLine.Model.ArgGroupSpec spec(int order) {
+      var group =
+          CommandLine.Model.ArgGroupSpec.builder()
+              .heading("%n" + heading + ":%n")
+              .validate(false)
+              .exclusive(false)
+              .order(order);
+      flags.forEach(flag -> group.addArg(flag.option()));
+      return group.build();
+    }
   }
 }

@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Collectors;
 import org.iprox.report.internal.Fonts;
 import org.iprox.train.TrainingException;
 import picocli.CommandLine;
@@ -21,7 +22,7 @@ import picocli.CommandLine.Command;
     versionProvider = Main.Version.class,
     scope = CommandLine.ScopeType.INHERIT,
     sortOptions = false,
-    usageHelpWidth = 100,
+    usageHelpWidth = 80,
     description = "Trains DL4J networks to exact zeros, asynchronously and fast.",
     subcommands = {
       TrainCommand.class,
@@ -36,8 +37,8 @@ import picocli.CommandLine.Command;
     footer = {
       "",
       "Examples:",
-      "  iprox train",
-      "  iprox train lenet5 --data mnist --l1 1e-3 --lr 0.01 --out runs/sparse",
+      "  iprox train --sparsity 0.9",
+      "  iprox train lenet5 --data mnist --sparsity 0.95 --out runs/sparse",
       "  iprox predict runs/sparse digit.png",
       "  iprox train --help",
       "",
@@ -114,12 +115,7 @@ public final class Main {
           .setExecutionExceptionHandler((e, line, parsed) -> fail(err, e))
           .execute(args);
     } catch (OutOfMemoryError e) {
-      return fail(
-          err,
-          "Out of memory ("
-              + e.getMessage()
-              + "). Use fewer workers or smaller batches, or set JAVA_OPTS=-Xmx...",
-          FAILED);
+      return outOfMemory(err, e);
     } finally {
       out.flush();
       err.flush();
@@ -129,10 +125,26 @@ public final class Main {
   private static CommandLine commands() {
     CommandLine root = new CommandLine(new Main());
     for (CommandLine command : root.getSubcommands().values()) {
-      command.<Subcommand>getCommand().flags().stream()
-          .flatMap(List::stream)
-          .map(Flag::option)
-          .forEach(command.getCommandSpec()::addOption);
+      List<Flag.Group> groups = command.<Subcommand>getCommand().flags();
+      for (int order = 0; order < groups.size(); order++) {
+        command.getCommandSpec().addArgGroup(groups.get(order).spec(order));
+      }
+      if (!groups.isEmpty()) {
+        command
+            .getCommandSpec()
+            .usageMessage()
+            .customSynopsis(
+                "iprox "
+                    + command.getCommandName()
+                    + command.getCommandSpec().positionalParameters().stream()
+                        .map(
+                            word ->
+                                word.required()
+                                    ? " " + word.paramLabel()
+                                    : " [" + word.paramLabel() + "]")
+                        .collect(Collectors.joining())
+                    + " [OPTIONS]");
+      }
     }
     return root;
   }
@@ -141,11 +153,30 @@ public final class Main {
     if (System.getenv("IPROX_DEBUG") != null) {
       e.printStackTrace(err);
     }
+    for (Throwable cause = e; cause != null; cause = cause.getCause()) {
+      if (cause instanceof OutOfMemoryError exhausted) {
+        return outOfMemory(err, exhausted);
+      }
+    }
     boolean explained = e instanceof IllegalArgumentException || e instanceof TrainingException;
     return fail(
         err,
         explained ? String.valueOf(e.getMessage()) : e.toString(),
         e instanceof IllegalArgumentException ? BAD_INPUT : FAILED);
+  }
+
+  private static int outOfMemory(PrintWriter err, OutOfMemoryError e) {
+    long megabytes = Runtime.getRuntime().maxMemory() >> 20;
+    return fail(
+        err,
+        "Out of memory ("
+            + e.getMessage()
+            + "). Java's limit is "
+            + megabytes
+            + " MB. Raise it, as with JAVA_OPTS=-Xmx"
+            + 2 * megabytes
+            + "m, or use fewer workers or smaller batches.",
+        FAILED);
   }
 
   private static int fail(PrintWriter err, String message, int status) {

@@ -6,7 +6,7 @@ import java.util.List;
 import org.iprox.data.DataReader;
 import org.iprox.job.internal.Inputs;
 import org.iprox.report.internal.Tables;
-import org.iprox.zoo.Classifier;
+import org.iprox.zoo.internal.Scoring;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Parameters;
@@ -14,7 +14,9 @@ import picocli.CommandLine.Parameters;
 /** Labels new inputs. */
 @Command(
     name = "predict",
-    description = "Label images and CSV rows. Prints CSV: source, label, probability.",
+    description =
+        "Label images and a table's rows. Prints CSV: source, label, probability, and the table's"
+            + " identifiers.",
     footer = {"", "Example:", "  iprox predict runs/photos new/ one.jpg > labels.csv"})
 final class PredictCommand extends Subcommand {
   @Parameters(index = "0", paramLabel = "MODEL", description = "A model.zip, or its run folder.")
@@ -28,26 +30,39 @@ final class PredictCommand extends Subcommand {
   List<Path> inputs = new ArrayList<>();
 
   @Override
-  List<List<Flag>> flags() {
+  List<Flag.Group> flags() {
     return List.of(Flag.READING);
   }
 
   @Override
   void run() {
-    Classifier classifier = loadModel(model);
+    Scoring scoring = Scoring.load(modelFile(model));
     DataReader reader = new Inputs(terminal()).reader(givenFlags(), List.of());
-    List<List<Object>> rows = new ArrayList<>(List.of(List.of("source", "label", "probability")));
-    for (Path input : inputs) {
-      classifier
-          .predict(input, reader)
-          .forEach(
-              prediction ->
-                  rows.add(
-                      List.of(
-                          prediction.source(),
-                          prediction.label(),
-                          (float) prediction.probability())));
+    List<Scoring.Answers> files =
+        inputs.stream().map(input -> scoring.answer(input, reader)).toList();
+    List<String> identifiers =
+        files.stream().flatMap(file -> file.identifiers().keySet().stream()).distinct().toList();
+    boolean regression = scoring.card().isRegression();
+    List<Object> header =
+        new ArrayList<>(
+            regression
+                ? List.of("source", "prediction")
+                : List.of(
+                    "source", "label", scoring.givesProbabilities() ? "probability" : "score"));
+    header.addAll(identifiers);
+    out().print(Tables.csv(List.of(header)));
+    for (Scoring.Answers file : files) {
+      for (int i = 0; i < file.rows().size(); i++) {
+        Scoring.Answer answer = file.rows().get(i);
+        List<Object> row =
+            new ArrayList<>(
+                regression ? List.of(answer.source()) : List.of(answer.source(), answer.label()));
+        row.add((float) answer.value());
+        for (String name : identifiers) {
+          row.add(file.identifiers().containsKey(name) ? file.identifiers().get(name).get(i) : "");
+        }
+        out().print(Tables.csv(List.of(row)));
+      }
     }
-    out().print(Tables.csv(rows));
   }
 }

@@ -50,9 +50,10 @@ final class ReproduceCommand extends Subcommand {
   @Nullable String only;
 
   @Override
-  List<List<Flag>> flags() {
+  List<Flag.Group> flags() {
     return List.of(
-        List.of(
+        new Flag.Group(
+            "The runs",
             new Flag(DATA, "NAME|PATH", "As for train. Default: the paper's data set."),
             new Flag(EPOCHS, "N", "Of each job."),
             Flag.SAMPLES,

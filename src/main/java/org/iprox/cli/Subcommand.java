@@ -10,7 +10,6 @@ import java.util.List;
 import java.util.concurrent.Callable;
 import org.iprox.job.internal.JobSettings;
 import org.iprox.job.internal.Setting;
-import org.iprox.zoo.Classifier;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 
@@ -39,7 +38,7 @@ abstract class Subcommand implements Callable<Integer> {
   }
 
   /** The flags of the settings that this command takes, in groups. */
-  List<List<Flag>> flags() {
+  List<Flag.Group> flags() {
     return List.of();
   }
 
@@ -57,9 +56,5 @@ abstract class Subcommand implements Callable<Integer> {
   /** Takes a run folder for the model in it. */
   static Path modelFile(@Nullable Path path) {
     return Files.isDirectory(requireNonNull(path)) ? path.resolve("model.zip") : path;
-  }
-
-  static Classifier loadModel(@Nullable Path path) {
-    return Classifier.load(modelFile(path));
   }
 }

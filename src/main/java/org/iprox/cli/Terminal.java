@@ -1,12 +1,15 @@
 package org.iprox.cli;
 
 import java.io.PrintWriter;
+import java.time.Duration;
+import java.util.Locale;
 import org.iprox.job.internal.Console;
 import org.iprox.report.internal.Tables;
 
-/** Standard error: a progress bar on a terminal, and plain lines anywhere. */
+/** Standard error: one progress bar on a terminal, and plain lines anywhere. */
 final class Terminal implements Console {
-  private static final int BAR = 30;
+  private static final int COLUMNS = 79;
+  private static final int BAR = 16;
   private static final long REDRAW_NANOS = 100_000_000;
   private static final String ERASE_LINE = "\r\u001b[K";
 
@@ -15,6 +18,9 @@ final class Terminal implements Console {
 
   private final PrintWriter err;
   private long drawn = System.nanoTime();
+  private long began;
+  private long doneAtFirst;
+  private long lastDone = Long.MAX_VALUE;
 
   Terminal(PrintWriter err) {
     this.err = err;
@@ -26,20 +32,56 @@ final class Terminal implements Console {
   }
 
   @Override
+  public void logLine(String text) {
+    if (!interactive) {
+      line(text);
+    }
+  }
+
+  @Override
   public synchronized void progress(String label, long done, long total) {
-    if (interactive && total > 0 && System.nanoTime() - drawn > REDRAW_NANOS) {
-      drawn = System.nanoTime();
-      int filled = (int) Math.min(BAR, BAR * done / total);
+    if (!interactive || total <= 0) {
+      return;
+    }
+    long now = System.nanoTime();
+    if (done < lastDone) {
+      began = now;
+      doneAtFirst = done;
+    }
+    lastDone = done < total ? done : Long.MAX_VALUE;
+    if (done >= total) {
+      err.print(ERASE_LINE);
+      err.flush();
+    } else if (now - drawn > REDRAW_NANOS && done > doneAtFirst) {
+      drawn = now;
+      // The cursor goes back, so that a logged warning overwrites the bar.
       err.print(
           ERASE_LINE
-              + label
-              + " ["
-              + "#".repeat(filled)
-              + "-".repeat(BAR - filled)
-              + "] "
-              + Math.min(100, 100 * done / total)
-              + "%");
+              + bar(
+                  label,
+                  (double) done / (double) total,
+                  Duration.ofNanos(now - began)
+                      .dividedBy(done - doneAtFirst)
+                      .multipliedBy(total - done))
+              + "\r");
       err.flush();
     }
+  }
+
+  static String bar(String label, double share, Duration left) {
+    int filled = (int) (BAR * share);
+    String line =
+        String.format(
+            Locale.ROOT,
+            "[%s%s] %2d%%  %s:%02d left  %s",
+            "#".repeat(filled),
+            "-".repeat(BAR - filled),
+            (int) (100 * share),
+            left.toHours() > 0
+                ? String.format(Locale.ROOT, "%d:%02d", left.toHours(), left.toMinutesPart())
+                : left.toMinutes(),
+            left.toSecondsPart(),
+            Tables.printable(label));
+    return line.substring(0, Math.min(COLUMNS, line.length()));
   }
 }

@@ -1,6 +1,5 @@
 package org.iprox.cli;
 
-import static java.util.Objects.requireNonNull;
 import static org.iprox.job.internal.Setting.DATA;
 import static org.iprox.job.internal.Setting.MODEL;
 
@@ -13,14 +12,12 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
-import java.util.stream.Stream;
 import org.iprox.data.internal.NamedData;
 import org.iprox.internal.Checks;
 import org.iprox.internal.FolderLock;
 import org.iprox.job.internal.Inputs;
 import org.iprox.job.internal.Job;
 import org.iprox.job.internal.JobSettings;
-import org.iprox.report.internal.Tables;
 import org.iprox.train.TrainingException;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -33,13 +30,14 @@ import picocli.CommandLine.Parameters;
     description = {
       "Train a model, and write a run folder with model.zip, history.csv, report.html and"
           + " summary.json.",
-      "A named model has its published settings, but few epochs."
+      "Settings that you leave open are chosen for you."
     },
     footer = {
       "",
       "Examples:",
-      "  iprox train lenet5 --data mnist --epochs 5 --workers 2",
-      "  iprox train my-net.json --data photos/ --lr 0.01 --l1 1e-3 --out runs/photos",
+      "  iprox train --sparsity 0.9",
+      "  iprox train my-net.zip --data photos/ --compute 0.4 --out runs/photos",
+      "  iprox train --data table.csv --features 5",
       "  iprox train phase-retrieval --data phantom --epochs 100",
       "  iprox train --out runs/photos --resume --epochs 20"
     })
@@ -50,8 +48,8 @@ final class TrainCommand extends Subcommand {
       arity = "0..1",
       paramLabel = "MODEL",
       description =
-          "lenet5 (the default), allcnn, bilinear, phase-retrieval, or your own DL4J MODEL.json or"
-              + " MODEL.zip.")
+          "linear (the default for a table), mlp, lenet5 (the default for images), allcnn,"
+              + " bilinear, phase-retrieval, or your own DL4J MODEL.json or MODEL.zip.")
   @Nullable String model;
 
   @Option(
@@ -64,8 +62,15 @@ final class TrainCommand extends Subcommand {
   boolean resume;
 
   @Override
-  List<List<Flag>> flags() {
-    return List.of(Flag.RUN, Flag.TARGETS, Flag.STEP, Flag.COMPUTING, Flag.READING, Flag.RARE);
+  List<Flag.Group> flags() {
+    return List.of(
+        new Flag.Group("Common", Flag.RUN),
+        new Flag.Group("Targets", Flag.TARGETS),
+        new Flag.Group("Tables", Flag.TABLES),
+        Flag.READING,
+        new Flag.Group("The step", Flag.STEP),
+        new Flag.Group("Workers", Flag.COMPUTING),
+        new Flag.Group("Rarely needed", Flag.RARE));
   }
 
   static boolean isRunning() {
@@ -82,7 +87,8 @@ final class TrainCommand extends Subcommand {
               MODEL,
               absolute(
                   model,
-                  Set.of("lenet5", "allcnn", "bilinear", "phase-retrieval").contains(model)));
+                  Set.of("linear", "mlp", "lenet5", "allcnn", "bilinear", "phase-retrieval")
+                      .contains(model)));
     }
     if (given.has(DATA)) {
       String data = given.get(DATA);
@@ -98,24 +104,15 @@ final class TrainCommand extends Subcommand {
     running = true;
     try {
       Map<String, Object> summary = Job.run(given, out, resume, new Inputs(terminal())).summary();
-      List<List<Object>> rows =
-          Stream.of(
-                  "testAccuracy",
-                  "distance",
-                  "objective",
-                  "sparsity",
-                  "bestEpoch",
-                  "meanStaleness",
-                  "samplesPerSecond",
-                  "engine")
-              .filter(summary::containsKey)
-              .map(name -> List.of(name, requireNonNull(summary.get(name))))
-              .toList();
-      out().print(Tables.text(rows));
-      out().println("Saved in " + Tables.printable(out.toString()));
+      out().print(Ending.of(summary, out));
     } catch (TrainingException e) {
       if (e.getCause() instanceof InterruptedException) {
-        terminal().line("Saved a checkpoint. To go on: iprox train --resume --out " + quoted(out));
+        terminal()
+            .line(
+                "Saved a checkpoint. To go on: "
+                    + Ending.command()
+                    + " train --resume --out "
+                    + Ending.quoted(out));
       }
       throw e;
     } catch (IllegalArgumentException e) {
@@ -147,11 +144,5 @@ final class TrainCommand extends Subcommand {
             runs + " cannot be written. Choose a folder with --out.");
       }
     }
-  }
-
-  private static String quoted(Path path) {
-    return path.toString().matches("[\\w./]+[\\w./-]*")
-        ? path.toString()
-        : "'" + path.toString().replace("'", "'\\''") + "'";
   }
 }

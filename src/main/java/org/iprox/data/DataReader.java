@@ -1,5 +1,7 @@
 package org.iprox.data;
 
+import static java.util.Objects.requireNonNull;
+
 import java.net.URI;
 import java.nio.charset.Charset;
 import java.nio.file.Files;
@@ -12,12 +14,16 @@ import java.util.Objects;
 import java.util.Set;
 import java.util.TreeSet;
 import java.util.function.Consumer;
-import org.iprox.data.internal.CsvReader;
+import org.iprox.data.internal.CodingLearner;
 import org.iprox.data.internal.Formats;
 import org.iprox.data.internal.ImageFile;
 import org.iprox.data.internal.NamedData;
 import org.iprox.data.internal.ReadOptions;
+import org.iprox.data.internal.Sheet;
 import org.iprox.data.internal.Table;
+import org.iprox.data.internal.TableCoding;
+import org.iprox.data.internal.TableFiles;
+import org.iprox.data.internal.TableOptions;
 import org.iprox.internal.Checks;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.LoggerFactory;
@@ -65,7 +71,28 @@ public final class DataReader {
   public Samples readTest(String nameOrPath) {
     Table.Split split = tables(nameOrPath);
     Table table = Objects.requireNonNullElse(split.test(), split.train());
-    return Samples.of(table, classes(table));
+    TableCoding expected = options.table().expected();
+    Sheet sheet = table.sheet();
+    return Samples.of(
+        sheet == null
+            ? table
+            : table.coded(
+                expected != null ? expected : CodingLearner.learn(sheet, sheet, options),
+                options.notes()),
+        classes(table));
+  }
+
+  /**
+   * Returns a reader that takes tables as a model's were taken. Like all that is internal, it is
+   * not for programs.
+   */
+  public DataReader expecting(TableCoding coding) {
+    return new DataReader(options.expecting(coding), seed);
+  }
+
+  /** Returns what the builder was told. Like all that is internal, it is not for programs. */
+  public ReadOptions options() {
+    return options;
   }
 
   /**
@@ -90,10 +117,15 @@ public final class DataReader {
         throw new InvalidDataException(path, "it holds no images");
       }
     } else {
-      Table table =
-          CsvReader.withFeatures(path, shape.stream().reduce(1, Math::multiplyExact), options)
-              .inColumnOrder(columns);
-      table.rows().forEach(row -> inputs.put(path + ":" + (inputs.size() + 1), row.values()));
+      int width = shape.stream().reduce(1, Math::multiplyExact);
+      TableFiles.unlabelled(
+              path,
+              Objects.requireNonNullElseGet(
+                  options.table().expected(),
+                  () -> TableCoding.ofNumbers(columns, width, input -> Double.NaN)),
+              options)
+          .rows()
+          .forEach(row -> inputs.put(path + ":" + (inputs.size() + 1), row.values()));
     }
     return inputs;
   }
@@ -112,10 +144,22 @@ public final class DataReader {
           "all its samples have the one label '" + tables.train().labels().get(0) + "'");
     }
     Samples train = Samples.of(tables.train(), classes);
-    Table test = tables.test();
-    if (test == null) {
-      return holdOut(train);
+    DataSplit parts =
+        tables.test() == null
+            ? holdOut(train)
+            : new DataSplit(train, Samples.of(tables.test(), classes));
+    Sheet whole = train.table().sheet();
+    if (whole != null) {
+      TableCoding coding =
+          Objects.requireNonNullElseGet(
+              options.table().expected(),
+              () ->
+                  CodingLearner.learn(
+                      whole, requireNonNull(parts.train().table().sheet()), options));
+      return parts.map(
+          samples -> samples.withTable(samples.table().coded(coding, options.notes())));
     }
+    Samples test = parts.test();
     if (!test.shape().equals(train.shape())) {
       throw new InvalidDataException(
           test.origin(),
@@ -124,11 +168,11 @@ public final class DataReader {
               + ", but the training samples have "
               + train.shape());
     }
-    return new DataSplit(train, Samples.of(test.inColumnOrder(train.columns()), classes));
+    return parts;
   }
 
   private static List<String> classes(Table table) {
-    if (!table.classes().isEmpty()) {
+    if (!table.classes().isEmpty() || table.isRegression()) {
       return table.classes();
     }
     Set<String> names = new TreeSet<>(table.labels());
@@ -169,6 +213,9 @@ public final class DataReader {
   public static final class Builder {
     private long seed;
     private @Nullable String labelColumn;
+    private @Nullable Task task;
+    private List<String> used = List.of();
+    private List<String> ignored = List.of();
     private @Nullable Charset encoding;
     private @Nullable URI mirror;
     private List<Integer> imageShape = List.of();
@@ -254,10 +301,47 @@ public final class DataReader {
       return this;
     }
 
+    /**
+     * Says whether a table's labels are classes or numbers to predict. By default text and a few
+     * whole numbers are classes.
+     *
+     * @throws NullPointerException if it is null
+     */
+    public Builder task(Task value) {
+      task = Checks.notNull(value, "task");
+      return this;
+    }
+
+    /**
+     * Makes these columns features, though they look like identifiers, dates or free text. By
+     * default such are left out, with a note. A column with any text is then taken for categories.
+     * Reading refuses a name that is not there.
+     */
+    public Builder useColumns(String... names) {
+      used = List.of(names);
+      return this;
+    }
+
+    /**
+     * Leaves these columns out. By default there are none. Reading refuses a name that is not
+     * there.
+     */
+    public Builder ignoreColumns(String... names) {
+      ignored = List.of(names);
+      return this;
+    }
+
     /** Returns the reader. */
     public DataReader build() {
       return new DataReader(
-          new ReadOptions(labelColumn, encoding, mirror, imageShape, notes, downloads::onProgress),
+          new ReadOptions(
+              new TableOptions(
+                  labelColumn, task == null ? null : task == Task.REGRESSION, used, ignored, null),
+              encoding,
+              mirror,
+              imageShape,
+              notes,
+              downloads::onProgress),
           seed);
     }
   }

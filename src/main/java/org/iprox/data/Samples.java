@@ -14,8 +14,10 @@ import java.util.stream.IntStream;
 import org.iprox.data.internal.Holdout;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
+import org.iprox.data.internal.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
+import org.iprox.internal.Vec;
 import org.iprox.train.Batches;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 
@@ -38,6 +40,7 @@ public final class Samples implements Serializable {
   private final int[] labels;
   private final Normalization normalization;
   private final EnumSet<Form> form;
+  private final Normalization targetScale;
 
   /** How samples are presented to a model. */
   private enum Form {
@@ -46,8 +49,14 @@ public final class Samples implements Serializable {
     BINARY
   }
 
-  private Samples(Table table, int[] labels, Normalization normalization, EnumSet<Form> form) {
+  private Samples(
+      Table table,
+      int[] labels,
+      Normalization normalization,
+      EnumSet<Form> form,
+      Normalization targetScale) {
     this.table = table;
+    this.targetScale = targetScale;
     this.labels = labels;
     this.normalization = normalization;
     this.form = form;
@@ -56,14 +65,14 @@ public final class Samples implements Serializable {
   private Samples with(Form added) {
     EnumSet<Form> extended = EnumSet.copyOf(form);
     extended.add(added);
-    return new Samples(table, labels, normalization, extended);
+    return new Samples(table, labels, normalization, extended, targetScale);
   }
 
   static Samples of(Table table, List<String> classes) {
     Map<String, Integer> indices = new HashMap<>();
     classes.forEach(name -> indices.put(name, indices.size()));
     int[] labels = new int[table.rows().size()];
-    for (int i = 0; i < labels.length; i++) {
+    for (int i = 0; i < labels.length && !table.isRegression(); i++) {
       Integer index = indices.get(table.labels().get(i));
       if (index == null) {
         throw new InvalidDataException(
@@ -82,7 +91,8 @@ public final class Samples implements Serializable {
         table.withClasses(table.labels(), classes),
         labels,
         Normalization.NONE,
-        EnumSet.noneOf(Form.class));
+        EnumSet.noneOf(Form.class),
+        Normalization.NONE);
   }
 
   /** Returns the number of samples. */
@@ -121,6 +131,41 @@ public final class Samples implements Serializable {
   /** Returns a sample's class, as an index into {@link #classes}. */
   public int label(int index) {
     return labels[index];
+  }
+
+  /**
+   * Returns whether the labels are classes or numbers to predict. For numbers there are no {@link
+   * #classes}.
+   */
+  public Task task() {
+    return table.isRegression() ? Task.REGRESSION : Task.CLASSIFICATION;
+  }
+
+  /** Returns a sample's number to predict in its own units, or else its {@link #label}. */
+  public double target(int index) {
+    return table.isRegression() ? Double.parseDouble(table.labels().get(index)) : labels[index];
+  }
+
+  /**
+   * Returns these samples with their numbers to predict given to the model under this
+   * normalization.
+   */
+  public Samples targetsNormalized(Normalization value) {
+    Checks.that(value.groups() == 1, "the number of means", "1 for the targets", value.groups());
+    return new Samples(table, labels, normalization, form, value);
+  }
+
+  /** Returns the rows as they were read. Like all that is internal, it is not for programs. */
+  public Table table() {
+    return table;
+  }
+
+  /**
+   * Returns the same samples with other features. Like all that is internal, it is not for
+   * programs.
+   */
+  public Samples withTable(Table recoded) {
+    return new Samples(recoded, labels, normalization, form, targetScale);
   }
 
   /** Returns a sample's normalised values, channel by channel and row by row. */
@@ -172,7 +217,7 @@ public final class Samples implements Serializable {
         "the number of means",
         "a divisor of " + width(),
         value.groups());
-    return new Samples(table, labels, value, form);
+    return new Samples(table, labels, value, form, targetScale);
   }
 
   /**
@@ -205,7 +250,8 @@ public final class Samples implements Serializable {
         table.withClasses(Arrays.stream(labels).mapToObj(classes::get).toList(), classes),
         labels,
         normalization,
-        form);
+        form,
+        targetScale);
   }
 
   /**
@@ -224,31 +270,34 @@ public final class Samples implements Serializable {
       throw new InvalidDataException(
           origin(), "its samples have the shape " + shape() + ", but the model takes " + shape);
     }
-    return new Samples(
-        new Table(origin(), table.rows(), List.copyOf(shape), table.labels(), classes(), columns()),
-        labels,
-        normalization,
-        form);
+    return withTable(table.withShape(shape));
   }
 
   /** Returns these samples with classes, and named columns, matched by name to those of a model. */
   public Samples matched(List<String> classes, List<String> columns) {
-    Samples matched = of(table.inColumnOrder(columns), classes);
-    return new Samples(matched.table, matched.labels, normalization, form);
+    boolean reordered = !columns.isEmpty() && !columns().isEmpty() && !columns.equals(columns());
+    Samples matched =
+        of(
+            reordered
+                ? table
+                    .coded(
+                        TableCoding.ofNumbers(columns, columns.size(), input -> Double.NaN),
+                        note -> {})
+                    .withShape(shape())
+                : table,
+            classes);
+    return new Samples(matched.table, matched.labels, normalization, form, targetScale);
   }
 
   /** Returns the samples at these indices, in this order. */
   public Samples select(int... indices) {
-    Table part =
-        new Table(
-            origin(),
-            Arrays.stream(indices).mapToObj(table.rows()::get).toList(),
-            shape(),
-            Arrays.stream(indices).mapToObj(table.labels()::get).toList(),
-            classes(),
-            columns());
+    Table part = table.select(indices);
     return new Samples(
-        part, Arrays.stream(indices).map(index -> labels[index]).toArray(), normalization, form);
+        part,
+        Arrays.stream(indices).map(index -> labels[index]).toArray(),
+        normalization,
+        form,
+        targetScale);
   }
 
   /**
@@ -280,11 +329,16 @@ public final class Samples implements Serializable {
 
   @Override
   public String toString() {
-    return size() + " samples of shape " + shape() + " in " + classes().size() + " classes";
+    return size()
+        + " samples of shape "
+        + shape()
+        + (table.isRegression()
+            ? ", with a number to predict"
+            : " in " + classes().size() + " classes");
   }
 
   int width() {
-    return table.rows().get(0).length();
+    return shape().stream().reduce(1, Math::multiplyExact);
   }
 
   /** The samples' normalised values, one after another. With a seed they may be augmented. */
@@ -309,6 +363,15 @@ public final class Samples implements Serializable {
 
   /** What a model should give for these samples, one after another. */
   float[] targets(int[] indices) {
+    if (table.isRegression()) {
+      double mean = targetScale.means()[0];
+      double divisor = targetScale.divisors()[0];
+      return Vec.of(
+              Arrays.stream(indices)
+                  .mapToDouble(index -> (target(index) - mean) / divisor)
+                  .toArray())
+          .floats();
+    }
     boolean binary = form.contains(Form.BINARY);
     int outputs = binary ? 1 : classes().size();
     float[] targets = new float[indices.length * outputs];

@@ -63,7 +63,7 @@ final class SamplesIterator implements DataSetIterator {
 
   @Override
   public int totalOutcomes() {
-    return samples.classes().size();
+    return Math.max(1, samples.classes().size());
   }
 
   @Override

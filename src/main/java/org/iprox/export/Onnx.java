@@ -36,7 +36,8 @@ public final class Onnx {
 
   /**
    * Writes a classifier. The file takes raw values, since the normalization is part of its graph.
-   * Its metadata has the names of the classes, as a JSON array under {@code classes}.
+   * Its metadata has the names of the classes, as a JSON array under {@code classes}, and under
+   * {@code card} how a table's columns become its inputs.
    *
    * @throws IllegalArgumentException naming each layer that cannot be written
    */
@@ -44,7 +45,12 @@ public final class Onnx {
 
     write(
         new OnnxTranslator(Network.of(model.network()), model.normalization())
-            .translate(Map.of("classes", new ObjectMapper().writeValueAsString(model.classes()))),
+            .translate(
+                Map.of(
+                    "classes",
+                    new ObjectMapper().writeValueAsString(model.classes()),
+                    "card",
+                    model.card())),
         file);
   }
 

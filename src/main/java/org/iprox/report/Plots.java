@@ -56,8 +56,10 @@ public final class Plots {
     return new Page(title)
         .warnings(result.warnings())
         .charts(RunCharts.of(result))
-        .facts("Settings", settings)
-        .table("History", Tables.history(result.history()))
+        .heading("Settings")
+        .facts(settings)
+        .heading("History")
+        .table(Tables.history(result.history()))
         .toString();
   }
 }

@@ -33,6 +33,22 @@ public final class TestResult {
     return scorer.accuracy();
   }
 
+  /**
+   * Returns the root mean square of the first output's error, or NaN under masks or for an
+   * objective.
+   */
+  public double rmse() {
+    return scorer.errors().rmse();
+  }
+
+  /**
+   * Returns the share of the labels' variance that the first output explains, or NaN as for {@link
+   * #rmse}.
+   */
+  public double r2() {
+    return scorer.errors().r2();
+  }
+
   /** Returns the number of classes, or 0 if the labels are not classes. */
   public int classes() {
     return scorer.classes();

@@ -1,26 +1,23 @@
 package org.iprox.zoo;
 
-import static java.util.Objects.requireNonNull;
-
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
-import java.util.stream.IntStream;
+import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.data.DataReader;
-import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.internal.Network;
-import org.iprox.internal.Vec;
-import org.iprox.train.AsyncTrainer;
 import org.iprox.train.TestResult;
-import org.iprox.zoo.internal.Fitting;
 import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.ModelFile;
+import org.iprox.zoo.internal.Scoring;
+import org.iprox.zoo.internal.TrainedRows;
 import org.iprox.zoo.internal.Updaters;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
  * A network with what it takes to use it: the input's shape and normalization, and the classes'
@@ -34,7 +31,7 @@ import org.iprox.zoo.internal.Updaters;
  * }</pre>
  */
 public final class Classifier {
-  private static final int BATCH = 100;
+  private static final Logger LOG = LoggerFactory.getLogger(Classifier.class);
 
   private final Network network;
   private final ModelCard card;
@@ -45,7 +42,10 @@ public final class Classifier {
     card.describe(network);
   }
 
-  /** One sample's most probable class. {@code source} names the file and, in a table, the row. */
+  /**
+   * One sample's most probable class, or for a regression its number as text. {@code source} names
+   * the file and, in a table, the row. The probability is NaN if the network gives none.
+   */
   public record Prediction(String source, String label, double probability) {}
 
   /**
@@ -53,18 +53,14 @@ public final class Classifier {
    * on.
    */
   public static Classifier of(Model network, Samples trainedOn) {
-    return new Classifier(Network.of(network), ModelCard.of(trainedOn));
+    return new Classifier(
+        Network.of(network), ModelCard.of(trainedOn).withTrainedRows(TrainedRows.of(trainedOn)));
   }
 
   /** Opens what {@link #save} or {@link #export} wrote. */
   public static Classifier load(Path file) {
-    ModelFile.Content content = ModelFile.read(file);
-    if (content.card() == null) {
-      throw new InvalidDataException(
-          file,
-          "this DL4J model does not say its input shape and classes, as one that iprox saved does");
-    }
-    return new Classifier(content.network(), content.card());
+    Scoring loaded = Scoring.load(file);
+    return new Classifier(loaded.network(), loaded.card());
   }
 
   /** Saves the network with its updater and that updater's state. Opening it needs iprox. */
@@ -74,7 +70,7 @@ public final class Classifier {
 
   /** Saves a model that predicts the same in DL4J without iprox. Its updater is plain SGD. */
   public void export(Path file) throws IOException {
-    ModelFile.write(Updaters.withoutIprox(network), card, false, file);
+    ModelFile.write(Updaters.withoutIprox(network), card.withTrainedRows(""), false, file);
   }
 
   /** Returns the MultiLayerNetwork or ComputationGraph itself. */
@@ -105,11 +101,22 @@ public final class Classifier {
     return card.normalization();
   }
 
-  /** Scores raw samples, whose classes are matched to the model's by name. */
+  /**
+   * Scores raw samples, whose classes and columns are matched to the model's by name. Samples that
+   * the model was trained on are left out, unless all are such; the log says so, and warns of input
+   * on another scale.
+   */
   public TestResult evaluate(Samples raw) {
-    return AsyncTrainer.builder(network.model())
-        .build()
-        .evaluate(Fitting.toOutputs(network, card.prepare(raw)).batches(BATCH));
+    Scoring scoring = new Scoring(network, card);
+    return scoring.score(scoring.toScore(raw, LOG::warn));
+  }
+
+  /**
+   * Returns the model card as JSON: the shape, the classes, the normalization, and how a table's
+   * columns become inputs.
+   */
+  public String card() throws IOException {
+    return card.withTrainedRows("").toJson();
   }
 
   /**
@@ -122,33 +129,14 @@ public final class Classifier {
 
   /** As {@link #predict(Path)}, with the reader's label column and encoding for tables. */
   public List<Prediction> predict(Path path, DataReader reader) {
-    Map<String, float[]> inputs = reader.readUnlabelled(path, card.shape(), card.columns());
-    List<String> sources = List.copyOf(inputs.keySet());
-    List<Prediction> predictions = new ArrayList<>();
-    for (int from = 0; from < sources.size(); from += BATCH) {
-      List<String> part = sources.subList(from, Math.min(sources.size(), from + BATCH));
-      Vec values =
-          Vec.join(
-              part.stream()
-                  .map(
-                      source ->
-                          Vec.of(card.normalization().apply(requireNonNull(inputs.get(source)))))
-                  .toList());
-      Vec output = Fitting.output(network, values, part.size(), card.inputShape()).values();
-      int width = output.length() / part.size();
-      for (int row = 0; row < part.size(); row++) {
-        double[] scores =
-            width == 1
-                ? new double[] {1 - output.get(row), output.get(row)}
-                : output.slice(row * width, (row + 1) * width).doubles();
-        int best =
-            IntStream.range(0, scores.length)
-                .reduce((a, b) -> scores[b] > scores[a] ? b : a)
-                .orElseThrow();
-        predictions.add(new Prediction(part.get(row), card.classes().get(best), scores[best]));
-      }
-    }
-    return predictions;
+    Scoring scoring = new Scoring(network, card);
+    boolean probabilities = scoring.givesProbabilities();
+    return scoring.answer(path, reader).rows().stream()
+        .map(
+            answer ->
+                new Prediction(
+                    answer.source(), answer.label(), probabilities ? answer.value() : Double.NaN))
+        .collect(Collectors.toCollection(ArrayList::new));
   }
 
   @Override

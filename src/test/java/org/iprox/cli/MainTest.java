@@ -12,20 +12,15 @@ import java.awt.Color;
 import java.awt.image.BufferedImage;
 import java.io.BufferedReader;
 import java.io.IOException;
-import java.io.PrintWriter;
-import java.io.StringWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Arrays;
 import java.util.Locale;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import javax.imageio.ImageIO;
 import org.iprox.data.DataFiles;
-import org.iprox.zoo.Classifier;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.nd4j.linalg.activations.Activation;
@@ -33,47 +28,8 @@ import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.learning.config.Adam;
 import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
 import org.nd4j.shade.jackson.databind.JsonNode;
-import org.nd4j.shade.jackson.databind.ObjectMapper;
 
-class MainTest {
-  @TempDir Path folder;
-
-  private record Ran(int status, String out, String err) {
-    Ran succeeded() {
-      assertThat(status).as(err).isZero();
-      return this;
-    }
-
-    void refused(String... words) {
-      assertThat(status).as(err).isEqualTo(2);
-      assertThat(err).contains(words).doesNotContain("\tat ");
-    }
-  }
-
-  /** Splits at spaces, and puts the temporary folder in place of ~. */
-  private String[] words(String line) {
-    return Arrays.stream(line.split(" "))
-        .map(word -> word.replace("~", folder.toString()))
-        .toArray(String[]::new);
-  }
-
-  private Ran iprox(String line) {
-    StringWriter out = new StringWriter();
-    StringWriter err = new StringWriter();
-    return new Ran(
-        Main.run(words(line), new PrintWriter(out), new PrintWriter(err)),
-        out.toString(),
-        err.toString());
-  }
-
-  private JsonNode summary(String run) throws IOException {
-    return new ObjectMapper().readTree(folder.resolve(run + "/summary.json").toFile());
-  }
-
-  private double[] saved(String run) {
-    return weights(Classifier.load(folder.resolve(run + "/model.zip")).network());
-  }
-
+class MainTest extends CommandLineFixture {
   @Test
   void train_learnsTheSampleAndFillsTheRunFolder() throws IOException {
     Ran ran = iprox("train --lr 0.01 --l1 2e-3 --epochs 3 --workers 2 --out ~/run").succeeded();

@@ -80,16 +80,13 @@ class CsvTest {
   @CsvSource(
       delimiter = '|',
       value = {
-        "-2.25|NaN|line 3, column 'width'",
-        "-2.25||line 3, column 'width': a value is missing",
         "-2.25|1f|'1f' is not a number",
         "1e2|1e99|not finite",
         "4,5|4|line 5: it has 2 values",
-        "dog,4|,4|line 5, column 'label': the label is missing",
         "dog,4|\"dog,4|line 5: a quote is never closed",
         "dog,4|0.5,4|measurement",
         "dog,4|Total,4|line 5: the row 'Total' looks like a summary",
-        "20|\"1,234\"|mixes points and commas"
+        "1.5|\"1,5\"|mixes points and commas"
       })
   void aBadCell_isNamedWithItsLine(String good, String bad, String message) {
     assertThatThrownBy(() -> read(CLEAN.replace(good, Objects.toString(bad, "")).getBytes(UTF_8)))

@@ -7,9 +7,11 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Set;
 import java.util.function.Consumer;
-import java.util.regex.Pattern;
+import java.util.function.Predicate;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.CsvRecords.Cells;
 
@@ -27,15 +29,12 @@ record CsvLayout(
     int width,
     List<String> header,
     List<Integer> columns,
-    List<Cells> sample) {
-  static final Pattern LABEL_NAME =
-      Pattern.compile("(?i)labels?|class|target|y|category|species|digit");
-  private static final Pattern INDEX_NAME = Pattern.compile("(?i)|id|index|unnamed: 0");
+    List<Cells> sample,
+    Set<Integer> nominal) {
+
   private static final int SAMPLE_ROWS = 60;
 
-  static CsvLayout detect(Path file, ReadOptions options) throws IOException {
-    Charset charset = TextFile.detect(file, options);
-    char delimiter = delimiter(file, charset);
+  static List<Cells> firstRows(Path file, Charset charset, char delimiter) throws IOException {
     List<Cells> rows = new ArrayList<>();
     try (CsvRecords records = new CsvRecords(file, charset, delimiter)) {
       for (Cells row = records.next();
@@ -47,14 +46,33 @@ record CsvLayout(
     if (rows.isEmpty()) {
       throw new InvalidDataException(file, "it is empty");
     }
+    return rows;
+  }
+
+  /** {@code head} is the file's first lines that are not blank. */
+  static CsvLayout detect(Path file, Charset charset, List<String> head, ReadOptions options)
+      throws IOException {
+    char delimiter = delimiter(head);
+    List<Cells> rows = firstRows(file, charset, delimiter);
     int width = mostCommon(rows.stream().map(row -> row.values().size()).toList());
+    List<String> top = rows.get(0).values();
+    // R names its rows, and gives that column no heading.
+    if (rows.size() > 1
+        && top.size() == width - 1
+        && width > 2
+        && top.stream().allMatch(CsvNumbers::isText)
+        && rows.stream().map(row -> row.values().get(0)).distinct().count() == rows.size()
+        && !Header.isHeader(rows, 1, width, options)) {
+      rows.set(
+          0, new Cells(rows.get(0).line(), Stream.concat(Stream.of(""), top.stream()).toList()));
+    }
     int titles = 0;
     while (titles < rows.size() - 1
         && isTitle(rows.get(titles).values(), width)
-        && !isHeader(rows.get(titles).values(), width, options)) {
+        && !Header.isHeader(rows, titles, width, options)) {
       titles++;
     }
-    boolean hasHeader = isHeader(rows.get(titles).values(), width, options);
+    boolean hasHeader = Header.isHeader(rows, titles, width, options);
     int start =
         hasHeader
             ? titles + 1
@@ -84,30 +102,32 @@ record CsvLayout(
         width,
         header,
         IntStream.range(0, width)
-            .filter(column -> holdsData(file, header, sample, column, options))
+            .filter(column -> holdsData(header, sample, column))
             .boxed()
             .toList(),
-        sample);
+        sample,
+        Set.of());
   }
 
-  /** The comma comes last, since it may be a decimal mark. */
-  private static char delimiter(Path file, Charset charset) throws IOException {
-    List<String> lines = new ArrayList<>();
-    try (TextFile text = new TextFile(file, charset)) {
-      for (String line = text.readLine();
-          line != null && lines.size() < SAMPLE_ROWS;
-          line = text.readLine()) {
-        if (!line.isBlank()) {
-          lines.add(line.replaceAll("\"[^\"]*+\"", ""));
-        }
-      }
-    }
+  /** The comma comes late, since it may be a decimal mark, and the space last. */
+  private static char delimiter(List<String> head) {
+    List<String> lines =
+        head.stream().map(line -> line.replaceAll("\"[^\"]*+\"", "x").strip()).toList();
+    Predicate<Predicate<String>> mostly =
+        test -> 2 * lines.stream().filter(test).count() > lines.size();
     for (char candidate : "\t;|".toCharArray()) {
-      if (2 * lines.stream().filter(line -> line.indexOf(candidate) >= 0).count() > lines.size()) {
-        return candidate;
+      if (mostly.test(line -> line.indexOf(candidate) >= 0)) {
+        return candidate == '\t' && mostly.test(line -> line.matches(".*\\d  +[-\\d.].*"))
+            ? ' '
+            : candidate;
       }
     }
-    return ',';
+    boolean decimalCommas =
+        mostly.test(line -> line.matches("(?!.*(\\s,|,\\s|,\\D|\\D,|,\\S*,)).*\\d,\\d+\\s.*"));
+    return mostly.test(line -> line.contains(" "))
+            && (decimalCommas || !mostly.test(line -> line.contains(",")))
+        ? ' '
+        : ',';
   }
 
   private static int mostCommon(List<Integer> widths) {
@@ -121,6 +141,7 @@ record CsvLayout(
     long filled = cells.stream().filter(cell -> !cell.isEmpty()).count();
     return CsvNumbers.isText(cells.get(0))
         && filled < width
+        && (cells.size() != width || filled <= Math.max(1, width / 3))
         && cells.stream().filter(CsvNumbers::isNumber).count() <= 1;
   }
 
@@ -129,57 +150,14 @@ record CsvLayout(
     return cells.size() == 1 || (width > 2 && cells.stream().skip(1).allMatch(String::isEmpty));
   }
 
-  private static boolean isHeader(List<String> cells, int width, ReadOptions options) {
-    if (cells.size() != width) {
-      return false;
-    }
-    long texts = cells.stream().filter(CsvNumbers::isText).count();
-    List<String> numbers = cells.stream().filter(CsvNumbers::isNumber).toList();
-    // pandas names unnamed columns 0, 1, 2 and so on.
-    boolean counting =
-        numbers.size() >= 2
-            && IntStream.range(0, numbers.size())
-                .allMatch(
-                    i -> CsvNumbers.digits(numbers.get(i)) == i + CsvNumbers.digits(numbers.get(0)))
-            && CsvNumbers.digits(numbers.get(0)) <= 1;
-    boolean namesLabel =
-        cells.stream()
-            .anyMatch(
-                cell ->
-                    CsvNumbers.isText(cell)
-                        && ((cell.length() > 1 && LABEL_NAME.matcher(cell).matches())
-                            || cell.equalsIgnoreCase(options.labelColumn())));
-    return (texts >= Math.min(2, width)
-            && 2 * texts >= width
-            && texts > numbers.size()
-            && (width > 3 || numbers.isEmpty()))
-        || (counting && numbers.size() >= 8)
-        || (namesLabel && !numbers.isEmpty());
-  }
-
-  private static boolean holdsData(
-      Path file, List<String> header, List<Cells> sample, int column, ReadOptions options) {
-    String name = header.isEmpty() ? "" : header.get(column);
-    if (name.isEmpty()
-        && sample.stream()
-            .allMatch(row -> column >= row.values().size() || row.values().get(column).isEmpty())) {
-      return false;
-    }
-    boolean index =
-        column == 0
-            && !header.isEmpty()
-            && INDEX_NAME.matcher(name).matches()
-            && !name.equalsIgnoreCase(options.labelColumn())
-            && !"1".equals(options.labelColumn())
-            && sample.stream().map(row -> row.values().get(0)).distinct().count() == sample.size();
-    if (index) {
-      options.notes().accept(file + ": skipping the first column, which numbers the rows.");
-    }
-    return !index;
+  private static boolean holdsData(List<String> header, List<Cells> sample, int column) {
+    return (!header.isEmpty() && !header.get(column).isEmpty())
+        || sample.stream()
+            .anyMatch(row -> column < row.values().size() && !row.values().get(column).isEmpty());
   }
 
   String name(int column) {
-    return header.isEmpty() ? String.valueOf(column + 1) : "'" + header.get(column) + "'";
+    return header.isEmpty() ? String.valueOf(column + 1) : header.get(column);
   }
 
   /** Goes through every row of data. Each has {@code width} cells. */

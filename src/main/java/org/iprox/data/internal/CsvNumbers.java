@@ -1,32 +1,103 @@
 package org.iprox.data.internal;
 
 import java.util.regex.Pattern;
-import org.iprox.data.InvalidDataException;
-import org.jspecify.annotations.Nullable;
 
-/** Parses a file's numbers, and makes sure that it uses one decimal mark, unambiguously. */
+/**
+ * Recognises numbers, with a decimal point or a decimal comma, and with or without thousands
+ * separators.
+ */
 final class CsvNumbers {
-  private static final Pattern NUMBER =
-      Pattern.compile("[-+\u2212]?+(\\d++[.,]?+\\d*+|[.,]\\d++)([eE][-+]?\\d++)?");
-  private static final Pattern MAYBE_THOUSANDS = Pattern.compile("[-+\u2212]?[1-9]\\d{0,2},\\d{3}");
-  private static final Pattern MISSING =
-      Pattern.compile("(?i)|[-+]?(nan|inf|infinity)|na|n/a|#n/a|null|\\?");
+  private static final String SIGN = "[-+\u2212]?+";
+  private static final String EXPONENT = "([eE][-+]?\\d++)?";
+  private static final Pattern WITH_POINT =
+      Pattern.compile(
+          SIGN
+              + "(([1-9]\\d{0,2}([, '\u2019\u202f]\\d{3})++|\\d++)(\\.\\d*+)?|\\.\\d++)"
+              + EXPONENT);
+  private static final Pattern WITH_COMMA =
+      Pattern.compile(
+          SIGN + "(([1-9]\\d{0,2}([. '\u2019\u202f]\\d{3})++|\\d++)(,\\d*+)?|,\\d++)" + EXPONENT);
+  private static final Pattern MISSING = Pattern.compile("(?i)|[-+]?nan|na|n/a|#n/a|null|\\?");
+  private static final Pattern INFINITE = Pattern.compile("(?i)[-+]?(inf|infinity)");
 
-  private boolean sawPoint;
-  private boolean sawComma;
-  private boolean commaIsDecimal;
-  private @Nullable InvalidDataException doubt;
+  /** The decimal mark that a cell shows. In 1,234 and 1.234 it cannot be told. */
+  enum Mark {
+    NONE,
+    POINT,
+    COMMA,
+    DOUBTFUL_POINT,
+    DOUBTFUL_COMMA,
+    NO_NUMBER
+  }
+
+  private CsvNumbers() {}
+
+  static Mark mark(String cell) {
+    int point = -1;
+    int digits = 0;
+    int first = cell.startsWith("-") ? 1 : 0;
+    for (int i = first; i < cell.length(); i++) {
+      point = cell.charAt(i) == '.' ? i : point;
+      digits += cell.charAt(i) >= '0' && cell.charAt(i) <= '9' ? 1 : 0;
+    }
+    if (digits == 0) {
+      return Mark.NO_NUMBER;
+    }
+    // Most cells are plain, and need no pattern.
+    if (first + digits + (point < 0 ? 0 : 1) == cell.length()) {
+      return point < 0
+          ? Mark.NONE
+          : cell.length() - point == 4
+                  && point > first
+                  && point - first <= 3
+                  && cell.charAt(first) != '0'
+              ? Mark.DOUBTFUL_POINT
+              : Mark.POINT;
+    }
+    boolean withPoint = WITH_POINT.matcher(cell).matches();
+    boolean withComma = WITH_COMMA.matcher(cell).matches();
+    if (withPoint && withComma) {
+      return point >= 0
+          ? Mark.DOUBTFUL_POINT
+          : cell.contains(",") ? Mark.DOUBTFUL_COMMA : Mark.NONE;
+    }
+    return withPoint ? Mark.POINT : withComma ? Mark.COMMA : Mark.NO_NUMBER;
+  }
 
   static boolean isNumber(String cell) {
-    return NUMBER.matcher(cell).matches();
+    return mark(cell) != Mark.NO_NUMBER;
+  }
+
+  static boolean isMissing(String cell) {
+    return cell.length() <= 4 && MISSING.matcher(cell).matches();
+  }
+
+  static boolean isInfinite(String cell) {
+    return INFINITE.matcher(cell).matches();
   }
 
   static boolean isText(String cell) {
-    return !isNumber(cell) && !MISSING.matcher(cell).matches();
+    return !isNumber(cell) && !isMissing(cell) && !isInfinite(cell);
   }
 
+  /** Takes a comma for the decimal mark only where it cannot be anything else. */
   static double value(String number) {
-    return Double.parseDouble(number.replace(',', '.').replace('\u2212', '-'));
+    return value(number, mark(number) == Mark.COMMA);
+  }
+
+  static double value(String number, boolean decimalComma) {
+    StringBuilder plain = new StringBuilder(number.length());
+    for (int i = 0; i < number.length(); i++) {
+      char next = number.charAt(i);
+      if (next == (decimalComma ? ',' : '.')) {
+        plain.append('.');
+      } else if (next == '\u2212' || next == '-') {
+        plain.append('-');
+      } else if (Character.isLetterOrDigit(next)) {
+        plain.append(next);
+      }
+    }
+    return Double.parseDouble(plain.toString());
   }
 
   /** Returns a short run of digits as a number, or −1: most cells of a pixel table need no more. */
@@ -42,53 +113,14 @@ final class CsvNumbers {
     return cell.isEmpty() ? -1 : value;
   }
 
-  float parse(String cell, String where) {
-    if (!isNumber(cell)) {
-      throw new InvalidDataException(
-          where,
-          cell.isEmpty()
-              ? "a value is missing"
-              : "'"
-                  + shortened(cell)
-                  + (isText(cell) ? "' is not a number" : "' is a missing or non-finite value"));
-    }
-    float value = (float) value(cell);
-    if (!Float.isFinite(value)) {
-      throw new InvalidDataException(
-          where, "'" + shortened(cell) + "' is not finite in single precision");
-    }
-    sawPoint |= cell.indexOf('.') >= 0;
-    if (cell.indexOf(',') >= 0) {
-      sawComma = true;
-      commaIsDecimal |= !MAYBE_THOUSANDS.matcher(cell).matches();
-      if (!commaIsDecimal && doubt == null) {
-        doubt =
-            new InvalidDataException(
-                where,
-                "the comma in '"
-                    + cell
-                    + "' may mark decimals or thousands, so save the file with decimal points and"
-                    + " no grouping");
-      }
-    }
-    if (sawPoint && sawComma) {
-      throw new InvalidDataException(
-          where,
-          "with '"
-              + cell
-              + "' the file mixes points and commas in its numbers, so save it with one decimal"
-              + " mark and no grouping");
-    }
-    return value;
+  /** 3 and 3.0 are spelled alike. */
+  static String spelled(double value) {
+    return value % 1 == 0 && Math.abs(value) < 1e15
+        ? String.valueOf((long) value)
+        : String.valueOf(value);
   }
 
-  void finish() {
-    if (doubt != null && !commaIsDecimal) {
-      throw doubt;
-    }
-  }
-
-  private static String shortened(String cell) {
+  static String shortened(String cell) {
     return (cell.length() > 40 ? cell.substring(0, 40) + "..." : cell)
         .replaceAll("\\p{Cntrl}", " ");
   }

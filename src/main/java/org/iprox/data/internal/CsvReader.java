@@ -1,7 +1,6 @@
 package org.iprox.data.internal;
 
 import java.io.IOException;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -9,22 +8,28 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.IntStream;
+import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
 
-/** Reads a CSV or TSV file of numbers, with one column of labels. */
-public final class CsvReader {
+/**
+ * Reads a table whose cells stand in columns: numbers, texts and gaps, and perhaps one column of
+ * labels.
+ */
+final class CsvReader {
   private static final int NO_LABELS = -1;
 
   private final CsvLayout layout;
   private final int labelColumn;
   private final int[] featureColumns;
   private final int[] blankColumns;
-  private final CsvNumbers numbers = new CsvNumbers();
-  private final Map<String, String> labelsByCell = new HashMap<>();
+  private final List<SheetColumn> columns;
+  private final SheetColumn labelCells;
   private final List<Row> rows = new ArrayList<>();
   private final List<String> labels = new ArrayList<>();
+  private final Map<String, String> distinctLabels = new HashMap<>();
+  private final LongStream.Builder lines = LongStream.builder();
   private long bytes;
-  private long lastLine;
 
   private CsvReader(CsvLayout layout, int labelColumn) {
     this.layout = layout;
@@ -36,127 +41,144 @@ public final class CsvReader {
             .toArray();
     Set<Integer> used = Set.copyOf(layout.columns());
     this.blankColumns =
-        IntStream.range(layout.header().isEmpty() ? 0 : 1, layout.width())
-            .filter(column -> !used.contains(column))
-            .toArray();
+        IntStream.range(0, layout.width()).filter(column -> !used.contains(column)).toArray();
+    Map<String, Integer> seen = new HashMap<>();
+    this.columns =
+        Arrays.stream(featureColumns)
+            .mapToObj(
+                column -> {
+                  int repeat = seen.merge(SheetColumn.key(layout.name(column)), 1, Integer::sum);
+                  return new SheetColumn(
+                      layout.name(column) + (repeat > 1 ? "#" + repeat : ""),
+                      layout.nominal().contains(column));
+                })
+            .toList();
+    this.labelCells =
+        new SheetColumn(labelColumn == NO_LABELS ? "" : layout.name(labelColumn), false);
   }
 
-  static Table labelled(Path file, ReadOptions options) {
-    return Input.from(
-        file,
-        () -> {
-          CsvLayout layout = CsvLayout.detect(file, options);
-          if (layout.columns().size() < 2) {
-            throw new InvalidDataException(
-                file + ", line " + layout.sample().get(0).line(),
-                "a table needs a label and a feature, separated by commas, semicolons, tabs or"
-                    + " bars");
-          }
-          return new CsvReader(layout, LabelColumn.find(layout, options)).read();
-        });
-  }
-
-  /** Reads rows with a known number of features, which may or may not have labels beside them. */
-  public static Table withFeatures(Path file, int features, ReadOptions options) {
-    return Input.from(
-        file,
-        () -> {
-          CsvLayout layout = CsvLayout.detect(file, options);
-          int columns = layout.columns().size();
-          boolean namesLabel =
-              layout.header().stream().anyMatch(name -> name.matches("(?i)labels?"));
-          if (columns != features + 1 && (columns != features || namesLabel)) {
-            throw new InvalidDataException(
-                file + ", line " + layout.sample().get(0).line(),
-                "it has "
-                    + columns
-                    + " columns, but "
-                    + features
-                    + " features are needed, with or without a label");
-          }
-          return new CsvReader(
-                  layout, columns == features ? NO_LABELS : LabelColumn.find(layout, options))
-              .read();
-        });
-  }
-
-  private Table read() throws IOException {
-    layout.forEachRow(this::add);
-    numbers.finish();
-    refuseTotal();
-    if (layout.header().isEmpty()
-        && labels.size() > 2
-        && !CsvNumbers.isNumber(labels.get(0))
-        && labels.stream().skip(1).allMatch(CsvNumbers::isNumber)) {
+  static Table labelled(CsvLayout layout, ReadOptions options) throws IOException {
+    if (layout.columns().size() < 2) {
       throw new InvalidDataException(
           layout.file() + ", line " + layout.sample().get(0).line(),
-          "this may be a header or a sample, so name the label column with --label");
+          "a table needs a label and a feature, separated by commas, semicolons, tabs, bars or"
+              + " spaces");
     }
-    List<String> names =
-        layout.header().isEmpty()
-            ? List.of()
-            : Arrays.stream(featureColumns).mapToObj(layout.header()::get).toList();
-    return new Table(
-        layout.file().toString(), rows, List.of(featureColumns.length), labels, List.of(), names);
+    CsvReader reader = new CsvReader(layout, LabelColumn.find(layout, options));
+    Sheet sheet = reader.read();
+    long[] lines = reader.lines.build().toArray();
+    reader.refuseStrayRows(lines);
+    ReadOptions stated =
+        layout.nominal().contains(reader.labelColumn) ? options.assumingClasses() : options;
+    return Labels.table(sheet, reader.cleanLabels(), row -> lines[(int) row], stated);
   }
 
-  /** A spreadsheet's row of sums would pass for a class of one sample. */
-  private void refuseTotal() {
-    String last = labels.isEmpty() ? "" : labels.get(labels.size() - 1);
-    if (last.matches("(?i)((grand |sub)?totals?|sum|summe|gesamt|average):?")
-        && labels.indexOf(last) == labels.size() - 1) {
-      throw new InvalidDataException(
-          layout.file() + ", line " + lastLine,
-          "the row '" + last + "' looks like a summary and not a sample, so remove it");
+  /** Reads every row for a model, whether or not the table has labels. */
+  static Sheet unlabelled(CsvLayout layout, TableCoding coding, ReadOptions options)
+      throws IOException {
+    return new CsvReader(
+            layout,
+            LabelColumn.isPresent(layout, coding, options)
+                ? LabelColumn.find(layout, options)
+                : NO_LABELS)
+        .read();
+  }
+
+  private Sheet read() throws IOException {
+    layout.forEachRow(
+        cells -> {
+          lines.add(cells.line());
+          if (labelColumn != NO_LABELS) {
+            String label = cells.values().get(labelColumn);
+            labelCells.see(label, cells.line());
+            labels.add(distinctLabels.computeIfAbsent(label, same -> same));
+          }
+          add(cells);
+        });
+    List<SheetColumn> all = Stream.concat(columns.stream(), Stream.of(labelCells)).toList();
+    List<SheetColumn> numeric = all.stream().filter(column -> column.texts.isEmpty()).toList();
+    boolean points = numeric.stream().anyMatch(column -> column.shows(CsvNumbers.Mark.POINT));
+    boolean commas = numeric.stream().anyMatch(column -> column.shows(CsvNumbers.Mark.COMMA));
+    boolean again = false;
+    for (SheetColumn column : all) {
+      again |= column.settleMark(points, commas);
     }
+    if (again) {
+      rows.clear();
+      bytes = 0;
+      layout.forEachRow(this::add);
+    }
+    return new Sheet(
+        layout.file().toString(),
+        columns,
+        rows,
+        !layout.header().isEmpty(),
+        false,
+        labelCells.name,
+        false);
   }
 
   private void add(CsvRecords.Cells cells) {
-    lastLine = cells.line();
     float[] values = new float[featureColumns.length];
     for (int i = 0; i < values.length; i++) {
-      String cell = cells.values().get(featureColumns[i]);
-      int simple = CsvNumbers.digits(cell);
-      values[i] =
-          simple >= 0 ? (float) simple : numbers.parse(cell, where(cells, featureColumns[i]));
+      values[i] = columns.get(i).parse(cells.values().get(featureColumns[i]), cells.line());
     }
     for (int column : blankColumns) {
       if (!cells.values().get(column).isEmpty()) {
         throw new InvalidDataException(
-            where(cells, column), "there is a value, but the rows above are missing theirs");
+            layout.file() + ", line " + cells.line() + ", column " + (column + 1),
+            "there is a value, but the rows above are missing theirs");
       }
-    }
-    if (labelColumn != NO_LABELS) {
-      labels.add(
-          labelsByCell.computeIfAbsent(
-              cells.values().get(labelColumn), cell -> label(cell, where(cells, labelColumn))));
     }
     Row row = Row.of(values);
     rows.add(row);
-    bytes += 48 + (long) values.length * (row.pixels() ? 1 : Float.BYTES);
+    bytes += row.bytes();
     Input.requireMemory(layout.file(), bytes);
   }
 
-  /** "3" and "3.0" are one class, and so are the two ways to write an accent. */
-  private static String label(String cell, String where) {
-    if (cell.isEmpty() || cell.matches("(?i)nan|#n/a|\\?")) {
-      throw new InvalidDataException(where, "the label is missing");
-    }
-    if (!CsvNumbers.isNumber(cell) || cell.length() > 24) {
-      return java.text.Normalizer.normalize(cell, java.text.Normalizer.Form.NFC);
-    }
-    double value = CsvNumbers.value(cell);
-    if (value % 1 != 0) {
+  /**
+   * A header that was taken for a sample, or a spreadsheet's row of sums, would pass for a class.
+   */
+  private void refuseStrayRows(long[] lines) {
+    if (layout.header().isEmpty()
+        && labels.size() > 2
+        && CsvNumbers.isText(labels.get(0))
+        && labels.stream().skip(1).allMatch(CsvNumbers::isNumber)) {
       throw new InvalidDataException(
-          where,
-          "the label "
-              + cell
-              + " is a measurement, but labels must be whole numbers or names of classes");
+          layout.file() + ", line " + lines[0],
+          "this may be a header or a sample, so name the label column with --label");
     }
-    return Math.abs(value) < 1e15 ? String.valueOf((long) value) : cell;
+    int last = labels.size() - 1;
+    for (String text :
+        Stream.concat(
+                Stream.of(labels.indexOf(labels.get(last)) == last ? labels.get(last) : ""),
+                IntStream.range(0, Math.min(1, columns.size()))
+                    .mapToObj(i -> columns.get(i).text(rows.get(last).get(i)))
+                    .filter(cell -> !cell.equalsIgnoreCase("average")))
+            .toList()) {
+      if (text.matches("(?i)((grand |sub)?totals?|sum|summe|gesamt|average):?")) {
+        throw new InvalidDataException(
+            layout.file() + ", line " + lines[last],
+            "the row '" + text + "' looks like a summary and not a sample, so remove it");
+      }
+    }
   }
 
-  private String where(CsvRecords.Cells cells, int column) {
-    return layout.file() + ", line " + cells.line() + ", column " + layout.name(column);
+  /**
+   * "3" and "3.0" are one class, and so are the two ways to write an accent. A missing label is
+   * empty.
+   */
+  private List<String> cleanLabels() {
+    if (distinctLabels.keySet().stream().noneMatch(CsvNumbers::isText)) {
+      labelCells.requireOneMark(layout.file().toString());
+    }
+    distinctLabels.replaceAll(
+        (cell, same) ->
+            CsvNumbers.isMissing(cell)
+                ? ""
+                : CsvNumbers.isNumber(cell) && !cell.matches("\\d{16,}")
+                    ? CsvNumbers.spelled(labelCells.number(cell, CsvNumbers.mark(cell)))
+                    : java.text.Normalizer.normalize(cell, java.text.Normalizer.Form.NFC));
+    return labels.stream().map(distinctLabels::get).toList();
   }
 }

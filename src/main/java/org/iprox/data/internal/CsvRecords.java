@@ -7,6 +7,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 import org.datavec.api.records.reader.impl.csv.SerializableCSVParser;
 import org.iprox.data.InvalidDataException;
 import org.jspecify.annotations.Nullable;
@@ -14,17 +15,20 @@ import org.jspecify.annotations.Nullable;
 /** Splits a text file into trimmed cells with DataVec's parser, and passes over blank rows. */
 final class CsvRecords implements Closeable {
   private static final int MOST_LINES_IN_A_RECORD = 100;
+  private static final Pattern WORD = Pattern.compile("\"((?:[^\"\\\\]|\\\\.)*+)\"|(\\S++)");
 
   private final Path file;
   private final TextFile text;
   private final SerializableCSVParser parser;
   private final Pattern spaceAtQuotes;
+  private final char delimiter;
 
   /** A row's cells, and the line on which it begins. */
   record Cells(long line, List<String> values) {}
 
   CsvRecords(Path file, Charset charset, char delimiter) throws IOException {
     this.file = file;
+    this.delimiter = delimiter;
     this.text = new TextFile(file, charset);
     // CSV has no escape character; DataVec's default would eat backslashes.
     this.parser = new SerializableCSVParser(delimiter, '"', SerializableCSVParser.NULL_CHARACTER);
@@ -35,6 +39,13 @@ final class CsvRecords implements Closeable {
   @Nullable Cells next() throws IOException {
     for (String line = text.readLine(); line != null; line = text.readLine()) {
       long first = text.line();
+      if (delimiter == ' ' || delimiter == ArffFile.DIALECT) {
+        List<String> words = delimiter == ' ' ? split(line, WORD) : ArffFile.cells(line);
+        if (words.isEmpty()) {
+          continue;
+        }
+        return new Cells(first, words);
+      }
       List<String> cells = new ArrayList<>();
       for (String part = line; ; part = text.readLine()) {
         if (part == null || text.line() - first > MOST_LINES_IN_A_RECORD) {
@@ -59,5 +70,27 @@ final class CsvRecords implements Closeable {
   @Override
   public void close() throws IOException {
     text.close();
+  }
+
+  /**
+   * Returns what the pattern's groups find. All but the last are quoted, and escape with a
+   * backslash.
+   */
+  static List<String> split(String line, Pattern cell) {
+    return cell.matcher(line)
+        .results()
+        .map(
+            found ->
+                IntStream.rangeClosed(1, found.groupCount())
+                    .filter(group -> found.group(group) != null)
+                    .mapToObj(
+                        group ->
+                            group < found.groupCount()
+                                ? found.group(group).replaceAll("\\\\(.)", "$1")
+                                : found.group(group))
+                    .findFirst()
+                    .orElse("")
+                    .strip())
+        .toList();
   }
 }

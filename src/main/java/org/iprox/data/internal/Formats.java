@@ -1,5 +1,7 @@
 package org.iprox.data.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
@@ -10,7 +12,7 @@ import org.jspecify.annotations.Nullable;
 /** Tells from a path which reader it needs. */
 public final class Formats {
   private static final int DEPTH = 4;
-  private static final Pattern TABLE = Pattern.compile(".*\\.(csv|tsv)(\\.gz)?");
+  private static final Pattern TABLE = Pattern.compile(".*\\.(csv|tsv|arff|libsvm|svm)(\\.gz)?");
   private static final Pattern ARCHIVE = Pattern.compile(".*\\.(tar|tgz|tar\\.gz)");
 
   private Formats() {}
@@ -39,7 +41,7 @@ public final class Formats {
           "this is one image, but labelled images need a folder with one sub-folder for each"
               + " class");
     }
-    return new Table.Split(CsvReader.labelled(file, options), null);
+    return new Table.Split(TableFiles.labelled(file, options), null);
   }
 
   private static Table.Split readFolder(Path folder, ReadOptions options) {
@@ -84,18 +86,38 @@ public final class Formats {
 
   private static Table.Split readTables(
       Path trainFile, @Nullable Path testFile, ReadOptions options) {
-    Table train = CsvReader.labelled(trainFile, options);
+    Table train = TableFiles.labelled(trainFile, options);
     if (testFile == null) {
       return new Table.Split(train, null);
     }
-    Table test = CsvReader.withFeatures(testFile, train.shape().get(0), options);
-    if (test.labels().isEmpty()) {
+    Sheet sheet = requireNonNull(train.sheet());
+    if (!TableFiles.hasLabels(testFile, sheet, options)) {
       options.notes().accept(testFile + " has no label column, so it is not used.");
+      return new Table.Split(train, null);
     }
-    return new Table.Split(train, test.labels().isEmpty() ? null : test);
+    return new Table.Split(
+        train, TableFiles.labelled(testFile, options.expecting(TableFiles.outline(sheet))));
   }
 
   private static List<Path> matching(List<Path> files, Pattern name) {
     return files.stream().filter(file -> name.matcher(Input.lowerName(file)).matches()).toList();
+  }
+
+  /**
+   * Whether {@link #read} would find a table there, or a pair of them, whose rows are no images.
+   */
+  public static boolean isTable(Path path, ReadOptions options) {
+    List<Path> files = Files.isDirectory(path) ? Input.files(path, DEPTH) : List.of(path);
+    List<Path> tables = Files.isRegularFile(path) ? files : matching(files, TABLE);
+    return Files.exists(path)
+        && !tables.isEmpty()
+        && !ARCHIVE.matcher(Input.lowerName(path)).matches()
+        && files.stream()
+            .noneMatch(
+                file ->
+                    IdxReader.named(file)
+                        || CifarReader.named(Input.lowerName(file))
+                        || (ImageFile.named(file) && !path.equals(file.getParent())))
+        && !TableFiles.looksLikeImages(tables.get(0), options);
   }
 }

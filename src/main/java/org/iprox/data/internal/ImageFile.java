@@ -18,12 +18,23 @@ import javax.imageio.ImageReader;
 import javax.imageio.stream.ImageInputStream;
 import javax.imageio.stream.MemoryCacheImageInputStream;
 import org.iprox.data.InvalidDataException;
+import org.iprox.internal.ClassLoaders;
 
 /** Decodes one image file, whatever its name says. */
 public final class ImageFile {
   private static final Pattern NAME =
-      Pattern.compile(".*\\.(png|jpe?g|jfif|bmp|gif|tiff?|webp|heic|heif|avif|p[gp]m)");
+      Pattern.compile(".*\\.(png|jpe?g|jfif|bmp|gif|tiff?|webp|heic|heif|avif|p[bgnp]m)");
   private static final long MOST_PIXELS = 120_000_000;
+
+  static {
+    // ImageIO looks for its plugins only once, and in a notebook that may have been before iprox
+    // was loaded.
+    Thread thread = Thread.currentThread();
+    ClassLoader context = thread.getContextClassLoader();
+    thread.setContextClassLoader(ClassLoaders.seeingIprox());
+    ImageIO.scanForPlugins();
+    thread.setContextClassLoader(context);
+  }
 
   private ImageFile() {}
 
@@ -60,7 +71,7 @@ public final class ImageFile {
     if (warnings.stream().anyMatch(warning -> warning.matches("(?is).*(truncated|premature).*"))) {
       throw new InvalidDataException(file, "the file is truncated");
     }
-    return Picture.of(image);
+    return Picture.of(FloatImages.toBytes(file, image));
   }
 
   private interface Decoding<T> {
@@ -75,11 +86,19 @@ public final class ImageFile {
               ImageInputStream in = new MemoryCacheImageInputStream(bytes)) {
             Iterator<ImageReader> readers = ImageIO.getImageReaders(in);
             if (!readers.hasNext()) {
-              throw new InvalidDataException(file, "it is not a PNG, JPEG, BMP, GIF or TIFF image");
+              throw new InvalidDataException(
+                  file, "it is not a PNG, JPEG, BMP, GIF, TIFF, WebP or PNM image");
             }
             ImageReader reader = readers.next();
             try {
-              reader.setInput(in, true, true);
+              reader.setInput(in, false, true);
+              // The library's TIFF reader would clip floats at 1, which the JDK's does not.
+              if (readers.hasNext() && FloatImages.hasFloats(reader.getRawImageType(0))) {
+                reader.dispose();
+                reader = readers.next();
+                in.seek(0);
+                reader.setInput(in, false, true);
+              }
               long pixels = (long) reader.getWidth(0) * reader.getHeight(0);
               if (pixels > MOST_PIXELS || pixels <= 0) {
                 throw new InvalidDataException(

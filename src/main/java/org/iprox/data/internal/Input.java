@@ -94,7 +94,7 @@ public final class Input {
           String.format(
               Locale.ROOT,
               "it claims %,d bytes of samples, over the limit of %,d, three quarters of Java's"
-                  + " heap",
+                  + " heap; raise that with JAVA_OPTS=-Xmx...",
               bytes,
               limit));
     }

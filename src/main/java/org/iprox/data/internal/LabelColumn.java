@@ -5,11 +5,12 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
 
-/** Finds a table's label column, or asks for its name rather than guess between two. */
+/** Finds a table's label column: by its name, by its cells, or else the last. */
 final class LabelColumn {
   /** From this many columns on, a table is likely pixels, whose corners are nearly constant. */
   private static final int WIDE = 64;
@@ -18,14 +19,39 @@ final class LabelColumn {
 
   private LabelColumn() {}
 
+  /** Whether a table for a model has a column of labels. */
+  static boolean isPresent(CsvLayout layout, TableCoding coding, ReadOptions options) {
+    String wanted = Objects.requireNonNullElse(options.labelColumn(), coding.label());
+    return coding.named() && !layout.header().isEmpty()
+        ? !wanted.isEmpty()
+            && !titled(layout, name -> SheetColumn.key(name).equals(SheetColumn.key(wanted)))
+                .isEmpty()
+        : layout.columns().size() == coding.width() + 1;
+  }
+
   static int find(CsvLayout layout, ReadOptions options) throws IOException {
-    String wanted = options.labelColumn();
+    TableCoding expected = options.table().expected();
+    // A model's label goes by name among named columns, and by number among the others.
+    String wanted =
+        options.labelColumn() != null
+                || expected == null
+                || expected.label().isEmpty()
+                || (expected.named() && layout.header().isEmpty())
+            ? options.labelColumn()
+            : expected.label();
     if (wanted != null) {
-      List<Integer> named = titled(layout, wanted::equalsIgnoreCase);
+      List<Integer> named =
+          titled(layout, name -> SheetColumn.key(name).equals(SheetColumn.key(wanted)));
       int column = named.size() == 1 ? named.get(0) : CsvNumbers.digits(wanted) - 1;
       if (!layout.columns().contains(column)) {
         throw new InvalidDataException(
-            layout.file(), "it has no single column '" + wanted + "' to take the labels from");
+            layout.file(),
+            "it has no single column '"
+                + wanted
+                + "' to take the labels from"
+                + (layout.header().isEmpty()
+                    ? ""
+                    : ", but " + TableCoding.listed(layout.header())));
       }
       return column;
     }
@@ -33,28 +59,57 @@ final class LabelColumn {
     if (found.size() == 1) {
       return found.get(0);
     }
+    int last = layout.columns().get(layout.columns().size() - 1);
     found =
-        titled(layout, name -> name.length() > 1 && CsvLayout.LABEL_NAME.matcher(name).matches());
-    if (found.size() != 1) {
-      found = layout.columns().stream().filter(column -> mostlyText(layout, column)).toList();
-    }
+        titled(
+            layout,
+            name -> name.matches("(?i)target|class|outcome|response|survived|diagnosis|churn"));
+    found =
+        found.size() == 1
+            ? found
+            : titled(
+                layout, name -> name.length() > 1 && Header.LABEL_NAME.matcher(name).matches());
     // Beside a column x, a column y is a coordinate.
-    if (found.isEmpty() && titled(layout, "x"::equalsIgnoreCase).isEmpty()) {
+    if (found.size() != 1 && titled(layout, "x"::equalsIgnoreCase).isEmpty()) {
       found = titled(layout, "y"::equalsIgnoreCase);
+    }
+    if (found.size() != 1) {
+      found =
+          layout.delimiter() == ArffFile.DIALECT
+              ? List.of(last)
+              : layout.columns().stream()
+                  .filter(column -> holdsClassNames(layout, column))
+                  .toList();
     }
     if (found.isEmpty()) {
       found = endsThatLookLikeClasses(layout);
+      if (found.size() > 1 && layout.header().isEmpty()) {
+        throw new InvalidDataException(
+            layout.file() + ", line " + layout.sample().get(0).line(),
+            "it is not clear which column holds the labels, so name it with --label");
+      }
     }
-    if (found.size() != 1) {
-      throw new InvalidDataException(
-          layout.file() + ", line " + layout.sample().get(0).line(),
-          "it is not clear which column holds the labels, so name it with --label");
-    }
+    int column = found.size() == 1 ? found.get(0) : last;
     options
         .notes()
         .accept(
-            layout.file() + ": taking the labels from column " + layout.name(found.get(0)) + ".");
-    return found.get(0);
+            layout.file()
+                + ": taking the labels from column '"
+                + layout.name(column)
+                + "'; --label names another.");
+    return column;
+  }
+
+  /** Texts that never repeat are names or dates. */
+  private static boolean holdsClassNames(CsvLayout layout, int column) {
+    long distinct =
+        layout.sample().stream()
+            .filter(row -> column < row.values().size())
+            .map(row -> row.values().get(column))
+            .distinct()
+            .count();
+    return mostlyText(layout, column)
+        && (layout.sample().size() < 10 || distinct < 0.9 * layout.sample().size());
   }
 
   private static List<Integer> titled(CsvLayout layout, Predicate<String> name) {
@@ -94,6 +149,7 @@ final class LabelColumn {
   private static boolean looksLikeClasses(Map<String, Integer> counts, boolean wide) {
     int rows = counts.values().stream().mapToInt(count -> count).sum();
     return counts.size() >= 2
+        && (rows < 10 || counts.size() < rows)
         && counts.size() <= MOST_GUESSED_CLASSES
         && counts.keySet().stream()
             .allMatch(

@@ -8,7 +8,7 @@ import org.jspecify.annotations.Nullable;
 
 /** What the user has said about the data. An empty image shape means "as most images are". */
 public record ReadOptions(
-    @Nullable String labelColumn,
+    TableOptions table,
     @Nullable Charset encoding,
     @Nullable URI mirror,
     List<Integer> imageShape,
@@ -17,5 +17,32 @@ public record ReadOptions(
   /** Hears how far a download is. */
   public interface Progress {
     void onProgress(String file, long bytes, long total);
+  }
+
+  @Nullable String labelColumn() {
+    return table.label();
+  }
+
+  public ReadOptions expecting(TableCoding coding) {
+    return new ReadOptions(
+        new TableOptions(table.label(), table.regression(), table.used(), table.ignored(), coding),
+        encoding,
+        mirror,
+        imageShape,
+        notes,
+        downloads);
+  }
+
+  /** Unless the user has said otherwise. */
+  ReadOptions assumingClasses() {
+    return table.regression() != null
+        ? this
+        : new ReadOptions(
+            new TableOptions(table.label(), false, table.used(), table.ignored(), table.expected()),
+            encoding,
+            mirror,
+            imageShape,
+            notes,
+            downloads);
   }
 }

@@ -1,13 +1,9 @@
 package org.iprox.data.internal;
 
-import static java.util.Objects.requireNonNull;
-
 import java.io.Serializable;
-import java.util.HashMap;
-import java.util.HashSet;
+import java.util.Arrays;
 import java.util.List;
-import java.util.Map;
-import java.util.stream.IntStream;
+import java.util.function.Consumer;
 import org.iprox.data.InvalidDataException;
 import org.jspecify.annotations.Nullable;
 
@@ -24,7 +20,9 @@ public record Table(
     List<Integer> shape,
     List<String> labels,
     List<String> classes,
-    List<String> columns)
+    List<String> columns,
+    @Nullable Sheet sheet,
+    @Nullable TableCoding coding)
     implements Serializable {
   public Table {
     if (rows.isEmpty()) {
@@ -35,49 +33,72 @@ public record Table(
   /** A training table, and the test table if the source has one. */
   public record Split(Table train, @Nullable Table test) {}
 
-  public Table withClasses(List<String> newLabels, List<String> newClasses) {
-    return new Table(origin, rows, shape, newLabels, List.copyOf(newClasses), columns);
+  /** For data that is no table of columns. */
+  public Table(
+      String origin,
+      List<Row> rows,
+      List<Integer> shape,
+      List<String> labels,
+      List<String> classes,
+      List<String> columns) {
+    this(origin, rows, shape, labels, classes, columns, null, null);
   }
 
-  /** Puts the columns into another order, if they are the same ones by name. */
-  public Table inColumnOrder(List<String> wanted) {
-    if (wanted.isEmpty()
-        || columns.isEmpty()
-        || wanted.equals(columns)
-        || wanted.size() != columns.size()) {
-      return this;
-    }
-    Map<String, Integer> positions = new HashMap<>();
-    for (int i = 0; i < columns.size(); i++) {
-      positions.put(columns.get(i), i);
-    }
-    if (positions.size() != columns.size() || !positions.keySet().equals(new HashSet<>(wanted))) {
-      if (IntStream.range(0, wanted.size())
-          .anyMatch(i -> positions.getOrDefault(wanted.get(i), i) != i)) {
-        throw new InvalidDataException(
-            origin,
-            "its columns are not those of the training data, which began with "
-                + wanted.subList(0, Math.min(5, wanted.size())));
-      }
-      return this;
-    }
-    int[] sources = wanted.stream().mapToInt(name -> requireNonNull(positions.get(name))).toArray();
+  /** Its rows are the sheet's cells until it is {@link #coded}. */
+  static Table of(Sheet sheet, List<String> labels) {
+    return new Table(
+        sheet.origin(),
+        sheet.rows(),
+        List.of(sheet.columns().size()),
+        labels,
+        List.of(),
+        List.of(),
+        sheet,
+        null);
+  }
+
+  public boolean isRegression() {
+    return coding != null ? coding.regression() : sheet != null && sheet.regression();
+  }
+
+  public Table select(int[] indices) {
     return new Table(
         origin,
-        rows.stream()
-            .map(
-                row -> {
-                  float[] values = row.values();
-                  float[] moved = new float[values.length];
-                  for (int i = 0; i < moved.length; i++) {
-                    moved[i] = values[sources[i]];
-                  }
-                  return Row.of(moved);
-                })
-            .toList(),
+        Arrays.stream(indices).mapToObj(rows::get).toList(),
         shape,
+        Arrays.stream(indices).mapToObj(labels::get).toList(),
+        classes,
+        columns,
+        sheet == null ? null : sheet.select(indices),
+        coding);
+  }
+
+  public Table withShape(List<Integer> other) {
+    return new Table(origin, rows, List.copyOf(other), labels, classes, columns, sheet, coding);
+  }
+
+  public Table withClasses(List<String> newLabels, List<String> newClasses) {
+    return new Table(
+        origin, rows, shape, newLabels, List.copyOf(newClasses), columns, sheet, coding);
+  }
+
+  /** Makes the features from the sheet's cells. Other data stays as it is. */
+  public Table coded(TableCoding wanted, Consumer<String> notes) {
+    if (sheet == null || wanted.equals(coding)) {
+      return this;
+    }
+    if (wanted.regression() && !labels.stream().allMatch(CsvNumbers::isNumber)) {
+      throw new InvalidDataException(
+          origin, "its labels are not all numbers, which the model predicts");
+    }
+    return new Table(
+        origin,
+        wanted.encode(sheet, notes),
+        List.of(wanted.inputs()),
         labels,
         classes,
+        wanted.inputNames(),
+        sheet,
         wanted);
   }
 }

@@ -14,7 +14,6 @@ import java.util.stream.IntStream;
 import org.iprox.data.DataSplit;
 import org.iprox.data.Samples;
 import org.iprox.internal.Vec;
-import org.iprox.report.internal.Page;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.ParameterVector;
@@ -98,7 +97,7 @@ record BilinearWorkload(
   }
 
   @Override
-  public void save(Path folder, Page page) throws IOException {
+  public void save(Path folder) throws IOException {
     Workload.saveValues(x, folder);
     Classifier.of(Bilinear.of(data.train(), RANK).toNetwork(x.values()), data.train())
         .save(folder.resolve("model.zip"));

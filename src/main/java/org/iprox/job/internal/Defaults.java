@@ -9,6 +9,7 @@ import static org.iprox.job.internal.Setting.DELAY;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
+import static org.iprox.job.internal.Setting.FEATURES;
 import static org.iprox.job.internal.Setting.HORIZON;
 import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
@@ -29,6 +30,7 @@ import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
+import java.util.function.IntToDoubleFunction;
 import org.iprox.engine.Engine;
 import org.iprox.train.Mode;
 import org.iprox.zoo.ImageSignal;
@@ -47,6 +49,8 @@ public final class Defaults {
   private static final int TARGET_EPOCHS = 30;
   private static final int FEWEST_UPDATES = 3000;
   private static final int MOST_EPOCHS = 300;
+  private static final int MANY_ROWS = 50_000;
+  private static final double COLUMN_DECAY = 0.01;
 
   private Defaults() {}
 
@@ -56,12 +60,9 @@ public final class Defaults {
    */
   public static JobSettings resolve(JobSettings flags, JobSettings resumed) {
     JobSettings asked =
-        flags
-            .over(resumed)
-            .or(MODEL, "lenet5")
-            .or(SEED, 1L)
-            .or(ENGINE, Engine.AUTO)
-            .or(SAFEGUARD, false);
+        flags.over(resumed).or(SEED, 1L).or(ENGINE, Engine.AUTO).or(SAFEGUARD, false);
+
+    asked = asked.has(MODEL) ? asked : asked.or(MODEL, Inputs.isTable(asked) ? "linear" : "lenet5");
     asked = asked.or(MODE, asked.isGiven(WORKERS, DELAY, MASTER) ? Mode.ASYNC : Mode.AUTO);
     asked = asked.has(PATIENCE) && !hasTarget(asked) ? asked.or(EPOCHS, PATIENT_EPOCHS) : asked;
     JobSettings complete =
@@ -71,6 +72,7 @@ public final class Defaults {
           case "bilinear" ->
               published(asked, 10, 100, 0.0005)
                   .or(L1, asked.has(REGULARIZER) || asked.has(SPARSITY) ? 0 : 0.001);
+          case "linear", "mlp" -> asked;
           case "phase-retrieval" -> phaseRetrieval(asked.or(DATA, "random"));
           default -> asked.or(BATCH, 40).or(AUGMENT, false);
         };
@@ -119,6 +121,30 @@ public final class Defaults {
       stepped = settings.or(LR, ADAPTIVE_RATE);
     }
     return planned(stepped.or(EPOCHS, epochs(settings, samples, 5, FEWEST_UPDATES)));
+  }
+
+  /**
+   * The same for {@code linear} and {@code mlp}. The linear model has scikit-learn's default
+   * penalty, and a step size from its data, by the batch size.
+   */
+  static JobSettings forTable(JobSettings settings, int samples, IntToDoubleFunction linearRate) {
+    JobSettings sized = settings.or(BATCH, samples > MANY_ROWS ? 256 : 32);
+    boolean penalized = settings.has(L1) || settings.has(REGULARIZER);
+    if (settings.get(MODEL).equals("mlp")) {
+      // Under adaptive sizes, a column of noise gets weights as large as any other.
+      sized =
+          settings.has(FEATURES)
+              ? sized.or(WEIGHT_DECAY, COLUMN_DECAY)
+              : settings.isGiven(LR) ? sized : sized.or(ADAPTIVE, true);
+      sized = recipe(penalized ? sized.or(WEIGHT_DECAY, 0.0) : sized, RATE);
+    } else {
+      sized =
+          sized
+              .or(LR, rate(sized, linearRate.applyAsDouble(sized.get(BATCH))))
+              .or(SCHEDULE, Setting.Schedule.COSINE)
+              .or(WEIGHT_DECAY, penalized ? 0 : 1.0 / samples);
+    }
+    return planned(sized.or(EPOCHS, epochs(sized, samples, 5, FEWEST_UPDATES)));
   }
 
   private static double rate(JobSettings settings, double plain) {

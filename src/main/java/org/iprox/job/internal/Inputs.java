@@ -2,6 +2,8 @@ package org.iprox.job.internal;
 
 import static org.iprox.job.internal.Setting.DATA;
 import static org.iprox.job.internal.Setting.ENCODING;
+import static org.iprox.job.internal.Setting.FEATURES;
+import static org.iprox.job.internal.Setting.IGNORE;
 import static org.iprox.job.internal.Setting.IMAGE_SHAPE;
 import static org.iprox.job.internal.Setting.LABEL;
 import static org.iprox.job.internal.Setting.LIMIT;
@@ -9,15 +11,23 @@ import static org.iprox.job.internal.Setting.MIRROR;
 import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.TASK;
+import static org.iprox.job.internal.Setting.USE;
 
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 import org.iprox.data.DataReader;
 import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
+import org.iprox.data.Task;
+import org.iprox.data.internal.Formats;
+import org.iprox.data.internal.NamedData;
+import org.iprox.data.internal.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.zoo.internal.Fitting;
@@ -60,6 +70,9 @@ public final class Inputs {
             .downloadListener(console::progress)
             .seed(settings.find(SEED).orElse(0L));
     settings.find(LABEL).ifPresent(reader::labelColumn);
+    settings.find(TASK).ifPresent(reader::task);
+    settings.find(USE).map(names -> names.split(",", -1)).ifPresent(reader::useColumns);
+    settings.find(IGNORE).map(names -> names.split(",", -1)).ifPresent(reader::ignoreColumns);
     settings.find(ENCODING).ifPresent(reader::encoding);
     settings.find(MIRROR).ifPresent(reader::mirror);
     if (settings.has(IMAGE_SHAPE)) {
@@ -81,12 +94,30 @@ public final class Inputs {
     return Arrays.stream(text.split("x", -1)).map(Integer::valueOf).toList();
   }
 
+  /** Whether the data is a table that is no images: of pixels, in rows of a square's length. */
+  static boolean isTable(JobSettings settings) {
+    String name = settings.find(DATA).orElse("sample");
+    return settings.has(FEATURES)
+        || (!NamedData.isName(name)
+            && Formats.isTable(
+                Path.of(name), new Inputs(text -> {}).reader(settings, List.of()).options()));
+  }
+
   DataSplit raw(JobSettings settings, List<Integer> imageShape) {
+    return raw(settings, imageShape, null);
+  }
+
+  /** With a coding, a table is taken as that of a trained model was. */
+  DataSplit raw(JobSettings settings, List<Integer> imageShape, @Nullable TableCoding coding) {
     DataSplit data =
         remembered(
             DataSplit.class,
-            List.of(settings.get(DATA), settings.get(SEED), imageShape),
-            () -> reader(settings, imageShape).read(settings.get(DATA)));
+            List.of(
+                settings.get(DATA), settings.get(SEED), imageShape, Optional.ofNullable(coding)),
+            () -> {
+              DataReader reader = reader(settings, imageShape);
+              return (coding == null ? reader : reader.expecting(coding)).read(settings.get(DATA));
+            });
     if (!settings.has(LIMIT)) {
       return data;
     }
@@ -104,7 +135,12 @@ public final class Inputs {
    * its kind.
    */
   DataSplit images(JobSettings settings) {
-    DataSplit raw = raw(settings, List.of());
+    Checks.that(
+        settings.find(TASK).orElse(Task.CLASSIFICATION) == Task.CLASSIFICATION,
+        "--task",
+        "classification for " + settings.get(MODEL),
+        "regression");
+    DataSplit raw = raw(settings.or(TASK, Task.CLASSIFICATION), List.of());
     DataSplit data = raw.map(Fitting::asImages);
     List<Integer> shape = data.train().shape();
     if (shape.size() != 3) {
@@ -113,7 +149,8 @@ public final class Inputs {
           settings.get(MODEL)
               + " takes images, and the shape of these rows, "
               + shape.get(0)
-              + " features, is no square image's; train your own MODEL.json on them");
+              + " features, is no square image's; train linear, mlp or your own MODEL.json on"
+              + " them");
     }
     if (!shape.equals(raw.train().shape())) {
       console.line("Taking each row as an image of shape " + shape + ".");
@@ -140,7 +177,9 @@ public final class Inputs {
       // Every label, and enough of the features to tell another data set, at no cost to start-up.
       hash =
           31 * hash
-              + samples.label(i)
+              + (samples.task() == Task.REGRESSION
+                  ? Double.hashCode(samples.target(i))
+                  : samples.label(i))
               + (i % Math.max(1, samples.size() / 2000) == 0
                   ? Arrays.hashCode(samples.features(i))
                   : 0);

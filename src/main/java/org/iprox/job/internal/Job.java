@@ -30,27 +30,20 @@ import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.ServiceLoader;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.iprox.engine.Engine;
-import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Words;
-import org.iprox.report.internal.Page;
-import org.iprox.report.internal.RunCharts;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.Delay;
-import org.iprox.train.EpochStats;
 import org.iprox.train.Mode;
-import org.iprox.train.ProgressListener;
 import org.iprox.train.Stationarity;
-import org.iprox.train.TestResult;
 import org.iprox.train.TrainingException;
 import org.iprox.train.TrainingResult;
 import org.iprox.train.internal.Cluster;
@@ -155,11 +148,11 @@ public final class Job {
                   : "."));
     }
     TrainingResult result;
-    try {
-      result = builder.listener(new Progress(batches)).build().fit(data, settings.get(EPOCHS));
+    try (Progress progress = new Progress(settings, console, folder.history(), batches)) {
+      result = builder.listener(progress).build().fit(data, settings.get(EPOCHS));
     } catch (TrainingException e) {
       if (e.diverged()) {
-        workload.save(folder.path(), new Page(""));
+        workload.save(folder.path());
       }
       throw e;
     }
@@ -172,9 +165,11 @@ public final class Job {
                         + best.epoch()
                         + ", whose validation loss was the lowest."));
     Workload output = result.randomIterate().map(workload::at).orElse(workload);
-    Map<String, Object> summary = summary(result, output, data);
-    write(result, output, summary, recorded.toMap());
-    return new Done(result, summary);
+    output.finish();
+    Map<String, Object> summary =
+        summary(result, output, output instanceof TableWorkload ? output.batches(batch) : data);
+    output.save(folder.path());
+    return new Done(result, RunOutput.write(folder, recorded, result, output, summary));
   }
 
   private String describeWorkers(int workers) {
@@ -239,37 +234,14 @@ public final class Job {
     return Delay.weighted(weights);
   }
 
-  /** With a patience, what the trainer scores after each epoch is not the test part. */
-  private EpochStats shown(EpochStats row) {
-    Map<String, Double> metrics = new LinkedHashMap<>();
-    row.metrics()
-        .forEach(
-            (name, value) ->
-                metrics.put(
-                    settings.has(PATIENCE) ? name.replaceFirst("^test", "validation") : name,
-                    value));
-    return new EpochStats(
-        row.epoch(),
-        row.updates(),
-        row.loss(),
-        row.penalty(),
-        row.sparsity(),
-        row.meanStaleness(),
-        row.samples(),
-        row.seconds(),
-        metrics);
-  }
-
   private Map<String, Object> summary(TrainingResult result, Workload output, Batches data) {
     Map<String, Object> summary = new LinkedHashMap<>(Map.of("format", RunFolder.FORMAT));
     AsyncTrainer scorer = configured(output).build();
-    summary.putAll(new TreeMap<>(shown(result.bestEpoch().orElse(result.lastEpoch())).metrics()));
+    summary.putAll(
+        new TreeMap<>(
+            Progress.shown(result.bestEpoch().orElse(result.lastEpoch()), settings).metrics()));
     result.bestEpoch().ifPresent(best -> summary.put("bestEpoch", best.epoch()));
-    if ((result.randomIterate().isPresent() || settings.has(PATIENCE))
-        && output instanceof NetworkWorkload network) {
-      TestResult test = scorer.evaluate(network.data().test().batches(settings.get(BATCH)));
-      summary.putAll(Map.of("testLoss", test.loss(), "testAccuracy", test.accuracy()));
-    }
+
     summary.putAll(new TreeMap<>(output.measures()));
     double loss = scorer.evaluate(data).loss();
     summary.put("trainingLoss", loss);
@@ -305,60 +277,5 @@ public final class Job {
     // JSON has no such numbers.
     summary.values().removeIf(value -> value instanceof Double number && !Double.isFinite(number));
     return summary;
-  }
-
-  private void write(
-      TrainingResult result,
-      Workload output,
-      Map<String, Object> results,
-      Map<String, Object> shown)
-      throws IOException {
-    // Some settings share their names with results.
-    Map.of("sparsity", "sparsityTarget", "engine", "engineChoice", "maxStaleness", "stalenessBound")
-        .forEach(
-            (name, renamed) ->
-                Optional.ofNullable(shown.remove(name))
-                    .ifPresent(value -> shown.put(renamed, value)));
-    if (settings.has(DELAY) && settings.get(DELAY).matches("\\d+")) {
-      shown.put("delay", Integer.valueOf(settings.get(DELAY)));
-    }
-    List<EpochStats> rows = result.history().stream().map(this::shown).toList();
-    Page page =
-        new Page("iprox: " + settings.get(MODEL))
-            .warnings(result.warnings())
-            .text(result.toString().lines().findFirst().orElse(""))
-            .charts(RunCharts.of(rows, result));
-    output.save(folder.path(), page);
-    List<List<Object>> history = Tables.history(rows);
-    AtomicFiles.write(folder.path().resolve("history.csv"), Tables.csv(history));
-    AtomicFiles.write(
-        folder.path().resolve("report.html"),
-        page.facts("Results", results)
-            .facts("Settings", shown)
-            .table("History", history)
-            .toString());
-    Map<String, Object> summary = new LinkedHashMap<>(results);
-    summary.putAll(shown);
-    summary.put("stalenessHistogram", result.stalenessHistogram());
-    summary.put("warnings", result.warnings());
-    folder.writeJson("summary.json", summary);
-  }
-
-  private final class Progress implements ProgressListener {
-    private final long batches;
-
-    Progress(long batches) {
-      this.batches = batches;
-    }
-
-    @Override
-    public void onUpdate(long done) {
-      console.progress("training", done, batches);
-    }
-
-    @Override
-    public void onEpoch(EpochStats stats) {
-      console.line(shown(stats).toString());
-    }
   }
 }

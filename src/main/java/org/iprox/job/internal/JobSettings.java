@@ -61,6 +61,11 @@ public final class JobSettings implements Serializable {
     return merged;
   }
 
+  /** Returns these settings with another value for one, without a word on who gave it. */
+  <T> JobSettings withDefault(Setting<T> setting, T value) {
+    return NONE.with(setting, value).asDefaults().over(this);
+  }
+
   JobSettings asDefaults() {
     return new JobSettings(values, Set.of());
   }

@@ -4,12 +4,14 @@ import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
 import static org.iprox.job.internal.Setting.DIMENSION;
+import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
+import static org.iprox.job.internal.Setting.TASK;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
 import java.io.IOException;
@@ -18,6 +20,7 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -26,10 +29,12 @@ import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
 import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
+import org.iprox.data.Task;
 import org.iprox.export.Compaction;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Checks;
@@ -41,6 +46,7 @@ import org.iprox.report.internal.Tables;
 import org.iprox.step.internal.Variant;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
+import org.iprox.train.TestResult;
 import org.iprox.train.internal.Cluster;
 import org.iprox.train.internal.Indexed;
 import org.iprox.train.internal.IndexedSource;
@@ -51,9 +57,12 @@ import org.iprox.zoo.Networks;
 import org.iprox.zoo.internal.Fitting;
 import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.ModelFile;
+import org.iprox.zoo.internal.ScaleCheck;
+import org.iprox.zoo.internal.Scoring;
 import org.iprox.zoo.internal.Updaters;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.learning.config.NoOp;
+import org.nd4j.linalg.lossfunctions.impl.LossBinaryXENT;
 import org.slf4j.LoggerFactory;
 
 /** LeNet5, AllCNN or a user's own network, on labelled samples. */
@@ -101,17 +110,24 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     if (!Files.isRegularFile(file)) {
       throw new InvalidDataException(
           file,
-          "there is no such model file, and the named models are lenet5, allcnn, bilinear and"
-              + " phase-retrieval");
+          "there is no such model file, and the named models are linear, mlp, lenet5, allcnn,"
+              + " bilinear and phase-retrieval");
     }
 
     ModelFile.Content content = ModelFile.read(file);
     Network network = content.network();
     ModelCard card = content.card();
     DataSplit data =
-        inputs.raw(settings, card != null ? card.shape() : Fitting.statedImageShape(network));
+        card != null
+            ? inputs.raw(settings, card.shape(), card.coding())
+            : inputs.raw(
+                classifies(network) ? settings.or(TASK, Task.CLASSIFICATION) : settings,
+                Fitting.statedImageShape(network));
     if (card != null) {
-      data = data.map(card::prepare);
+      Set<String> notes = new LinkedHashSet<>();
+      data = data.map(samples -> card.prepare(samples, notes::add));
+      ScaleCheck.run(data.train().origin(), data.train().table().rows(), card, notes::add);
+      notes.forEach(inputs.console::line);
     } else {
       data = data.map(samples -> Fitting.toInputs(network, samples));
       Normalization stored = content.normalization();
@@ -132,7 +148,13 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
         augmented(settings, data));
   }
 
-  private static Network decayed(Network network, JobSettings settings) {
+  private static boolean classifies(Network network) {
+    return network.layers()[network.layers().length - 1].conf().getLayer()
+            instanceof BaseOutputLayer output
+        && (output.getNOut() > 1 || output.getLossFn() instanceof LossBinaryXENT);
+  }
+
+  static Network decayed(Network network, JobSettings settings) {
     if (!settings.has(WEIGHT_DECAY)) {
       return network;
     }
@@ -224,7 +246,9 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     ModelCard card = ModelCard.of(data.train());
     boolean binary = data.train().iterator(1).next().getLabels().length() == 1;
     return (part, parts) -> {
-      Samples train = card.prepare(new Inputs(text -> {}).raw(shipped, card.shape()).train());
+      Samples train =
+          card.prepare(
+              new Inputs(text -> {}).raw(shipped, card.shape(), card.coding()).train(), note -> {});
       train = Inputs.watched(shipped, new DataSplit(train, train)).train();
       train = shipped.isOn(AUGMENT) ? train.augmented() : train;
       return indexed(
@@ -244,6 +268,21 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     return this;
   }
 
+  /** The figures on the test part, of the network as it is. */
+  Map<String, Object> tested() {
+    Samples part = data.test();
+    TestResult test = score();
+    Map<String, Object> figures = new HashMap<>(Map.of("testLoss", test.loss()));
+    figures.putAll(
+        part.task() == Task.REGRESSION
+            ? Map.of("testRmse", test.rmse(), "testR2", test.r2())
+            : Map.of("testAccuracy", test.accuracy()));
+    if (ClassFigures.areUnequal(data.train()) && test.classes() > 0) {
+      figures.put("classes", ClassFigures.of(test, part.classes()));
+    }
+    return figures;
+  }
+
   private SparsityReport zeros() {
     return network.map(SparsityReport::of, SparsityReport::of);
   }
@@ -259,6 +298,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
                 zeros().sparsity(),
                 "parameters",
                 network.model().numParams()));
+    measures.putAll(tested());
     compaction()
         .ifPresent(
             small ->
@@ -298,7 +338,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
   }
 
   @Override
-  public void save(Path folder, Page page) throws IOException {
+  public void save(Path folder) throws IOException {
     Classifier.of(network.model(), data.train()).save(folder.resolve("model.zip"));
     List<List<Object>> rows =
         new ArrayList<>(List.of(List.of("layer", "weights", "zeros", "units", "dead units")));
@@ -308,8 +348,21 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
             row ->
                 rows.add(
                     List.of(row.name(), row.weights(), row.zeros(), row.units(), row.deadUnits())));
-    page.table("Zeros by layer", rows)
-        .text("Classes: " + String.join(", ", data.train().classes()));
     AtomicFiles.write(folder.resolve("sparsity.csv"), Tables.csv(rows));
+  }
+
+  @Override
+  public void describe(Page page) {
+    NetworkPage sections =
+        new NetworkPage(page, new Scoring(network, ModelCard.of(data.train())), data.test());
+    sections.predictions(score());
+    sections.layers(zeros(), compaction().map(Compaction::layers).orElse(List.of()));
+  }
+
+  private TestResult score() {
+    return AsyncTrainer.builder(network.model())
+        .engine(settings.get(ENGINE))
+        .build()
+        .evaluate(data.test().batches(settings.get(BATCH)));
   }
 }

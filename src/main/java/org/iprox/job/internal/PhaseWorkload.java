@@ -13,7 +13,6 @@ import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.SEED;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
-import java.awt.image.BufferedImage;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -158,13 +157,20 @@ record PhaseWorkload(
   }
 
   @Override
-  public void save(Path folder, Page page) throws IOException {
+  public void save(Path folder) throws IOException {
     Workload.saveValues(x, folder);
     if (image != null) {
-      BufferedImage picture = image.beside(x.values());
-      AtomicFiles.write(folder.resolve("recovered.png"), out -> out.write(Chart.png(picture)));
-      page.text("The original, and on the right what was recovered:")
-          .image("The original and the recovered image", picture);
+      byte[] picture = Chart.png(image.beside(x.values()));
+      AtomicFiles.write(folder.resolve("recovered.png"), out -> out.write(picture));
+    }
+  }
+
+  @Override
+  public void describe(Page page) {
+    if (image != null) {
+      page.heading("The recovered image")
+          .text("The original, and on the right what was recovered.")
+          .image("The original and the recovered image", image.beside(x.values()));
     }
   }
 }

@@ -209,4 +209,8 @@ final class RunFolder implements AutoCloseable {
   public void close() throws IOException {
     lock.close();
   }
+
+  Path history() {
+    return path.resolve("history.csv");
+  }
 }

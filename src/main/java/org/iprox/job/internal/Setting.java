@@ -10,6 +10,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.function.Function;
+import org.iprox.data.Task;
 import org.iprox.engine.Engine;
 import org.iprox.internal.Checks;
 import org.iprox.train.Mode;
@@ -59,6 +60,10 @@ public final class Setting<T> {
   public static final Setting<Integer> DIMENSION = whole("dimension", 1);
   public static final Setting<Integer> MEASUREMENTS = whole("measurements", 1);
   public static final Setting<String> LABEL = text("label");
+  public static final Setting<Task> TASK = choice("task", Task.class);
+  public static final Setting<String> USE = text("use");
+  public static final Setting<String> IGNORE = text("ignore");
+  public static final Setting<Integer> FEATURES = whole("features", 1);
   public static final Setting<Charset> ENCODING =
       new Setting<>("encoding", Charset.class, Charset::forName);
   public static final Setting<URI> MIRROR = new Setting<>("mirror", URI.class, URI::create);

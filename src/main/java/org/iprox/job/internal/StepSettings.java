@@ -141,7 +141,7 @@ final class StepSettings {
     return (int) Math.min(Integer.MAX_VALUE, (long) updatesPerEpoch * settings.get(epochs));
   }
 
-  private int ramp() {
+  int ramp() {
     return Math.max(1, updates(HORIZON) / 2);
   }
 

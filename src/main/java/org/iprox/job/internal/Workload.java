@@ -1,10 +1,12 @@
 package org.iprox.job.internal;
 
+import static org.iprox.job.internal.Setting.FEATURES;
 import static org.iprox.job.internal.Setting.MODEL;
 
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Map;
+import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.iprox.internal.AtomicFiles;
@@ -35,16 +37,29 @@ interface Workload {
   /** Returns the same workload with other weights. */
   Workload at(double[] weights);
 
+  /**
+   * Called once after training. What follows, from {@link #trainer} to {@link #save}, is then of
+   * the model that users get.
+   */
+  default void finish() {}
+
   /** The model's present penalty, sparsity and whatever else the summary says of it. */
   Map<String, Object> measures();
 
-  /** Writes the model into the run folder, and describes it on the page. */
-  void save(Path folder, Page page) throws IOException;
+  /** Writes the model into the run folder. */
+  void save(Path folder) throws IOException;
+
+  /** Adds to the report what there is to show of this kind of model. */
+  default void describe(Page page) {}
 
   /** Returns the workload that the resolved settings name. */
   static Workload of(JobSettings settings, Inputs inputs) {
+    if (!Set.of("linear", "mlp").contains(settings.get(MODEL))) {
+      settings.refuse(settings.get(MODEL) + ", only to linear and mlp", FEATURES);
+    }
     return switch (settings.get(MODEL)) {
       case "phase-retrieval" -> PhaseWorkload.of(settings, inputs);
+      case "linear", "mlp" -> TableWorkload.of(settings, inputs);
       case "bilinear" -> BilinearWorkload.of(settings, inputs);
       default -> NetworkWorkload.of(settings, inputs);
     };

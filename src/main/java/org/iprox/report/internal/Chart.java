@@ -43,7 +43,8 @@ public final class Chart {
   private enum Look {
     LINE,
     REFERENCE,
-    BARS
+    BARS,
+    POINTS
   }
 
   private record Curve(String name, Vec x, Vec y, Look look) {}
@@ -85,6 +86,10 @@ public final class Chart {
         Look.BARS);
   }
 
+  public Chart points(String name, double[] x, double[] y) {
+    return add(name, x, y, Look.POINTS);
+  }
+
   public Chart logarithmic(boolean x, boolean y) {
     logX = x;
     logY = y;
@@ -97,8 +102,19 @@ public final class Chart {
   }
 
   public BufferedImage draw() {
+    return draw(WIDTH, HEIGHT, 1);
+  }
+
+  /**
+   * Smaller, so that its text can be read on a phone, and with the pixels that such screens have.
+   */
+  BufferedImage drawForPage() {
+    return isCrowded() ? draw() : draw(WIDTH * 3 / 4, HEIGHT * 3 / 4, 2);
+  }
+
+  private BufferedImage draw(int width, int height, int scale) {
     Font font = Fonts.sized(12);
-    XYChart chart = new XYChart(WIDTH, HEIGHT);
+    XYChart chart = new XYChart(width, height);
     chart.setTitle(title);
     chart.setXAxisTitle(xLabel);
     style(chart.getStyler(), font);
@@ -124,7 +140,8 @@ public final class Chart {
                   : COLOURS[lines++ % COLOURS.length]);
       series
           .setMarker(
-              curve.look() != Look.BARS && kept.length <= MOST_MARKERS
+              curve.look() == Look.POINTS
+                      || (curve.look() != Look.BARS && kept.length <= MOST_MARKERS)
                   ? SeriesMarkers.CIRCLE
                   : SeriesMarkers.NONE)
           .setMarkerColor(colour)
@@ -140,12 +157,16 @@ public final class Chart {
               0));
       if (curve.look() == Look.BARS) {
         series.setXYSeriesRenderStyle(XYSeries.XYSeriesRenderStyle.PolygonArea);
+      } else if (curve.look() == Look.POINTS) {
+        series.setXYSeriesRenderStyle(XYSeries.XYSeriesRenderStyle.Scatter);
       }
     }
     roundTheTicks(chart);
-    BufferedImage image = new BufferedImage(WIDTH, HEIGHT, BufferedImage.TYPE_INT_RGB);
+    BufferedImage image =
+        new BufferedImage(scale * width, scale * height, BufferedImage.TYPE_INT_RGB);
     Graphics2D graphics = image.createGraphics();
-    chart.paint(graphics, WIDTH, HEIGHT);
+    graphics.scale(scale, scale);
+    chart.paint(graphics, width, height);
     graphics.dispose();
     return image;
   }
@@ -179,9 +200,9 @@ public final class Chart {
     style
         .setLegendVisible(curves.size() > 1)
         .setLegendPosition(
-            curves.size() > 2 ? Styler.LegendPosition.OutsideE : Styler.LegendPosition.OutsideS);
+            isCrowded() ? Styler.LegendPosition.OutsideE : Styler.LegendPosition.OutsideS);
     style.setLegendLayout(
-        curves.size() > 2 ? Styler.LegendLayout.Vertical : Styler.LegendLayout.Horizontal);
+        isCrowded() ? Styler.LegendLayout.Vertical : Styler.LegendLayout.Horizontal);
     style
         .setAxisTitleFont(font)
         .setAxisTickLabelsFont(font)
@@ -229,5 +250,10 @@ public final class Chart {
       throw new UncheckedIOException(e);
     }
     return bytes.toByteArray();
+  }
+
+  /** Whether the legend is too long for one line. */
+  private boolean isCrowded() {
+    return curves.stream().mapToInt(curve -> curve.name().length() + 7).sum() > 54;
   }
 }

@@ -7,6 +7,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.function.ToDoubleFunction;
+import java.util.stream.Stream;
 import org.iprox.train.EpochStats;
 import org.iprox.train.TrainingResult;
 
@@ -15,12 +16,14 @@ public final class RunCharts {
   private RunCharts() {}
 
   public static List<Chart> of(TrainingResult result) {
-    return of(result.history(), result);
+    return Stream.concat(
+            of(result.history()).stream(), ofStaleness(result.history(), result).stream())
+        .toList();
   }
 
-  /** The rows stand in for the result's own. */
-  public static List<Chart> of(List<EpochStats> rows, TrainingResult result) {
-    List<Chart> charts = new ArrayList<>(of(rows));
+  /** By epoch, and by gradient. */
+  public static List<Chart> ofStaleness(List<EpochStats> rows, TrainingResult result) {
+    List<Chart> charts = new ArrayList<>();
     if (result.maxStaleness() > 0 && rows.size() > 1) {
       charts.add(
           new Chart("Mean staleness", "epoch")
@@ -56,13 +59,15 @@ public final class RunCharts {
       double[] values = column(history, row -> row.metric(name));
       DoubleSummaryStatistics range = Arrays.stream(values).summaryStatistics();
       charts.add(
-          new Chart(name, "epoch")
+          new Chart(name.equals(part + "R2") ? "R² on the " + part + " part" : name, "epoch")
               .line("value", epochs, values)
               .logarithmic(false, range.getMin() > 0 && range.getMax() > 20 * range.getMin()));
     }
-    charts.add(
-        new Chart("Sparsity (% exact zeros)", "epoch")
-            .line("sparsity", epochs, column(history, row -> 100 * row.sparsity())));
+    if (history.stream().anyMatch(row -> row.sparsity() > 0)) {
+      charts.add(
+          new Chart("Sparsity (% exact zeros)", "epoch")
+              .line("sparsity", epochs, column(history, row -> 100 * row.sparsity())));
+    }
     return charts;
   }
 

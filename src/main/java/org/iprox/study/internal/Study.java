@@ -94,10 +94,10 @@ public abstract class Study {
           new Page("iprox: " + name)
               .text(findings.remark())
               .charts(findings.charts())
-              .table("Results", findings.table())
-              .facts(
-                  request.full() ? "Settings, at full size" : "Settings",
-                  request.settings().toMap())
+              .heading("Results")
+              .table(findings.table())
+              .heading(request.full() ? "Settings, at full size" : "Settings")
+              .facts(request.settings().toMap())
               .toString());
       AtomicFiles.write(
           folder.resolve("figure.png"), out -> out.write(Chart.png(Chart.grid(findings.charts()))));

@@ -283,6 +283,8 @@ public final class Run {
       metrics.put("testLoss", scorer.loss());
       if (scorer.classes() > 0) {
         metrics.put("testAccuracy", scorer.accuracy());
+      } else if (Double.isFinite(scorer.errors().r2())) {
+        metrics.put("testR2", scorer.errors().r2());
       }
       chance = scorer.chance();
     }

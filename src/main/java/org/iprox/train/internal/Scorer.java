@@ -22,6 +22,7 @@ public final class Scorer implements Serializable {
   private long labelled;
   private long correct;
   private double lossSum;
+  private final Errors errors = new Errors();
   private int classes;
   private boolean classification = true;
 
@@ -53,6 +54,7 @@ public final class Scorer implements Serializable {
     labelled += other.labelled;
     correct += other.correct;
     lossSum += other.lossSum;
+    errors.merge(other.errors);
     classes = Math.max(classes, other.classes);
     classification &= other.classification;
     return this;
@@ -62,6 +64,11 @@ public final class Scorer implements Serializable {
     samples += batch.size();
     lossSum += outcome.lossSum();
     Tensor output = outcome.output();
+    if (output != null
+        && !batch.examples().masked()
+        && output.values().length() == batch.examples().labels().get(0).values().length()) {
+      errors.add(batch.examples().labels().get(0), output);
+    }
     classification = classification && output != null && count(batch.examples(), output);
   }
 
@@ -88,6 +95,10 @@ public final class Scorer implements Serializable {
 
   public double loss() {
     return lossSum / samples;
+  }
+
+  public Errors errors() {
+    return errors;
   }
 
   public double accuracy() {

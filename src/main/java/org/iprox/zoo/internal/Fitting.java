@@ -8,6 +8,7 @@ import org.deeplearning4j.nn.conf.graph.LayerVertex;
 import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToCnnPreProcessor;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
+import org.iprox.data.Task;
 import org.iprox.data.internal.Input;
 import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.Network;
@@ -86,6 +87,16 @@ public final class Fitting {
   /** Gives the labels the width of the network's output. */
   public static Samples toOutputs(Network network, Samples samples) {
     int outputs = outputs(network, samples);
+    if (samples.task() == Task.REGRESSION) {
+      if (outputs == 1) {
+        return samples;
+      }
+      throw new InvalidDataException(
+          samples.origin(),
+          "its labels are one number to predict, but the model has "
+              + outputs
+              + " outputs; --task classification takes them for classes");
+    }
     int classes = samples.classes().size();
     if (outputs == classes) {
       return samples;

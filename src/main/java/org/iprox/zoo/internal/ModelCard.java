@@ -7,30 +7,37 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Consumer;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.internal.Input;
+import org.iprox.data.internal.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.internal.plan.Dimensions;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
 
 /**
- * What a model knows about its data.
+ * What a network's file has to say about its data, so that raw files can be given to it.
  *
- * @param shape of a sample, an image's if it is one
- * @param flat whether the network takes such samples as flat rows
+ * @param table how a table's columns become its inputs, if it was trained on one
+ * @param trainedRows a hash of each training sample, where they were split off a file that may be
+ *     scored again
  */
 public record ModelCard(
     List<Integer> shape,
     boolean flat,
     List<String> classes,
     List<String> columns,
-    Normalization normalization)
+    Normalization normalization,
+    @Nullable TableCoding table,
+    String trainedRows)
     implements Serializable {
-  private static final int FORMAT = 1;
+  /** Format 2 adds the last two. A card without them is still written as format 1. */
+  private static final int FORMAT = 2;
 
   public static ModelCard of(Samples samples) {
     return new ModelCard(
@@ -38,41 +45,90 @@ public record ModelCard(
         samples.isFlat(),
         samples.classes(),
         samples.columns(),
-        samples.normalization());
+        samples.normalization(),
+        samples.table().coding(),
+        "");
+  }
+
+  public ModelCard withTrainedRows(String hashes) {
+    return new ModelCard(shape, flat, classes, columns, normalization, table, hashes);
   }
 
   public List<Integer> inputShape() {
-    return flat ? List.of(shape.stream().reduce(1, Math::multiplyExact)) : shape;
+    return flat ? List.of(width()) : shape;
+  }
+
+  private int width() {
+    return shape.stream().reduce(1, Math::multiplyExact);
+  }
+
+  public boolean isRegression() {
+    return table != null && table.regression();
+  }
+
+  /** For a model that has no coding of its own, a table's columns are numbers. */
+  public TableCoding coding() {
+    double[] means = normalization.means();
+    return table != null
+        ? table
+        : TableCoding.ofNumbers(
+            columns, width(), input -> means[(int) ((long) input * means.length / width())]);
+  }
+
+  /** Lets those who count multiply-adds, or export, know the network's input. */
+  public void describe(Network network) {
+    Dimensions.note(network, List.of(inputShape().stream().map(Long::valueOf).toList()));
   }
 
   /** Makes raw samples what the model was trained on. */
-  public Samples prepare(Samples raw) {
+  public Samples prepare(Samples raw, Consumer<String> notes) {
     if (raw.shape().size() == 3 && shape.size() == 3 && !raw.shape().equals(shape)) {
       throw new InvalidDataException(
           raw.origin(),
           "its samples have the shape " + raw.shape() + ", but the model takes " + shape);
     }
-    Samples shaped = raw.reshaped(shape).normalized(normalization);
+    Samples shaped =
+        (raw.table().sheet() == null ? raw : raw.withTable(raw.table().coded(coding(), notes)))
+            .reshaped(shape)
+            .normalized(normalization);
+    if (isRegression()) {
+      return shaped;
+    }
+    List<String> labels = shaped.classes().isEmpty() ? shaped.table().labels() : shaped.classes();
     // IDX files number their classes, and a model may know them by name.
     boolean byNumber =
-        Collections.disjoint(raw.classes(), classes)
-            && Input.numbers(classes.size()).containsAll(raw.classes());
+        Collections.disjoint(labels, classes) && Input.numbers(classes.size()).containsAll(labels);
+    if (byNumber) {
+      notes.accept(
+          raw.origin()
+              + " numbers its classes, and the model names them: taking 0 for '"
+              + classes.get(0)
+              + "', 1 for '"
+              + classes.get(1)
+              + "' and so on.");
+    }
     Samples matched =
         byNumber
-            ? shaped.matched(Input.numbers(classes.size()), columns).renamed(classes)
-            : shaped.matched(classes, columns);
+            ? shaped.matched(Input.numbers(classes.size()), List.of()).renamed(classes)
+            : shaped.matched(classes, List.of());
     return flat ? matched.flat() : matched;
   }
 
-  String toJson() throws IOException {
+  public String toJson() throws IOException {
     Map<String, Object> fields = new LinkedHashMap<>();
-    fields.put("format", FORMAT);
+    fields.put("format", table == null && trainedRows.isEmpty() ? 1 : FORMAT);
     fields.put("shape", shape);
     fields.put("flat", flat);
     fields.put("classes", classes);
     fields.put("columns", columns);
     fields.put("means", normalization.means());
     fields.put("divisors", normalization.divisors());
+    if (table != null) {
+      fields.put("table", table);
+    }
+    if (!trainedRows.isEmpty()) {
+      fields.put("trainedRows", trainedRows);
+    }
     return new ObjectMapper().writeValueAsString(fields);
   }
 
@@ -87,11 +143,8 @@ public record ModelCard(
         List.of(mapper.treeToValue(card.required("columns"), String[].class)),
         Normalization.of(
             mapper.treeToValue(card.required("means"), double[].class),
-            mapper.treeToValue(card.required("divisors"), double[].class)));
-  }
-
-  /** Lets those who count multiply-adds, or export, know the network's input. */
-  public void describe(Network network) {
-    Dimensions.note(network, List.of(inputShape().stream().map(Long::valueOf).toList()));
+            mapper.treeToValue(card.required("divisors"), double[].class)),
+        card.has("table") ? mapper.treeToValue(card.get("table"), TableCoding.class) : null,
+        card.path("trainedRows").asText(""));
   }
 }

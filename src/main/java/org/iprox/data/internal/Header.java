@@ -1,0 +1,78 @@
+package org.iprox.data.internal;
+
+import java.util.List;
+import java.util.Set;
+import java.util.regex.Pattern;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+
+/** Tells a table's header from a sample. */
+final class Header {
+  static final Pattern LABEL_NAME =
+      Pattern.compile("(?i)labels?|class|target|y|category|species|digit");
+
+  private Header() {}
+
+  static boolean isHeader(List<CsvRecords.Cells> rows, int index, int width, ReadOptions options) {
+    List<String> cells = rows.get(index).values();
+    if (cells.size() != width) {
+      return false;
+    }
+    List<List<String>> below =
+        rows.stream()
+            .skip(index + 1L)
+            .map(CsvRecords.Cells::values)
+            .filter(row -> row.size() == width)
+            .toList();
+    List<Integer> texts =
+        IntStream.range(0, width)
+            .filter(column -> CsvNumbers.isText(cells.get(column)))
+            .boxed()
+            .toList();
+    List<String> numbers = cells.stream().filter(CsvNumbers::isNumber).toList();
+    // pandas names unnamed columns 0, 1, 2 and so on.
+    boolean counting =
+        numbers.size() >= 8
+            && CsvNumbers.digits(numbers.get(0)) <= 1
+            && IntStream.range(0, numbers.size())
+                .allMatch(
+                    i ->
+                        CsvNumbers.digits(numbers.get(i)) == i + CsvNumbers.digits(numbers.get(0)));
+    TableCoding expected = options.table().expected();
+    Set<String> known =
+        expected == null || !expected.named()
+            ? Set.of()
+            : expected.columns().stream()
+                .map(column -> SheetColumn.key(column.name()))
+                .collect(Collectors.toSet());
+    if (counting
+        || texts.stream()
+            .map(cells::get)
+            .anyMatch(
+                cell ->
+                    (cell.length() > 1
+                            && LABEL_NAME.matcher(cell).matches()
+                            && cells.stream().filter(String::isEmpty).count()
+                                < Math.max(2, width - 1))
+                        || cell.equalsIgnoreCase(options.labelColumn())
+                        || known.contains(SheetColumn.key(cell)))) {
+      return true;
+    }
+    long overNumbers = texts.stream().filter(column -> isMostlyNumbers(below, column)).count();
+    if (overNumbers > 0) {
+      return 2 * (texts.size() + numbers.size()) > width && (numbers.isEmpty() || overNumbers > 1);
+    }
+    return texts.size() >= Math.max(Math.min(2, width), width - 1)
+        && numbers.isEmpty()
+        && texts.stream()
+            .noneMatch(
+                column ->
+                    below.stream().anyMatch(row -> row.get(column).equals(cells.get(column))));
+  }
+
+  private static boolean isMostlyNumbers(List<List<String>> rows, int column) {
+    long numbers = rows.stream().filter(row -> CsvNumbers.isNumber(row.get(column))).count();
+    long texts = rows.stream().filter(row -> CsvNumbers.isText(row.get(column))).count();
+    return numbers > 0 && (texts <= 1 ? numbers >= 2 * texts : numbers > 10 * texts);
+  }
+}

@@ -1,0 +1,43 @@
+package org.iprox.data.internal;
+
+import java.io.Serializable;
+import java.util.Arrays;
+import java.util.List;
+
+/**
+ * A table's cells as they were read, without the labels. A {@link TableCoding} turns them into
+ * features.
+ *
+ * @param named whether the file names its columns; if not, they go by their place
+ * @param sparse whether a column that the file does not have is zero
+ * @param label the label column's name, or its number from 1; empty if there is none
+ */
+public record Sheet(
+    String origin,
+    List<SheetColumn> columns,
+    List<Row> rows,
+    boolean named,
+    boolean sparse,
+    String label,
+    boolean regression)
+    implements Serializable {
+  Sheet select(int[] indices) {
+    return new Sheet(
+        origin,
+        columns,
+        Arrays.stream(indices).mapToObj(rows::get).toList(),
+        named,
+        sparse,
+        label,
+        regression);
+  }
+
+  /** A column's cells, for some rows spread over the table. */
+  float[] sample(int column, int most) {
+    float[] cells = new float[Math.min(most, rows.size())];
+    for (int i = 0; i < cells.length; i++) {
+      cells[i] = rows.get((int) ((long) i * rows.size() / cells.length)).get(column);
+    }
+    return cells;
+  }
+}
