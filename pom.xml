@@ -20,6 +20,14 @@
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <dl4j.version>1.0.0-M2.1</dl4j.version>
     <slf4j.version>2.0.17</slf4j.version>
+    <openblas.version>0.3.19-1.5.7</openblas.version>
+    <dnnl.version>2.5.2-1.5.7</dnnl.version>
+    <!-- The platforms whose natives are wanted. The first profiles narrow them. -->
+    <natives.linux-x86_64>linux-x86_64</natives.linux-x86_64>
+    <natives.linux-arm64>linux-arm64</natives.linux-arm64>
+    <natives.macosx-x86_64>macosx-x86_64</natives.macosx-x86_64>
+    <natives.macosx-arm64>macosx-arm64</natives.macosx-arm64>
+    <natives.windows-x86_64>windows-x86_64</natives.windows-x86_64>
     <imageio.version>3.13.0</imageio.version>
     <!-- The launcher builds in a folder of its own, so that `mvn verify` cannot change a running program. -->
     <iprox.target>${project.basedir}/target</iprox.target>
@@ -36,15 +44,39 @@
         <exclusion><groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-modelimport</artifactId></exclusion>
       </exclusions>
     </dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native-platform</artifactId><version>${dl4j.version}</version></dependency>
+    <!-- Its own list of natives has MKL and phones, but no 64-bit ARM, so ours replaces it. -->
+    <dependency>
+      <groupId>org.nd4j</groupId><artifactId>nd4j-native-platform</artifactId><version>${dl4j.version}</version>
+      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
+    </dependency>
+    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version></dependency>
+    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.linux-x86_64}</classifier></dependency>
+    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.linux-arm64}</classifier></dependency>
+    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.macosx-x86_64}</classifier></dependency>
+    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.macosx-arm64}</classifier></dependency>
+    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.windows-x86_64}</classifier></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.linux-x86_64}</classifier></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.linux-arm64}</classifier></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.macosx-x86_64}</classifier></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.macosx-arm64}</classifier></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.windows-x86_64}</classifier></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp-platform</artifactId><version>1.5.7</version></dependency>
     <dependency><groupId>org.datavec</groupId><artifactId>datavec-api</artifactId><version>${dl4j.version}</version></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl-platform</artifactId><version>2.5.2-1.5.7</version></dependency>
+    <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl-platform</artifactId><version>${dnnl.version}</version></dependency>
     <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-jpeg</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
     <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-tiff</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
     <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-webp</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
     <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-pnm</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
     <dependency><groupId>org.jspecify</groupId><artifactId>jspecify</artifactId><version>1.0.0</version></dependency>
     <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-api</artifactId><version>${slf4j.version}</version></dependency>
+
+    <!-- Newer than DL4J's. They are named here, since managed versions would not reach the library's users. -->
+    <dependency><groupId>com.google.code.gson</groupId><artifactId>gson</artifactId><version>2.15.0</version></dependency>
+    <dependency><groupId>commons-net</groupId><artifactId>commons-net</artifactId><version>3.13.0</version></dependency>
+    <dependency><groupId>commons-io</groupId><artifactId>commons-io</artifactId><version>2.22.0</version></dependency>
+    <dependency><groupId>commons-codec</groupId><artifactId>commons-codec</artifactId><version>1.19.0</version></dependency>
+    <dependency><groupId>org.apache.commons</groupId><artifactId>commons-compress</artifactId><version>1.28.0</version></dependency>
+    <dependency><groupId>org.apache.commons</groupId><artifactId>commons-lang3</artifactId><version>3.22.0</version></dependency>
 
     <!-- For the command line and the plots. Optional: the library's users do not get them. -->
     <dependency><groupId>info.picocli</groupId><artifactId>picocli</artifactId><version>4.7.7</version><optional>true</optional></dependency>
@@ -68,7 +100,10 @@
       <groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-zoo</artifactId><version>${dl4j.version}</version><scope>test</scope>
       <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
     </dependency>
-    <dependency><groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-ui-model</artifactId><version>${dl4j.version}</version><scope>test</scope></dependency>
+    <dependency>
+      <groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-ui-model</artifactId><version>${dl4j.version}</version><scope>test</scope>
+      <exclusions><exclusion><groupId>org.mapdb</groupId><artifactId>mapdb</artifactId></exclusion></exclusions>
+    </dependency>
     <dependency><groupId>com.microsoft.onnxruntime</groupId><artifactId>onnxruntime</artifactId><version>1.20.0</version><scope>test</scope></dependency>
     <dependency><groupId>org.assertj</groupId><artifactId>assertj-core</artifactId><version>3.27.7</version><scope>test</scope></dependency>
     <dependency><groupId>com.tngtech.archunit</groupId><artifactId>archunit</artifactId><version>1.4.1</version><scope>test</scope></dependency>
@@ -198,6 +233,70 @@
   </build>
 
   <profiles>
+    <!-- JavaCPP's flags for choosing platforms, which work in the builds of the library's users too. A later profile wins. -->
+    <profile>
+      <id>one-platform</id>
+      <activation><property><name>javacpp.platform</name></property></activation>
+      <properties>
+        <natives.linux-x86_64>${javacpp.platform}</natives.linux-x86_64>
+        <natives.linux-arm64>${javacpp.platform}</natives.linux-arm64>
+        <natives.macosx-x86_64>${javacpp.platform}</natives.macosx-x86_64>
+        <natives.macosx-arm64>${javacpp.platform}</natives.macosx-arm64>
+        <natives.windows-x86_64>${javacpp.platform}</natives.windows-x86_64>
+      </properties>
+    </profile>
+    <profile>
+      <id>chosen-platforms</id>
+      <activation><property><name>javacpp.platform.custom</name></property></activation>
+      <properties>
+        <natives.linux-x86_64></natives.linux-x86_64>
+        <natives.linux-arm64></natives.linux-arm64>
+        <natives.macosx-x86_64></natives.macosx-x86_64>
+        <natives.macosx-arm64></natives.macosx-arm64>
+        <natives.windows-x86_64></natives.windows-x86_64>
+      </properties>
+    </profile>
+    <profile>
+      <id>host-linux-x86_64</id><activation><property><name>javacpp.platform.host</name></property><os><name>linux</name><arch>amd64</arch></os></activation>
+      <properties><natives.linux-x86_64>linux-x86_64</natives.linux-x86_64></properties>
+    </profile>
+    <profile>
+      <id>linux-x86_64</id><activation><property><name>javacpp.platform.linux-x86_64</name></property></activation>
+      <properties><natives.linux-x86_64>linux-x86_64</natives.linux-x86_64></properties>
+    </profile>
+    <profile>
+      <id>host-linux-arm64</id><activation><property><name>javacpp.platform.host</name></property><os><name>linux</name><arch>aarch64</arch></os></activation>
+      <properties><natives.linux-arm64>linux-arm64</natives.linux-arm64></properties>
+    </profile>
+    <profile>
+      <id>linux-arm64</id><activation><property><name>javacpp.platform.linux-arm64</name></property></activation>
+      <properties><natives.linux-arm64>linux-arm64</natives.linux-arm64></properties>
+    </profile>
+    <profile>
+      <id>host-macosx-x86_64</id><activation><property><name>javacpp.platform.host</name></property><os><family>mac</family><arch>x86_64</arch></os></activation>
+      <properties><natives.macosx-x86_64>macosx-x86_64</natives.macosx-x86_64></properties>
+    </profile>
+    <profile>
+      <id>macosx-x86_64</id><activation><property><name>javacpp.platform.macosx-x86_64</name></property></activation>
+      <properties><natives.macosx-x86_64>macosx-x86_64</natives.macosx-x86_64></properties>
+    </profile>
+    <profile>
+      <id>host-macosx-arm64</id><activation><property><name>javacpp.platform.host</name></property><os><family>mac</family><arch>aarch64</arch></os></activation>
+      <properties><natives.macosx-arm64>macosx-arm64</natives.macosx-arm64></properties>
+    </profile>
+    <profile>
+      <id>macosx-arm64</id><activation><property><name>javacpp.platform.macosx-arm64</name></property></activation>
+      <properties><natives.macosx-arm64>macosx-arm64</natives.macosx-arm64></properties>
+    </profile>
+    <profile>
+      <id>host-windows-x86_64</id><activation><property><name>javacpp.platform.host</name></property><os><family>windows</family><arch>amd64</arch></os></activation>
+      <properties><natives.windows-x86_64>windows-x86_64</natives.windows-x86_64></properties>
+    </profile>
+    <profile>
+      <id>windows-x86_64</id><activation><property><name>javacpp.platform.windows-x86_64</name></property></activation>
+      <properties><natives.windows-x86_64>windows-x86_64</natives.windows-x86_64></properties>
+    </profile>
+
     <!-- What ./iprox runs: the jar and its dependencies in one folder. -->
     <profile>
       <id>launcher</id>
@@ -272,6 +371,28 @@
     <!-- An archive that needs only a JRE. -->
     <profile>
       <id>dist</id>
+      <properties>
+        <natives.linux-x86_64>linux-x86_64</natives.linux-x86_64>
+        <natives.linux-arm64>linux-arm64</natives.linux-arm64>
+        <natives.macosx-x86_64>macosx-x86_64</natives.macosx-x86_64>
+        <natives.macosx-arm64>macosx-arm64</natives.macosx-arm64>
+        <natives.windows-x86_64>windows-x86_64</natives.windows-x86_64>
+      </properties>
+      <dependencies>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-arm64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>macosx-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>macosx-arm64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>windows-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>linux-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>linux-arm64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>macosx-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>windows-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>linux-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>linux-arm64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>macosx-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>windows-x86_64</classifier></dependency>
+      </dependencies>
       <build>
         <plugins>
           <plugin>
@@ -336,7 +457,7 @@
     <profile>
       <id>spark</id>
       <properties>
-        <iprox.test.jvm>--add-opens=java.base/sun.nio.ch=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED</iprox.test.jvm>
+        <iprox.test.jvm>--add-opens=java.base/sun.nio.ch=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED --add-opens=java.base/java.lang.invoke=ALL-UNNAMED --add-opens=java.base/java.util=ALL-UNNAMED</iprox.test.jvm>
       </properties>
       <dependencies>
         <dependency>
@@ -346,13 +467,6 @@
           </exclusions>
         </dependency>
       </dependencies>
-      <!-- Spark needs these newer than DL4J's. -->
-      <dependencyManagement>
-        <dependencies>
-          <dependency><groupId>commons-io</groupId><artifactId>commons-io</artifactId><version>2.16.1</version></dependency>
-          <dependency><groupId>org.apache.commons</groupId><artifactId>commons-lang3</artifactId><version>3.12.0</version></dependency>
-        </dependencies>
-      </dependencyManagement>
       <build>
         <plugins>
           <plugin>
@@ -391,6 +505,18 @@
     <!-- With the profile spark: one jar for spark-submit. -->
     <profile>
       <id>spark-submit</id>
+      <properties>
+        <natives.linux-x86_64>linux-x86_64</natives.linux-x86_64>
+        <natives.linux-arm64>linux-arm64</natives.linux-arm64>
+      </properties>
+      <dependencies>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-arm64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>linux-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>linux-arm64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>linux-x86_64</classifier></dependency>
+        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>linux-arm64</classifier></dependency>
+      </dependencies>
       <build>
         <plugins>
           <plugin>

@@ -10,6 +10,8 @@ import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Collectors;
+import org.bytedeco.javacpp.Loader;
+import org.iprox.internal.Natives;
 import org.iprox.report.internal.Fonts;
 import org.iprox.train.TrainingException;
 import picocli.CommandLine;
@@ -89,7 +91,10 @@ public final class Main {
     } finally {
       status.complete(FAILED);
     }
-    System.exit(status.join());
+    // A cluster manager takes any call of exit in its driver for a failure.
+    if (status.join() != 0) {
+      System.exit(status.join());
+    }
   }
 
   static int run(String[] args, PrintWriter out, PrintWriter err) {
@@ -114,8 +119,8 @@ public final class Main {
               })
           .setExecutionExceptionHandler((e, line, parsed) -> fail(err, e))
           .execute(args);
-    } catch (OutOfMemoryError e) {
-      return outOfMemory(err, e);
+    } catch (OutOfMemoryError | LinkageError e) {
+      return fail(err, e);
     } finally {
       out.flush();
       err.flush();
@@ -149,7 +154,7 @@ public final class Main {
     return root;
   }
 
-  private static int fail(PrintWriter err, Exception e) {
+  private static int fail(PrintWriter err, Throwable e) {
     if (System.getenv("IPROX_DEBUG") != null) {
       e.printStackTrace(err);
     }
@@ -157,6 +162,9 @@ public final class Main {
       if (cause instanceof OutOfMemoryError exhausted) {
         return outOfMemory(err, exhausted);
       }
+    }
+    if (Natives.isMissing(e)) {
+      return fail(err, Natives.explain(e, Loader.getPlatform()), FAILED);
     }
     boolean explained = e instanceof IllegalArgumentException || e instanceof TrainingException;
     return fail(

@@ -19,6 +19,7 @@ import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.weights.WeightInit;
 import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Natives;
 import org.iprox.internal.Vec;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -160,6 +161,7 @@ public final class Networks {
   }
 
   private static NeuralNetConfiguration.Builder defaults(IUpdater updater, long seed) {
+    Natives.start();
     // ND4J takes the seed 0 to mean the clock.
     return new NeuralNetConfiguration.Builder()
         .seed(seed == 0 ? Long.MAX_VALUE : seed)

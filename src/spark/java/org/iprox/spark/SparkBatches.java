@@ -36,13 +36,13 @@ public final class SparkBatches {
   /** Returns batches for a network. An element may hold one sample or several. */
   public static Batches of(JavaRDD<DataSet> samples, int batchSize) {
     return SparkSource.of(
-        samples, list -> new ExampleList(list.stream().map(Examples::copyOf)), batchSize, true);
+        samples.map(Examples::copyOf), list -> new ExampleList(list.stream()), batchSize, true);
   }
 
   /** Returns batches for a graph with several inputs or outputs. */
   public static Batches ofMulti(JavaRDD<MultiDataSet> samples, int batchSize) {
     return SparkSource.of(
-        samples, list -> new ExampleList(list.stream().map(Examples::copyOf)), batchSize, true);
+        samples.map(Examples::copyOf), list -> new ExampleList(list.stream()), batchSize, true);
   }
 
   /**

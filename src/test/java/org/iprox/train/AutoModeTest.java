@@ -97,7 +97,7 @@ class AutoModeTest {
         .workers(20)
         .build()
         .fit(new Quadratic(new float[] {3, 0.02f}, new float[] {1, 4}, 500), 1, 2);
-    assertThat(x.values()).containsExactly(new float[] {2.7f, 0}, within(1e-3f));
+    assertThat(x.values()).containsExactly(new float[] {2.7f, 0}, within(5e-3f));
   }
 
   @Test

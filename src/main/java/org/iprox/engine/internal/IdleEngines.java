@@ -1,5 +1,6 @@
 package org.iprox.engine.internal;
 
+import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.Objects;
@@ -19,7 +20,7 @@ final class IdleEngines {
   private static final Deque<GradientEngine> IDLE = new ArrayDeque<>();
   private static @Nullable Object owner;
   private static boolean watching;
-  private static boolean used;
+  private static long expiry;
 
   private IdleEngines() {}
 
@@ -29,10 +30,10 @@ final class IdleEngines {
     return Optional.ofNullable(IDLE.pollLast());
   }
 
-  static synchronized void keep(Object key, GradientEngine engine) {
+  static synchronized void keep(Object key, GradientEngine engine, Duration time) {
     changeOwner(key);
     IDLE.add(engine);
-    used = true;
+    expiry = System.nanoTime() + time.toNanos();
     if (!watching) {
       watching = true;
       LATER.execute(IdleEngines::expire);
@@ -40,8 +41,7 @@ final class IdleEngines {
   }
 
   private static synchronized void expire() {
-    watching = used;
-    used = false;
+    watching = expiry - System.nanoTime() > 0;
     if (watching) {
       LATER.execute(IdleEngines::expire);
     } else {

@@ -2,6 +2,7 @@ package org.iprox.engine.internal;
 
 import static org.iprox.internal.plan.UnsupportedException.unless;
 
+import java.time.Duration;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
@@ -12,6 +13,7 @@ import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.onednn.OneDnn;
 import org.iprox.engine.internal.onednn.OneDnnEngine;
+import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.internal.plan.Plan;
@@ -95,7 +97,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
   @Override
   public GradientEngine create(int nativeThreads) {
     // On an executor nothing may have started ND4J yet, and its native operations need that.
-    Nd4j.getBackend();
+    Natives.start();
     GradientEngine engine = new Switching();
     engine.useThreads(nativeThreads);
     return engine;
@@ -183,7 +185,8 @@ public final class NetworkEngines implements GradientEngine.Factory {
     @Override
     public void close() {
       if (sound) {
-        IdleEngines.keep(key, engine);
+        // Only an executor lacks the original. It waits for the driver between epochs.
+        IdleEngines.keep(key, engine, Duration.ofSeconds(original == null ? 120 : 5));
       } else {
         engine.close();
       }

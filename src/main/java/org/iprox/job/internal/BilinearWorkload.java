@@ -61,11 +61,10 @@ record BilinearWorkload(
 
   @Override
   public Cluster.Partitioner partitioner() {
-    JobSettings shipped = settings;
+    Samples train = Inputs.watched(settings, data).train();
     return (part, parts) -> {
-      Samples train = Inputs.watched(shipped, new Inputs(text -> {}).images(shipped)).train();
-      return new ObjectiveSamples(
-          Bilinear.of(train.select(Workload.stride(train.size(), part, parts)), RANK));
+      Samples share = train.select(Workload.stride(train.size(), part, parts));
+      return () -> new ObjectiveSamples(Bilinear.of(share, RANK));
     };
   }
 

@@ -14,7 +14,6 @@ import static org.iprox.job.internal.Setting.HORIZON;
 import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
 import static org.iprox.job.internal.Setting.LR;
-import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.MODE;
 import static org.iprox.job.internal.Setting.MODEL;
@@ -63,7 +62,7 @@ public final class Defaults {
         flags.over(resumed).or(SEED, 1L).or(ENGINE, Engine.AUTO).or(SAFEGUARD, false);
 
     asked = asked.has(MODEL) ? asked : asked.or(MODEL, Inputs.isTable(asked) ? "linear" : "lenet5");
-    asked = asked.or(MODE, asked.isGiven(WORKERS, DELAY, MASTER) ? Mode.ASYNC : Mode.AUTO);
+    asked = asked.or(MODE, asked.isGiven(WORKERS, DELAY) ? Mode.ASYNC : Mode.AUTO);
     asked = asked.has(PATIENCE) && !hasTarget(asked) ? asked.or(EPOCHS, PATIENT_EPOCHS) : asked;
     JobSettings complete =
         switch (asked.get(MODEL)) {

@@ -39,6 +39,7 @@ import org.iprox.export.Compaction;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Layout;
+import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.report.internal.Page;
@@ -48,7 +49,6 @@ import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.TestResult;
 import org.iprox.train.internal.Cluster;
-import org.iprox.train.internal.Indexed;
 import org.iprox.train.internal.IndexedSource;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
@@ -60,7 +60,6 @@ import org.iprox.zoo.internal.ModelFile;
 import org.iprox.zoo.internal.ScaleCheck;
 import org.iprox.zoo.internal.Scoring;
 import org.iprox.zoo.internal.Updaters;
-import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.learning.config.NoOp;
 import org.nd4j.linalg.lossfunctions.impl.LossBinaryXENT;
 import org.slf4j.LoggerFactory;
@@ -79,8 +78,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
 
     // ND4J takes as long to start as the data takes to load.
     CompletableFuture<?> backend =
-        CompletableFuture.runAsync(
-            Nd4j::getBackend, task -> new Thread(task, "iprox-start").start());
+        CompletableFuture.runAsync(Natives::start, task -> new Thread(task, "iprox-start").start());
     DataSplit data;
     try {
       data = inputs.images(settings);
@@ -231,10 +229,6 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     return Inputs.watched(settings, data).train().batches(size);
   }
 
-  private static Indexed indexed(Samples samples) {
-    return ((IndexedSource) samples.batches(1).source()).samples();
-  }
-
   @Override
   public boolean isNetwork() {
     return true;
@@ -242,18 +236,10 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
 
   @Override
   public Cluster.Partitioner partitioner() {
-    JobSettings shipped = settings;
-    ModelCard card = ModelCard.of(data.train());
-    boolean binary = data.train().iterator(1).next().getLabels().length() == 1;
+    Samples train = Inputs.watched(settings, data).train();
     return (part, parts) -> {
-      Samples train =
-          card.prepare(
-              new Inputs(text -> {}).raw(shipped, card.shape(), card.coding()).train(), note -> {});
-      train = Inputs.watched(shipped, new DataSplit(train, train)).train();
-      train = shipped.isOn(AUGMENT) ? train.augmented() : train;
-      return indexed(
-          (binary ? train.withBinaryLabels() : train)
-              .select(Workload.stride(train.size(), part, parts)));
+      Samples share = train.select(Workload.stride(train.size(), part, parts));
+      return () -> ((IndexedSource) share.batches(1).source()).samples();
     };
   }
 

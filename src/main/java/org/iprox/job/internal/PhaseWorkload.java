@@ -120,11 +120,12 @@ record PhaseWorkload(
     int measurements = settings.get(MEASUREMENTS);
     long seed = settings.get(SEED);
     return (part, parts) ->
-        new ObjectiveSamples(
-            PhaseRetrieval.of(
-                truth,
-                Workload.stride(measurements, part, parts).length,
-                Seeds.derive(seed, -100L - part)));
+        () ->
+            new ObjectiveSamples(
+                PhaseRetrieval.of(
+                    truth,
+                    Workload.stride(measurements, part, parts).length,
+                    Seeds.derive(seed, -100L - part)));
   }
 
   @Override

@@ -28,7 +28,7 @@ interface Workload {
 
   boolean isNetwork();
 
-  /** Makes parts of the same samples on other machines. */
+  /** Divides the same samples for other machines. */
   Cluster.Partitioner partitioner();
 
   /** Changes when the data does, so that a run is not resumed on other data. */

@@ -20,7 +20,7 @@ public final class StalenessControl {
   private static final int LONGEST_INTERVAL = 25;
 
   private final Harm harm;
-  private final int most;
+  private int most;
   private int allowed;
   private double squaredHarmPerLag = Double.NaN;
   private long batches;
@@ -33,9 +33,12 @@ public final class StalenessControl {
   private int harmless;
   private long nextMeasurement = 2;
 
-  public StalenessControl(StepRule rule, int most) {
+  public StalenessControl(StepRule rule) {
     this.harm = new Harm(rule);
-    this.most = most;
+  }
+
+  public void limit(int staleness) {
+    most = staleness;
   }
 
   public int allowed() {

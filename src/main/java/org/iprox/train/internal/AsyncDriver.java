@@ -6,7 +6,6 @@ import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
-import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * Each worker takes a batch, sends its gradient and gets the new x, without waiting for the others.

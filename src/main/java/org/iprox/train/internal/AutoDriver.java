@@ -10,9 +10,9 @@ import java.util.concurrent.ExecutionException;
 import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
+import java.util.stream.IntStream;
 import org.iprox.engine.internal.GradientEngine;
 import org.jspecify.annotations.Nullable;
-import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * Works through a {@link Pipeline}. Whichever worker is free takes the next part, so none waits for
@@ -22,12 +22,12 @@ final class AutoDriver extends ThreadDriver {
   /** Waking a thread takes about this long, so a worker looks out for as long before it sleeps. */
   private static final long SPIN_NANOS = 50_000;
 
-  private final Pipeline pipeline;
+  private final Pipeline<Dispenser.Work> pipeline;
   private final @Nullable ThreadTuner tuner;
   private final ReentrantLock lock = new ReentrantLock();
   private final Condition partAdded = lock.newCondition();
   private final Condition moreNeeded = lock.newCondition();
-  private final Queue<Pipeline.Part> parts = new ConcurrentLinkedQueue<>();
+  private final Queue<Pipeline.Part<Dispenser.Work>> parts = new ConcurrentLinkedQueue<>();
 
   /** The workers beyond these rest, so that their engines take no memory. */
   private int needed;
@@ -38,13 +38,9 @@ final class AutoDriver extends ThreadDriver {
   AutoDriver(Source source, Context context) {
     super(source, context);
     Settings settings = context.settings();
-    // A piece of a sequence needs the state that the piece before it leaves.
-    pipeline =
-        new Pipeline(
-            server,
-            pool.size(),
-            context.truncation() > 0 ? 0 : settings.maxStaleness(),
-            context.splitsBatches());
+
+    pipeline = new Pipeline<>(context);
+    pipeline.useWorkers(pool.size());
     tuner = settings.tunesThreads() && !context.splitsBatches() ? new ThreadTuner() : null;
   }
 
@@ -58,7 +54,9 @@ final class AutoDriver extends ThreadDriver {
           if (worker == 0) {
             advance(batches, pause, true);
           }
-          for (Pipeline.Part part = take(worker); part != null; part = take(worker)) {
+          for (Pipeline.Part<Dispenser.Work> part = take(worker);
+              part != null;
+              part = take(worker)) {
             compute(part, engine);
             advance(batches, pause, false);
           }
@@ -71,17 +69,18 @@ final class AutoDriver extends ThreadDriver {
     return pipeline.isEmpty();
   }
 
-  private void compute(Pipeline.Part part, GradientEngine engine) {
-    if (tuner == null) {
-      part.compute(engine);
-      return;
-    }
+  private void compute(Pipeline.Part<Dispenser.Work> part, GradientEngine engine) {
     int most = Math.max(1, pool.size() / part.lanes());
-    int threads = tuner.threads(most);
-    engine.useThreads(threads);
+    int threads = tuner == null ? 0 : tuner.threads(most);
+    if (tuner != null) {
+      engine.useThreads(threads);
+    }
     long start = System.nanoTime();
-    part.compute(engine);
-    tuner.record(threads, most, (System.nanoTime() - start) / 1e9, part.samples());
+    engine.compute(part.at, part.share.batch(), part.share.seed(), part.gradient);
+    if (tuner != null) {
+      tuner.record(threads, most, (System.nanoTime() - start) / 1e9, part.share.batch().size());
+    }
+    part.finish();
   }
 
   /** Applies what is ready and hands out more, unless another worker is already doing that. */
@@ -91,14 +90,14 @@ final class AutoDriver extends ThreadDriver {
       boolean opening = first;
       while (!stepping && !over && !pool.stopping() && (opening || pipeline.canStep())) {
         stepping = true;
-        List<Pipeline.Part> added;
+        List<Pipeline.Part<Dispenser.Work>> added;
         boolean paused;
         lock.unlock();
         try {
           if (!opening) {
             pipeline.step();
           }
-          added = pipeline.fill(() -> batches.next(pool));
+          added = pipeline.fill(workers -> cut(batches.next(pool), workers));
           paused = !opening && pause.getAsBoolean();
         } finally {
           lock.lock();
@@ -115,7 +114,15 @@ final class AutoDriver extends ThreadDriver {
     }
   }
 
-  private void offer(Pipeline.Part part) {
+  private static List<Dispenser.Work> cut(Dispenser.@Nullable Work work, int workers) {
+    if (work == null) {
+      return List.of();
+    }
+    int count = Pipeline.shares(workers, work.batch().size());
+    return IntStream.range(0, count).mapToObj(i -> work.part(i, count)).toList();
+  }
+
+  private void offer(Pipeline.Part<Dispenser.Work> part) {
     parts.add(part);
     boolean more = part.workers() > needed;
     needed = part.workers();
@@ -126,7 +133,7 @@ final class AutoDriver extends ThreadDriver {
   }
 
   /** Returns null at the end. */
-  private Pipeline.@Nullable Part take(int worker) {
+  private Pipeline.@Nullable Part<Dispenser.Work> take(int worker) {
     for (long start = System.nanoTime();
         parts.isEmpty() && !over && System.nanoTime() - start < SPIN_NANOS; ) {
       Thread.onSpinWait();

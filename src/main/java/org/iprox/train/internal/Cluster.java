@@ -7,10 +7,18 @@ import org.iprox.train.Batches;
  * Workers on other machines. The Spark module provides it, so that nothing else depends on Spark.
  */
 public interface Cluster extends AutoCloseable {
-  /** Makes one part of the samples, on the machine that will train on it. */
+  /**
+   * One part of the samples, or the means to make it. It travels to the machine that trains on it.
+   */
   @FunctionalInterface
-  interface Partitioner extends Serializable {
-    Indexed load(int part, int parts);
+  interface Part extends Serializable {
+    Indexed load();
+  }
+
+  /** Divides the samples. */
+  @FunctionalInterface
+  interface Partitioner {
+    Part part(int part, int parts);
   }
 
   /** Starts the application, and returns the batches. {@code parts} is 0 for one on each core. */

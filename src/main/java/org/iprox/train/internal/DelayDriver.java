@@ -11,7 +11,6 @@ import org.iprox.internal.Seeds;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.train.Delay;
-import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * One worker plays many: it takes each gradient at a snapshot that the server handed out some

@@ -20,6 +20,7 @@ public interface Driver extends AutoCloseable {
       Settings settings,
       boolean splitsBatches,
       int truncation,
+      Consumer<String> warn,
       Consumer<String> warnOfStaleness) {
     public long epochSeed() {
       return Seeds.derive(settings.seed(), server.epoch());

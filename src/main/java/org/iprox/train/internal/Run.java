@@ -94,6 +94,7 @@ public final class Run {
                       settings,
                       trainee.splitsBatches(),
                       trainee.truncation(),
+                      this::warn,
                       finding -> warn(finding + " " + remedy())))) {
         Saved saved = new Saved(store, driver);
         if (store != null) {
@@ -118,18 +119,11 @@ public final class Run {
 
   /** A run goes on as it began, though the mode that its workers imply may have changed since. */
   private void settleMode(@Nullable String stored) {
-    if (!settings.modeChosen() && settings.delay() == null) {
-      if (Mode.ASYNC.name().equals(stored) || Mode.AUTO.name().equals(stored)) {
-        settings = settings.inMode(Mode.valueOf(stored));
-      } else if (!source.regulatesStaleness()) {
-        settings = settings.inMode(Mode.ASYNC);
-      }
+    if (!settings.modeChosen()
+        && settings.delay() == null
+        && (Mode.ASYNC.name().equals(stored) || Mode.AUTO.name().equals(stored))) {
+      settings = settings.inMode(Mode.valueOf(stored));
     }
-    Checks.that(
-        settings.mode() != Mode.AUTO || source.regulatesStaleness(),
-        "mode",
-        "ASYNC or SYNC on a cluster",
-        Mode.AUTO);
   }
 
   private Outcome conclude() {
@@ -201,9 +195,7 @@ public final class Run {
     String less =
         settings.delay() != null
             ? "a shorter delay"
-            : source.regulatesStaleness()
-                ? "--mode auto, or mode(Mode.AUTO) on the trainer's builder"
-                : "fewer workers";
+            : "--mode auto, or mode(Mode.AUTO) on the trainer's builder";
     return "Try "
         + less
         + (settings.safeguard() || trainee.safeguardObstacle().isPresent()

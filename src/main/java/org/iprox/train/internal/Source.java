@@ -35,11 +35,6 @@ public interface Source {
     return Optional.empty();
   }
 
-  /** Whether its workers can run in {@code Mode.AUTO}. */
-  default boolean regulatesStaleness() {
-    return true;
-  }
-
   /** Brings a source that has a state of its own to where it was after that many epochs. */
   default void skipEpochs(int epochs) {}
 

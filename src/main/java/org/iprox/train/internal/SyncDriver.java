@@ -10,7 +10,6 @@ import java.util.stream.Stream;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
-import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /**
  * The workers split each batch. The last to finish adds the parts, always in one order, and steps.

@@ -4,7 +4,6 @@ import java.util.concurrent.ExecutionException;
 import java.util.function.BooleanSupplier;
 import org.iprox.server.internal.ParameterServer;
 import org.jspecify.annotations.Nullable;
-import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 
 /** What the drivers in this JVM share: the pool, and the place in the epoch. */
 abstract class ThreadDriver implements Driver {

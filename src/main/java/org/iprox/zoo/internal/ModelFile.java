@@ -24,6 +24,7 @@ import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.ClassLoaders;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
@@ -49,6 +50,7 @@ public final class ModelFile {
 
   /** Reads a model zip, or a configuration in JSON, which is then initialised. */
   public static Content read(Path file) {
+    Natives.start();
     return Input.from(
         file,
         () -> {

@@ -12,17 +12,13 @@ import static org.iprox.Fixtures.weights;
 
 import java.io.File;
 import java.io.IOException;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 import java.util.stream.IntStream;
-import org.apache.spark.SparkConf;
-import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
@@ -30,7 +26,6 @@ import org.deeplearning4j.optimize.api.BaseTrainingListener;
 import org.iprox.data.DataReader;
 import org.iprox.data.Samples;
 import org.iprox.engine.Engine;
-import org.iprox.engine.Objective;
 import org.iprox.internal.Seeds;
 import org.iprox.spark.SparkBatches;
 import org.iprox.train.AsyncTrainer;
@@ -64,39 +59,19 @@ class ClusterTest {
 
   @TempDir Path folder;
 
-  private static SparkConf conf(String master) {
-    return new SparkConf()
-        .setMaster(master)
-        .setAppName("test")
-        .set("spark.ui.enabled", "false")
-        .set("spark.driver.host", "127.0.0.1");
-  }
-
   @BeforeAll
   static void start() throws IOException {
-    try (JavaSparkContext bare = new JavaSparkContext(conf("local[1]"))) {
+    try (JavaSparkContext bare = new JavaSparkContext(Clusters.conf("local[1]"))) {
       assertThatThrownBy(() -> SparkBatches.of(bare.parallelize(DATA.asList()), 5))
           .hasMessageContaining("conf.set(\"spark.plugins\", \"org.iprox.spark.IproxPlugin\");");
     }
-    Path home = Path.of(System.getenv("SPARK_HOME"));
-    Files.createDirectories(home.resolve("jars"));
-    Files.write(home.resolve("RELEASE"), new byte[0]);
     spark =
         new JavaSparkContext(
-            conf("local-cluster[2,1,1024]")
-                .set("spark.plugins", Channel.PLUGIN)
+            Clusters.twoExecutors()
                 .set("spark.authenticate", "true")
                 .set("spark.authenticate.secret", "for-this-test")
                 .set("spark.speculation", "true")
-                .set("spark.rpc.message.maxSize", "2")
-                .set("spark.cores.max", "2")
-                .set("spark.scheduler.minRegisteredResourcesRatio", "1")
-                // Claims more cores than there are, as a cluster does that is shared with other
-                // jobs.
-                .set("spark.default.parallelism", "3")
-                .set("spark.executor.extraClassPath", System.getProperty("java.class.path"))
-                .set(
-                    "spark.executor.extraJavaOptions", "-XX:+UseSerialGC -XX:TieredStopAtLevel=1"));
+                .set("spark.rpc.message.maxSize", "2"));
   }
 
   @AfterAll
@@ -196,36 +171,6 @@ class ClusterTest {
         .hasMessageContaining("spark.rpc.message.maxSize to 3");
   }
 
-  /** Sample i's gradient is −1 at index i, so x counts how often each was applied. */
-  private record Counting(List<Integer> ids, String marker, boolean dies) implements Objective {
-    @Override
-    public int dimension() {
-      return 40;
-    }
-
-    @Override
-    public int samples() {
-      return ids.size();
-    }
-
-    @Override
-    public double gradient(float[] x, int[] batch, float[] gradient) {
-      File file = new File(marker);
-      if (ids.contains(0)
-          && dies
-          && IntStream.range(0, 20).filter(i -> x[i] > 0).count() == 7
-          && file.mkdir()) {
-        Runtime.getRuntime().halt(1);
-      }
-      // Executors share no latch, so the slow one waits for a file.
-      while (ids.contains(0) && !dies && !file.exists() && !TaskContext.get().isInterrupted()) {
-        LockSupport.parkNanos(1_000_000);
-      }
-      gradient[ids.get(batch[0])] = -1;
-      return -1;
-    }
-  }
-
   private static Batches counting(String marker, boolean dies) {
     return SparkBatches.of(
         spark.parallelize(IntStream.range(0, 40).boxed().toList(), 2),
@@ -233,16 +178,11 @@ class ClusterTest {
         1);
   }
 
-  private static ParameterVector counts() {
-    return ParameterVector.of(
-        new float[40], InertialProx.builder().learningRate(1).momentum(0).build());
-  }
-
   @Test
   @Order(4)
   void aStuckExecutor_doesNotHoldTheOtherUp() {
     File release = folder.resolve("release").toFile();
-    ParameterVector x = counts();
+    ParameterVector x = Counting.counts();
     TrainingResult result =
         AsyncTrainer.builder(x)
             .maxStaleness(100)
@@ -268,7 +208,7 @@ class ClusterTest {
   @EnumSource
   @Order(5)
   void anExecutorKilledInMidEpoch_losesAndRepeatsNoGradient(Mode mode) {
-    ParameterVector x = counts();
+    ParameterVector x = Counting.counts();
     AsyncTrainer.builder(x)
         .mode(mode)
         .build()

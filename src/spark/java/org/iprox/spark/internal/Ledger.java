@@ -9,6 +9,8 @@ import java.util.List;
 import java.util.Optional;
 import java.util.PriorityQueue;
 import java.util.Queue;
+import java.util.Set;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.iprox.spark.internal.Messages.Piece;
 
@@ -17,6 +19,9 @@ import org.iprox.spark.internal.Messages.Piece;
  * begins exactly there, so neither a retried nor a speculative task can have one applied twice.
  */
 final class Ledger {
+  /** Of an epoch. */
+  private static final double MOST_LEAD = 0.02;
+
   private final int[] sizes;
   private final int[] used;
   private final int batchSize;
@@ -43,13 +48,41 @@ final class Ledger {
     Arrays.fill(used, 0);
   }
 
-  /** A whole batch from whichever of these partitions is furthest behind. */
-  Optional<Piece> nextBatch(int[] partitions) {
-    return Arrays.stream(partitions)
+  /** At most that many samples, from whichever of these partitions is furthest behind. */
+  Optional<Piece> next(List<Integer> partitions, int samples) {
+    return partitions.stream()
+        .filter(p -> used[p] < sizes[p])
+        .min(Comparator.comparingDouble(p -> (double) used[p] / sizes[p]))
+        .map(p -> new Piece(p, used[p], (int) Math.min(sizes[p], (long) used[p] + samples)));
+  }
+
+  /** The share of these partitions' samples that is used. */
+  double progress(List<Integer> partitions) {
+    return partitions.stream().mapToDouble(p -> used[p]).sum()
+        / partitions.stream().mapToDouble(p -> sizes[p]).sum();
+  }
+
+  /** Whether one partition would lead the other even after two more batches of that. */
+  boolean isWellAhead(int one, int other) {
+    return (double) used[one] / sizes[one]
+        > (used[other] + 2.0 * batchSize) / sizes[other] + MOST_LEAD;
+  }
+
+  Set<Integer> unfinished() {
+    return IntStream.range(0, sizes.length)
         .filter(p -> used[p] < sizes[p])
         .boxed()
-        .min(Comparator.comparingDouble(p -> (double) used[p] / sizes[p]))
-        .map(p -> new Piece(p, used[p], (int) Math.min(sizes[p], (long) used[p] + batchSize)));
+        .collect(Collectors.toSet());
+  }
+
+  int batchSize() {
+    return batchSize;
+  }
+
+  Ledger copy() {
+    Ledger copy = new Ledger(sizes, batchSize);
+    System.arraycopy(used, 0, copy.used, 0, used.length);
+    return copy;
   }
 
   /** One batch drawn from all partitions, so that all are used up at the same pace. */

@@ -2,6 +2,7 @@ package org.iprox.spark.internal;
 
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.List;
 import java.util.Set;
 import java.util.stream.IntStream;
 import org.iprox.internal.Vec;
@@ -10,13 +11,16 @@ import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The two messages. A request names its job and the partitions that its task holds, and may carry a
- * gradient. A reply is a signal, or a piece of work with a snapshot.
+ * The two messages. A request names the partitions that its task holds, and may carry a gradient. A
+ * reply is a signal, or a piece of work with a snapshot.
  */
 final class Messages {
   static final byte WORK = 0;
   static final byte WAIT = 1;
   static final byte DONE = 2;
+
+  /** The driver is busy, and the task is to come back for its reply. */
+  static final byte LATER = 3;
 
   private static final int HEADER_BYTES = 64;
 
@@ -45,14 +49,13 @@ final class Messages {
     return wrap(new byte[] {kind});
   }
 
-  static byte[] request(
-      long job, Set<Integer> partitions, @Nullable Piece done, BatchGradient gradient) {
+  static byte[] request(Set<Integer> partitions, @Nullable Piece done, BatchGradient gradient) {
     byte[] request =
         new byte
             [Integer.BYTES * partitions.size()
                 + (int) (done == null ? HEADER_BYTES : bytes(gradient.sum))];
     ByteBuffer out = wrap(request);
-    out.putLong(job).putInt(partitions.size());
+    out.putInt(partitions.size());
     partitions.forEach(out::putInt);
     out.put((byte) (done == null ? 0 : 1));
     if (done != null) {
@@ -62,8 +65,13 @@ final class Messages {
     return request;
   }
 
-  static int[] readPartitions(ByteBuffer in) {
-    return IntStream.generate(in::getInt).limit(in.getInt()).toArray();
+  static List<Integer> readPartitions(ByteBuffer in) {
+    return IntStream.generate(in::getInt).limit(in.getInt()).boxed().toList();
+  }
+
+  /** Of the gradient that is next to be read. */
+  static int peekVersion(ByteBuffer in) {
+    return in.getInt(in.position());
   }
 
   static @Nullable Piece readDone(ByteBuffer in) {

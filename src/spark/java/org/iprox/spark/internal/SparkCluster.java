@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import java.io.File;
 import java.util.Arrays;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 import java.util.regex.Matcher;
@@ -12,7 +13,7 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.apache.spark.SparkConf;
 import org.apache.spark.api.java.JavaSparkContext;
-import org.datavec.api.split.partition.Partitioner;
+import org.apache.spark.broadcast.Broadcast;
 import org.iprox.internal.Checks;
 import org.iprox.train.Batches;
 import org.iprox.train.internal.Cluster;
@@ -44,14 +45,20 @@ public final class SparkCluster implements Cluster {
         master);
     JavaSparkContext context = new JavaSparkContext(configuration(master));
     spark = context;
-    if (master.startsWith("spark://")) {
+    // Under dynamic allocation, executors come only when there are tasks.
+    if (master.startsWith("spark://") && !Slots.isDynamic(context)) {
       awaitExecutors(context);
     }
     int count = wanted > 0 ? wanted : context.defaultParallelism();
     parts = count;
+    // An executor fetches only the broadcasts that it reads.
+    List<Broadcast<Parcel<Part>>> shares =
+        IntStream.range(0, count)
+            .mapToObj(part -> context.broadcast(new Parcel<>(partitioner.part(part, count))))
+            .toList();
     return SparkSource.of(
         context.parallelize(IntStream.range(0, count).boxed().toList(), count),
-        part -> partitioner.load(part.get(0), count),
+        part -> shares.get(part.get(0)).value().open().load(),
         batchSize,
         forNetwork);
   }
@@ -62,7 +69,10 @@ public final class SparkCluster implements Cluster {
         new SparkConf()
             .setMaster(master)
             .setIfMissing("spark.app.name", "iprox")
-            .setIfMissing("spark.ui.enabled", "false");
+            .setIfMissing("spark.ui.enabled", "false")
+            .setIfMissing(
+                "spark.executor.defaultJavaOptions",
+                "--add-exports=java.base/jdk.internal.module=ALL-UNNAMED");
     String plugins = conf.get("spark.plugins", "");
     if (!plugins.contains(Channel.PLUGIN)) {
       conf.set(

@@ -1,62 +1,77 @@
 package org.iprox.spark.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
-import java.util.Arrays;
-import java.util.Comparator;
 import java.util.List;
-import java.util.Set;
+import java.util.Map;
 import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
 import java.util.concurrent.ThreadLocalRandom;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.TimeoutException;
 import java.util.function.BooleanSupplier;
-import java.util.stream.Collectors;
-import org.apache.spark.SparkJobInfo;
-import org.apache.spark.SparkStageInfo;
-import org.apache.spark.api.java.JavaFutureAction;
 import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
+import org.apache.spark.broadcast.Broadcast;
+import org.iprox.engine.internal.GradientEngine;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
+import org.iprox.server.internal.ParameterServer;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Mode;
 import org.iprox.train.internal.Driver;
+import org.iprox.train.internal.Pipeline;
 import org.jspecify.annotations.Nullable;
-import org.junit.jupiter.params.shadow.com.univocity.parsers.common.Context;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import scala.Option;
 
 /** Drives the server from a Spark job for each epoch, with one long task on each core. */
 final class SparkDriver implements Driver {
   private static final Logger LOG = LoggerFactory.getLogger(AsyncTrainer.class);
-  private static final long POLL_MILLIS = 250;
+  private static final long POLL_MILLIS = 2;
+  private static final long REVIEW_NANOS = 250_000_000;
 
-  /** Longer than Spark waits for a task's preferred executor, which is 3 s by default. */
-  private static final int POLLS_UNTIL_STARVED = 20;
+  /** Beyond these, a job that loses executors is left to fail as Spark sees fit. */
+  private static final int MOST_FRUITLESS_JOBS = 3;
 
-  private final JavaSparkContext spark;
-  private final JavaRDD<Shard> shards;
-  private final int[] sizes;
+  private final JavaRDD<Parcel<Shard>> shards;
+  private final Map<Integer, Shard.Label> labels;
   private final Context context;
   private final Ledger ledger;
   private final Vec like;
-  private Set<String> executors = Set.of();
-  private int slots = 1;
+  private final Slots slots;
+  private final Broadcast<Parcel<GradientEngine.Factory>> engines;
+  private final @Nullable Pipeline<Messages.Piece> pipeline;
+  private int fruitlessJobs;
   private String engine = "none";
 
-  SparkDriver(JavaRDD<Shard> shards, int[] sizes, int batchSize, Context context) {
+  SparkDriver(
+      JavaRDD<Parcel<Shard>> shards,
+      Map<Integer, Shard.Label> labels,
+      Ledger ledger,
+      Context context) {
     Checks.that(
         context.settings().delay() == null,
         "delay",
         "unset on a cluster, whose staleness is real",
         String.valueOf(context.settings().delay()));
-    this.spark = JavaSparkContext.fromSparkContext(shards.context());
+    Checks.that(
+        context.truncation() == 0,
+        "the backpropagation on a cluster",
+        "standard",
+        "truncated BPTT");
+    Checks.that(
+        context.engines().mostWorkers() > 1,
+        "a network on a cluster",
+        "one that can be copied",
+        "one that cannot");
+    JavaSparkContext spark = JavaSparkContext.fromSparkContext(shards.context());
     this.shards = shards;
-    this.sizes = sizes;
+    this.labels = labels;
     this.context = context;
-    this.ledger = new Ledger(sizes, batchSize);
+    this.ledger = ledger;
     this.like = context.server().newSnapshot().weights;
     long needed = (Messages.bytes(like) >> 20) + 1;
     int allowed = spark.getConf().getInt("spark.rpc.message.maxSize", 128);
@@ -70,105 +85,115 @@ final class SparkDriver implements Driver {
               + needed
               + " or more (at most 2047).");
     }
+    this.slots = new Slots(spark);
+    // An executor unpacks a broadcast once, and so finds the last epoch's engines again.
+    this.engines = spark.broadcast(new Parcel<>(context.engines()));
+    this.pipeline = context.settings().mode() == Mode.AUTO ? new Pipeline<>(context) : null;
   }
 
   @Override
   public boolean advance(BooleanSupplier pause) throws InterruptedException, ExecutionException {
-    // The ledger stays complete until the server has closed the epoch, in case of a checkpoint in
-    // between.
+    // The ledger stays complete until the server has closed the epoch, for a checkpoint in between.
     if (context.server().tally().epochGradients() == 0) {
       ledger.startEpoch();
     }
     if (!ledger.complete()) {
+      int version = context.server().version();
       runJob(pause);
+      fruitlessJobs = context.server().version() > version ? 0 : fruitlessJobs + 1;
     }
     return ledger.complete();
   }
 
   private void runJob(BooleanSupplier pause) throws InterruptedException, ExecutionException {
-    int advertised =
-        Math.max(1, spark.defaultParallelism() / spark.getConf().getInt("spark.task.cpus", 1));
-    Set<String> present =
-        Arrays.stream(spark.sc().statusTracker().getExecutorInfos())
-            .map(executor -> executor.host() + ":" + executor.port())
-            .collect(Collectors.toSet());
-    // What a starved job has taught holds only until executors come or go.
-    if (!present.equals(executors)) {
-      executors = present;
-      slots = advertised;
-    }
+    ParameterServer server = context.server();
+    Dealer dealer =
+        pipeline != null
+            ? new AutoDealer(pipeline, ledger)
+            : context.settings().mode() == Mode.SYNC
+                ? new SyncDealer(server, ledger)
+                : new AsyncDealer(server, ledger);
+    Grouping grouping = new Grouping(labels.values(), wantedTasks(), slots.executors());
     long job = ThreadLocalRandom.current().nextLong();
-    Coordinator coordinator =
-        new Coordinator(context.server(), ledger, context.settings().mode() == Mode.SYNC, pause);
-    Channel.open(job, coordinator);
-    JavaFutureAction<List<String>> running = null;
+    Mailbox mailbox = new Mailbox();
+    Channel.open(job, mailbox);
+    Future<List<Parcel<WorkerTask.Report>>> running = null;
     try {
       running =
-          (slots < sizes.length ? shards.coalesce(slots) : shards)
+          shards
+              .wrapRDD(
+                  shards
+                      .rdd()
+                      .coalesce(grouping.tasks(), false, Option.apply(grouping.forSpark()), null))
               .mapPartitions(
                   new WorkerTask(
-                      job,
-                      context.engines(),
-                      like.length(),
-                      like.wide(),
-                      context.epochSeed(),
-                      Arrays.stream(sizes).boxed().toList()))
+                      job, engines, like.length(), like.wide(), context.epochSeed(), grouping))
               .collectAsync();
-      await(running, coordinator);
+      if (serve(
+          running, mailbox, new Coordinator(server, ledger, dealer, pause), grouping.tasks())) {
+        running.get().forEach(report -> take(report.open()));
+      }
     } finally {
-      coordinator.close();
       Channel.close(job);
       if (running != null && !running.isDone()) {
         running.cancel(true);
       }
-    }
-    Throwable failure = coordinator.failure();
-    if (failure != null) {
-      throw new ExecutionException(failure);
-    }
-  }
-
-  /**
-   * Sync tasks wait for each other, so if some can get no core, the job is given up for one of
-   * fewer tasks.
-   */
-  private void await(JavaFutureAction<List<String>> running, Coordinator coordinator)
-      throws InterruptedException, ExecutionException {
-    for (int starvedPolls = 0; ; ) {
-      try {
-        engine =
-            running.get(POLL_MILLIS, TimeUnit.MILLISECONDS).stream()
-                .min(Comparator.naturalOrder())
-                .orElse(engine);
-        return;
-      } catch (TimeoutException e) {
-        SparkStageInfo stage = lastStage(running);
-        starvedPolls =
-            stage != null
-                    && coordinator.someoneWaits()
-                    && stage.numActiveTasks() + stage.numCompletedTasks() < stage.numTasks()
-                ? starvedPolls + 1
-                : 0;
-        if (stage != null && starvedPolls == POLLS_UNTIL_STARVED) {
-          slots = Math.max(1, stage.numActiveTasks());
-          LOG.warn(
-              "Only {} of {} workers have a core; sharing the partitions among those.",
-              slots,
-              stage.numTasks());
-          return;
-        }
+      if (pipeline != null) {
+        pipeline.abandon();
       }
     }
   }
 
-  private @Nullable SparkStageInfo lastStage(JavaFutureAction<?> running) {
-    SparkJobInfo job =
-        running.jobIds().isEmpty()
-            ? null
-            : spark.statusTracker().getJobInfo(running.jobIds().get(0));
-    return job == null
-        ? null
-        : spark.statusTracker().getStageInfo(Arrays.stream(job.stageIds()).max().orElseThrow());
+  private int wantedTasks() {
+    return Math.min(labels.size(), slots.available());
+  }
+
+  /** Returns false if the job is to be given up for one of more or fewer tasks. */
+  private boolean serve(Future<?> running, Mailbox mailbox, Coordinator coordinator, int tasks)
+      throws InterruptedException, ExecutionException {
+    for (long reviewed = System.nanoTime(); !running.isDone(); ) {
+      try {
+        mailbox.serve(coordinator::answer, POLL_MILLIS);
+      } catch (RuntimeException | Error e) {
+        throw new ExecutionException(e);
+      }
+      if (System.nanoTime() - reviewed > REVIEW_NANOS && !coordinator.isOver()) {
+        reviewed = System.nanoTime();
+        int begun = mailbox.tasksBegun();
+        if (begun == tasks || slots.isStarved(mailbox.nanosSinceOneBegan())) {
+          slots.learn(begun, tasks);
+        }
+        if (begun < tasks && slots.isStarved(mailbox.nanosSinceOneBegan())) {
+          LOG.warn(
+              "Only {} of {} workers have a core; sharing the partitions among those.",
+              begun,
+              tasks);
+          return false;
+        }
+        if (wantedTasks() != tasks && fruitlessJobs < MOST_FRUITLESS_JOBS) {
+          return false;
+        }
+      }
+    }
+    return true;
+  }
+
+  private void take(WorkerTask.Report report) {
+    engine = engine.equals("dl4j") || report.engine().equals("none") ? engine : report.engine();
+    for (Shard.Label found : report.shards()) {
+      Shard.Label known = requireNonNull(labels.put(found.partition(), found));
+      if (known.fingerprint() != found.fingerprint()) {
+        context
+            .warn()
+            .accept(
+                "Spark has recomputed partition "
+                    + found.partition()
+                    + " with other samples or in another order, so epoch "
+                    + (context.server().epoch() + 1)
+                    + " may have skipped some and used others twice. Checkpoint the RDD to prevent"
+                    + " that.");
+      }
+    }
   }
 
   @Override
@@ -179,10 +204,16 @@ final class SparkDriver implements Driver {
   @Override
   public void write(DataOutput out) throws IOException {
     ledger.write(out);
+    if (pipeline != null) {
+      pipeline.write(out);
+    }
   }
 
   @Override
   public void read(DataInput in) throws IOException {
     ledger.read(in);
+    if (pipeline != null) {
+      pipeline.read(in);
+    }
   }
 }

@@ -7,6 +7,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalLong;
+import java.util.TreeMap;
 import java.util.concurrent.ExecutionException;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.JavaRDD;
@@ -28,20 +29,23 @@ import org.iprox.train.internal.WorkerPool;
 
 /** Samples that stay in an RDD's partitions. The driver knows only how many each has. */
 public final class SparkSource implements Source {
-  private final JavaRDD<Shard> shards;
+  private final JavaRDD<Parcel<Shard>> shards;
+  private final Map<Integer, Shard.Label> labels = new TreeMap<>();
   private final int[] sizes;
   private final int batchSize;
   private final boolean forNetwork;
 
-  private SparkSource(JavaRDD<Shard> shards, int batchSize, boolean forNetwork) {
+  private SparkSource(JavaRDD<Parcel<Shard>> shards, int batchSize, boolean forNetwork) {
     this.shards = shards;
     this.batchSize = batchSize;
     this.forNetwork = forNetwork;
     this.sizes = new int[shards.getNumPartitions()];
-    shards
-        .map(shard -> new int[] {shard.partition(), shard.samples().size()})
-        .collect()
-        .forEach(pair -> sizes[pair[0]] = pair[1]);
+    for (Parcel<Shard.Label> found :
+        shards.map(shard -> new Parcel<>(shard.open().label())).collect()) {
+      Shard.Label label = found.open();
+      labels.put(label.partition(), label);
+      sizes[label.partition()] = label.size();
+    }
     Checks.that(
         Arrays.stream(sizes).anyMatch(size -> size > 0),
         "the number of samples in the RDD",
@@ -62,16 +66,18 @@ public final class SparkSource implements Source {
               + "\");\nor give spark-submit --conf spark.plugins="
               + wanted);
     }
+    boolean unordered = !samples.rdd().outputDeterministicLevel().toString().equals("DETERMINATE");
     return new SourceBatches(
         new SparkSource(
             samples
-                .<Shard>mapPartitionsWithIndex(
+                .<Parcel<Shard>>mapPartitionsWithIndex(
                     (partition, elements) -> {
                       List<T> list = new ArrayList<>();
                       elements.forEachRemaining(list::add);
                       return list.isEmpty()
                           ? Collections.emptyIterator()
-                          : List.of(new Shard(partition, index.call(list))).iterator();
+                          : List.of(new Parcel<>(Shard.of(partition, list, unordered, index)))
+                              .iterator();
                     },
                     false)
                 .cache(),
@@ -112,20 +118,15 @@ public final class SparkSource implements Source {
   }
 
   @Override
-  public boolean regulatesStaleness() {
-    return false;
-  }
-
-  @Override
   public Driver driver(Driver.Context context) {
-    return new SparkDriver(shards, sizes, batchSize, context);
+    return new SparkDriver(shards, labels, new Ledger(sizes, batchSize), context);
   }
 
   @Override
   public Scorer score(GradientEngine.Factory engines, WorkerPool pool, Vec weights)
       throws InterruptedException, ExecutionException {
-    Broadcast<Vec> shared =
-        JavaSparkContext.fromSparkContext(shards.context()).broadcast(weights.copy());
+    Broadcast<Parcel<Vec>> shared =
+        JavaSparkContext.fromSparkContext(shards.context()).broadcast(new Parcel<>(weights.copy()));
     int batch = batchSize;
     boolean network = forNetwork;
     try {
@@ -134,15 +135,17 @@ public final class SparkSource implements Source {
               shard -> {
                 Scorer scorer = new Scorer();
                 try (GradientEngine engine = engines.create(TaskContext.get().cpus())) {
-                  new IndexedSource(shard.samples(), batch, network)
+                  new IndexedSource(shard.open().samples(), batch, network)
                       .inOrder()
-                      .forEachRemaining(each -> scorer.add(engine, shared.value(), each, network));
+                      .forEachRemaining(
+                          each -> scorer.add(engine, shared.value().open(), each, network));
                 }
-                return scorer;
+                return new Parcel<>(scorer);
               })
           .collectAsync()
           .get()
           .stream()
+          .map(Parcel::open)
           .reduce(new Scorer(), Scorer::merge);
     } finally {
       shared.unpersist();

@@ -2,6 +2,7 @@ package org.iprox.spark.internal;
 
 import static java.util.Objects.requireNonNull;
 
+import java.io.Serializable;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.HashMap;
@@ -14,43 +15,53 @@ import java.util.TreeMap;
 import java.util.concurrent.locks.LockSupport;
 import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.function.FlatMapFunction;
+import org.apache.spark.broadcast.Broadcast;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.spark.internal.Messages.Piece;
 
 /**
  * A worker on an executor: it asks for a piece of its own partitions, and sends back its gradient.
- * It yields its engine's name.
  */
 record WorkerTask(
     long job,
-    GradientEngine.Factory engines,
+    Broadcast<Parcel<GradientEngine.Factory>> engines,
     int dimension,
     boolean wide,
     long epochSeed,
-    List<Integer> sizes)
-    implements FlatMapFunction<Iterator<Shard>, String> {
+    Grouping grouping)
+    implements FlatMapFunction<Iterator<Parcel<Shard>>, Parcel<WorkerTask.Report>> {
   private static final long SHORTEST_WAIT_NANOS = 200_000;
   private static final long LONGEST_WAIT_NANOS = 10_000_000;
+  private static final byte[] NOTHING = {};
+
+  /** The engine's name, and the shards as the task found them. */
+  record Report(String engine, List<Shard.Label> shards) implements Serializable {}
 
   @Override
-  public Iterator<String> call(Iterator<Shard> cached) throws Exception {
+  public Iterator<Parcel<Report>> call(Iterator<Parcel<Shard>> cached) throws Exception {
+    // Before the shards are read, as computing them anew may take long.
+    Channel.ask(job, NOTHING);
     SortedMap<Integer, Shard> shards = new TreeMap<>();
-    cached.forEachRemaining(shard -> shards.put(shard.partition(), shard));
-    for (Shard shard : shards.values()) {
+    cached.forEachRemaining(shard -> shards.put(shard.open().label().partition(), shard.open()));
+    for (Shard.Label known : grouping.of(TaskContext.getPartitionId())) {
+      Shard found = shards.get(known.partition());
+      int size = found == null ? 0 : found.label().size();
       Checks.that(
-          shard.samples().size() == sizes.get(shard.partition()),
-          "the size of recomputed partition " + shard.partition(),
-          sizes.get(shard.partition()) + " as before",
-          shard.samples().size());
+          size == known.size(),
+          "the size of recomputed partition " + known.partition(),
+          known.size() + " as before",
+          size);
     }
-    try (GradientEngine engine = engines.create(TaskContext.get().cpus())) {
+    try (GradientEngine engine = engines.value().open().create(TaskContext.get().cpus())) {
       work(shards, engine);
-      return List.of(engine.name()).iterator();
+      return List.of(
+              new Parcel<>(
+                  new Report(engine.name(), shards.values().stream().map(Shard::label).toList())))
+          .iterator();
     }
   }
 
@@ -58,30 +69,32 @@ record WorkerTask(
     Map<Integer, int[]> orders = new HashMap<>();
     Snapshot snapshot = new Snapshot(Vec.zeros(dimension, wide));
     BatchGradient gradient = new BatchGradient(snapshot.weights.zerosLike());
-    Piece done = null;
+    byte[] request = Messages.request(shards.keySet(), null, gradient);
     long wait = SHORTEST_WAIT_NANOS;
     while (!TaskContext.get().isInterrupted()) {
-      ByteBuffer reply = Channel.ask(Messages.request(job, shards.keySet(), done, gradient));
+      ByteBuffer reply = Channel.ask(job, request);
       byte kind = reply.get();
       if (kind == Messages.DONE) {
         return;
       }
-      if (kind == Messages.WAIT) {
-        done = null;
-        LockSupport.parkNanos(wait);
-        wait = Math.min(LONGEST_WAIT_NANOS, wait + wait / 2);
-      } else {
-        done = Messages.readWork(reply, snapshot);
-        Shard shard = requireNonNull(shards.get(done.partition()));
+      if (kind == Messages.WORK) {
+        Messages.Piece piece = Messages.readWork(reply, snapshot);
+        Shard shard = requireNonNull(shards.get(piece.partition()));
         int[] indices =
             Arrays.copyOfRange(
-                orders.computeIfAbsent(shard.partition(), unused -> shard.order(epochSeed)),
-                done.from(),
-                done.to());
-        long seed = Seeds.derive(epochSeed, (long) done.partition() << 32 | done.from());
+                orders.computeIfAbsent(piece.partition(), unused -> shard.order(epochSeed)),
+                piece.from(),
+                piece.to());
+        long seed = Seeds.derive(epochSeed, (long) piece.partition() << 32 | piece.from());
         engine.compute(
             snapshot, shard.samples().select(indices, OptionalLong.of(seed)), seed, gradient);
+        request = Messages.request(shards.keySet(), piece, gradient);
         wait = SHORTEST_WAIT_NANOS;
+      } else {
+        request =
+            kind == Messages.LATER ? NOTHING : Messages.request(shards.keySet(), null, gradient);
+        LockSupport.parkNanos(wait);
+        wait = Math.min(LONGEST_WAIT_NANOS, wait + wait / 2);
       }
     }
   }

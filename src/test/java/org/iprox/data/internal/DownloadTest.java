@@ -4,21 +4,34 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;
+import java.io.BufferedReader;
 import java.io.IOException;
+import java.io.InputStreamReader;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.net.ServerSocket;
+import java.net.Socket;
 import java.net.URI;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Base64;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class DownloadTest {
   /** RFC 1321 gives this as the MD5 of "abc". */
@@ -55,8 +68,12 @@ class DownloadTest {
   void anErrorAndAWrongFile_areRetried() throws IOException {
     replies.addAll(List.of("", "abd", "abc"));
     List<Long> progress = new ArrayList<>();
-    Download.fetch(
-        address, MD5, folder.resolve("file"), (file, bytes, total) -> progress.add(total - bytes));
+    new Download(
+            MD5,
+            folder.resolve("file"),
+            new Proxies(Map.of()),
+            (file, bytes, total) -> progress.add(total - bytes))
+        .fromAny(List.of(address.toString()), note -> {});
     assertThat(folder.resolve("file")).hasContent("abc");
     assertThat(progress).endsWith(0L);
   }
@@ -64,9 +81,7 @@ class DownloadTest {
   @Test
   void aWrongChecksum_leavesNoFile() {
     replies.addAll(List.of("x", "y", "z"));
-    assertThatThrownBy(
-            () -> Download.fetch(address, MD5, folder.resolve("file"), (file, bytes, total) -> {}))
-        .hasMessageContaining("checksum");
+    assertThatThrownBy(() -> fetch(Map.of(), address.toString())).hasMessageContaining("checksum");
     assertThat(folder).isEmptyDirectory();
   }
 
@@ -78,12 +93,118 @@ class DownloadTest {
     }
     List<String> notes = new ArrayList<>();
     ReadOptions options =
-        new ReadOptions(null, null, address, List.of(), notes::add, (file, bytes, total) -> {});
+        new ReadOptions(
+            TableOptions.NONE, null, address, List.of(), notes::add, (file, bytes, total) -> {});
     assertThatThrownBy(() -> NamedData.read("mnist", options, folder, folder.resolve("cache")))
         .hasMessageContainingAll(
             "train-images-idx3-ubyte.gz",
             "t10k-labels-idx1-ubyte.gz",
             folder.resolve("cache/mnist").toString());
     assertThat(notes).anyMatch(note -> note.contains("not the whole of mnist"));
+  }
+
+  private void fetch(Map<String, String> environment, String... sources) throws IOException {
+    new Download(MD5, folder.resolve("file"), new Proxies(environment), (file, bytes, total) -> {})
+        .fromAny(List.of(sources), note -> {});
+  }
+
+  private static void reply(HttpExchange exchange, int status, int length, String body)
+      throws IOException {
+    exchange.sendResponseHeaders(status, length);
+    exchange.getResponseBody().write(body.getBytes(UTF_8));
+    exchange.getResponseBody().flush();
+    exchange.getResponseBody().close();
+  }
+
+  @Test
+  void aBrokenTransfer_goesOnFromWhereItWas_evenAtASecondSource() throws IOException {
+    List<String> ranges = new CopyOnWriteArrayList<>();
+    server.createContext(
+        "/first",
+        exchange -> {
+          boolean fresh = !exchange.getRequestHeaders().containsKey("Range");
+          reply(exchange, fresh ? 200 : 404, fresh ? 3 : -1, fresh ? "a" : "");
+        });
+    server.createContext(
+        "/second",
+        exchange -> {
+          ranges.add(exchange.getRequestHeaders().getFirst("Range"));
+          reply(
+              exchange, 206, 3 - ranges.size(), "abc".substring(ranges.size(), ranges.size() + 1));
+        });
+    fetch(Map.of(), address + "first", address + "second");
+    assertThat(ranges).containsExactly("bytes=1-", "bytes=2-");
+    assertThat(folder.toFile().list()).containsExactly("file");
+    assertThat(folder.resolve("file")).hasContent("abc");
+  }
+
+  @Test
+  void aProxy_isUsedWithItsPassword_unlessTheHostIsExcepted() throws IOException {
+    List<String> asked = new CopyOnWriteArrayList<>();
+    server.createContext(
+        "/far",
+        exchange -> {
+          String login = exchange.getRequestHeaders().getFirst("Proxy-Authorization");
+          asked.add(exchange.getRequestURI() + " " + login);
+          exchange.getResponseHeaders().add("Proxy-Authenticate", "Basic realm=\"test\"");
+          boolean allowed = login != null || !exchange.getRequestURI().isAbsolute();
+          reply(exchange, allowed ? 200 : 407, 3, "abc");
+        });
+    String proxy = "http://me:p%40ss@" + address.getAuthority();
+    fetch(Map.of("HTTP_PROXY", proxy), address + "far");
+    assertThat(asked)
+        .endsWith(
+            address
+                + "far/file Basic "
+                + Base64.getEncoder().encodeToString("me:p@ss".getBytes(UTF_8)));
+    Files.delete(folder.resolve("file"));
+    fetch(Map.of("http_proxy", proxy, "NO_PROXY", "example.org, 127.0.0.0/8"), address + "far");
+    assertThat(asked).endsWith("/far/file null");
+  }
+
+  @Test
+  void aRedirectToHttps_isFollowedThroughThatSchemesProxy() throws Exception {
+    String secure = "127.0.0.1:" + server.getAddress().getPort();
+    server.createContext(
+        "/moved",
+        exchange -> {
+          exchange.getResponseHeaders().add("Location", "https://" + secure + "/file");
+          reply(exchange, 301, -1, "");
+        });
+    try (ServerSocket proxy = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
+      FutureTask<String> request =
+          new FutureTask<>(
+              () -> {
+                try (proxy;
+                    Socket socket = proxy.accept()) {
+                  return new BufferedReader(new InputStreamReader(socket.getInputStream(), UTF_8))
+                      .readLine();
+                }
+              });
+      new Thread(request).start();
+      assertThatThrownBy(
+              () ->
+                  fetch(
+                      Map.of("HTTPS_PROXY", "127.0.0.1:" + proxy.getLocalPort()),
+                      address + "moved"))
+          .isInstanceOf(IOException.class);
+      assertThat(request.get(10, TimeUnit.SECONDS)).startsWith("CONNECT " + secure);
+    }
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "*,true",
+    "example.org,true",
+    ".EXAMPLE.org,true",
+    "*.example.org,true",
+    "data.example.org:443,true",
+    "data.example.org:80,false",
+    "ample.org,false",
+    "10.0.0.0/8,false",
+    "'',false"
+  })
+  void noProxy_matchesWholeLabels(String entry, boolean covered) {
+    assertThat(Proxies.covers(entry, URI.create("https://data.example.org/a"))).isEqualTo(covered);
   }
 }

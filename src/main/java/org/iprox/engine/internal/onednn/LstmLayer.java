@@ -144,14 +144,7 @@ final class LstmLayer {
           sums.forEach(assembler::zero);
           bind.accept(backward);
           if (op.learned()) {
-            scatter(
-                assembler.inLayout(sums.get(0), weights.layout()), op.weights(), op.nIn(), width);
-            scatter(
-                assembler.inLayout(sums.get(1), recurrent.layout()),
-                op.recurrent(),
-                op.nOut(),
-                op.nOut());
-            scatter(sums.get(2), op.bias(), 1, 1);
+            scatterSums(sums, weights, recurrent);
           }
           if (input.needsGradient) {
             input.addGradient(
@@ -232,5 +225,12 @@ final class LstmLayer {
 
   private int dl4jRow(int row) {
     return GATES[row / op.nOut()] * op.nOut() + row % op.nOut();
+  }
+
+  private void scatterSums(List<Memory> sums, Memory weights, Memory recurrent) {
+    scatter(assembler.inLayout(sums.get(0), weights.layout()), op.weights(), op.nIn(), width);
+    scatter(
+        assembler.inLayout(sums.get(1), recurrent.layout()), op.recurrent(), op.nOut(), op.nOut());
+    scatter(sums.get(2), op.bias(), 1, 1);
   }
 }
