@@ -76,7 +76,7 @@ final class Ending {
           ? "predict " + quoted(folder) + " NEW-ROWS.csv"
           : "train " + quoted(folder.resolve("model.zip")) + data + " --sparsity 0.9";
     }
-    return "export " + quoted(folder) + " --compact --out small.onnx";
+    return "export " + quoted(folder) + " --compact --out small.zip";
   }
 
   /** The launcher says how it was called. */

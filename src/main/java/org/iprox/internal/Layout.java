@@ -48,7 +48,7 @@ public record Layout(List<Slot> slots, List<RunningStatistics> statistics) {
     Gradient views = new DefaultGradient(flat);
     for (Slot slot : slots) {
       if (slot.role() != Role.FROZEN && slot.to() > slot.from()) {
-        INDArray like = slot.layer().paramTable(false).get(slot.name());
+        INDArray like = requireNonNull(slot.layer().paramTable(false).get(slot.name()));
         views.setGradientFor(
             slot.owner() + "_" + slot.name(),
             flat.get(NDArrayIndex.interval(slot.from(), slot.to()))

@@ -1,5 +1,7 @@
 package org.iprox.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.Serializable;
 import java.util.Arrays;
 import java.util.Collection;
@@ -283,9 +285,10 @@ public record Network(Model model) {
                 .map(layer -> layer.getOutputType(0, types[0]))
                 .orElseGet(
                     () ->
-                        ((ComputationGraphConfiguration) configuration())
-                            .getVertices()
-                            .get(owner)
+                        requireNonNull(
+                                ((ComputationGraphConfiguration) configuration())
+                                    .getVertices()
+                                    .get(owner))
                             .getOutputType(0, types));
     return Arrays.stream(output.getShape(true)).map(size -> Math.max(1, size)).toArray();
   }

@@ -20,6 +20,7 @@ import org.deeplearning4j.parallelism.ParallelWrapper;
 import org.iprox.data.Samples;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.Examples;
+import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.internal.Seeds;
 import org.iprox.job.internal.Inputs;
@@ -108,7 +109,7 @@ public final class Contestant {
   /** Runs ever more batches until that takes a while, and returns how many a repeat should have. */
   private int warmUp(int fewest, IntToDoubleFunction secondsFor) {
     // The first call also loads and assembles.
-    secondsFor.applyAsDouble(fewest);
+    Checks.nonNegative("the first call's time", secondsFor.applyAsDouble(fewest));
     for (int batches = fewest, longRuns = 0; ; ) {
       double seconds = secondsFor.applyAsDouble(batches);
       if (seconds <= timing.seconds() / 2) {

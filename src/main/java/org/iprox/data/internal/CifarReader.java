@@ -15,9 +15,11 @@ import java.util.SortedMap;
 import java.util.TreeMap;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
+import org.apache.commons.compress.archivers.ArchiveInputStream;
 import org.apache.commons.compress.archivers.tar.TarArchiveEntry;
 import org.apache.commons.compress.archivers.tar.TarArchiveInputStream;
 import org.iprox.data.InvalidDataException;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Reads CIFAR-10's binary version: records of one label byte and 3,072 pixel bytes. An archive is
@@ -70,9 +72,7 @@ final class CifarReader {
           long claimed = 0;
           try (InputStream in = Input.open(archive);
               TarArchiveInputStream tar = new TarArchiveInputStream(in)) {
-            for (TarArchiveEntry entry = tar.getNextTarEntry();
-                entry != null;
-                entry = tar.getNextTarEntry()) {
+            for (TarArchiveEntry entry = next(tar); entry != null; entry = next(tar)) {
               claimed += Math.min(entry.getRealSize(), LARGEST_ARCHIVE + 1);
               if (claimed > LARGEST_ARCHIVE) {
                 throw new InvalidDataException(
@@ -182,5 +182,13 @@ final class CifarReader {
         records.stream().map(record -> names.get(record.label())).toList(),
         names,
         List.of());
+  }
+
+  /**
+   * Through the base class, whose method is also in the older version that a Spark cluster brings.
+   */
+  private static @Nullable TarArchiveEntry next(ArchiveInputStream<TarArchiveEntry> tar)
+      throws IOException {
+    return tar.getNextEntry();
   }
 }

@@ -22,7 +22,7 @@ final class LabelColumn {
   /** Whether a table for a model has a column of labels. */
   static boolean isPresent(CsvLayout layout, TableCoding coding, ReadOptions options) {
     String wanted = Objects.requireNonNullElse(options.labelColumn(), coding.label());
-    return coding.named() && !layout.header().isEmpty()
+    return (coding.named() && !layout.header().isEmpty())
         ? !wanted.isEmpty()
             && !titled(layout, name -> SheetColumn.key(name).equals(SheetColumn.key(wanted)))
                 .isEmpty()

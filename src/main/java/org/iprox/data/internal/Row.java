@@ -109,7 +109,7 @@ public final class Row implements Serializable {
         hash =
             (Long.rotateLeft(hash, 23)
                     ^ ((long) (places == null ? i : places[i]) << 32
-                        | Float.floatToIntBits(value) & 0xffffffffL))
+                        | Integer.toUnsignedLong(Float.floatToIntBits(value))))
                 * 0x9e3779b97f4a7c15L;
       }
     }

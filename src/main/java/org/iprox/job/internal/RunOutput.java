@@ -11,6 +11,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
+import java.util.zip.ZipFile;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.report.internal.Page;
 import org.iprox.report.internal.RunCharts;
@@ -53,7 +54,9 @@ final class RunOutput {
     Map<String, Object> summary = new LinkedHashMap<>(results);
     Path model = folder.path().resolve("model.zip");
     if (Files.exists(model)) {
-      summary.put("modelBytes", Files.size(model));
+      try (ZipFile zip = new ZipFile(model.toFile())) {
+        summary.put("parameterBytes", zip.getEntry("coefficients.bin").getCompressedSize());
+      }
     }
     summary.putAll(shown);
     summary.put("stalenessHistogram", result.stalenessHistogram());

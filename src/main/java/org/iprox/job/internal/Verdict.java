@@ -28,33 +28,35 @@ public record Verdict(Map<String, Object> summary) {
     return quality
         + (summary.containsKey("featureCount")
             ? ", from " + Words.count((long) number("featureCount"), "column")
-            : number("sparsity") > 0
-                ? ", with " + percent("sparsity") + " of its weights exactly zero"
-                : "")
+            : number("sparsity") > 0 ? "; " + percent("sparsity") + " of its weights are zero" : "")
         + ".";
   }
 
   /** What there is to say about the model's size, if it was saved as a network. */
   public Optional<String> size() {
-    if (!summary.containsKey("modelBytes")) {
+    if (!summary.containsKey("parameterBytes")) {
       return Optional.empty();
+    }
+    if (number("parameters") < 1000) {
+      return Optional.of("It has " + Words.count((long) number("parameters"), "parameter") + ".");
     }
     return Optional.of(
         String.format(
                 Locale.ROOT,
-                "It has %,.0f parameters, and model.zip takes %,.0f kB.",
+                "Its %,.0f parameters take %,.0f kB compressed, against %,.0f kB as plain floats.",
                 number("parameters"),
-                Math.ceil(number("modelBytes") / 1000))
+                Math.ceil(number("parameterBytes") / 1000),
+                Math.ceil(Float.BYTES * number("parameters") / 1000))
             + (hasDeadUnits()
                 ? String.format(
                     Locale.ROOT,
-                    " Without its dead units it has %,.0f, and needs %.0f%% of the multiply-adds.",
+                    " Without its dead units it has %,.0f, and %.0f%% of the multiply-adds.",
                     number("compactParameters"),
                     100 * number("multiplyAdds") / number("denseMultiplyAdds"))
                 : ""));
   }
 
-  public boolean hasDeadUnits() {
+  private boolean hasDeadUnits() {
     return number("multiplyAdds") < number("denseMultiplyAdds");
   }
 

@@ -218,6 +218,9 @@ public final class Chart {
             .filter(y -> y > 0 && Double.isFinite(y))
             .summaryStatistics();
     style.setYAxisLogarithmicDecadeOnly(range.getMax() > 15 * range.getMin());
+    if (!logY && range.getMax() > 10) {
+      style.setYAxisDecimalPattern("#,##0.##");
+    }
     if (!logX
         && (xLabel.equals("epoch")
             || curves.stream().anyMatch(curve -> curve.look() == Look.BARS))) {

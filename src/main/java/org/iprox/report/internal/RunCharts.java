@@ -75,7 +75,7 @@ public final class RunCharts {
     long[] histogram = result.stalenessHistogram();
     return new Chart("Gradients by staleness", "staleness")
         .bars(
-            Arrays.stream(Arrays.copyOf(histogram, Math.max(4, histogram.length)))
+            Arrays.stream(Arrays.copyOf(histogram, Math.max(6, histogram.length)))
                 .asDoubleStream()
                 .toArray());
   }

@@ -121,7 +121,8 @@ public final class Run {
   private void settleMode(@Nullable String stored) {
     if (!settings.modeChosen()
         && settings.delay() == null
-        && (Mode.ASYNC.name().equals(stored) || Mode.AUTO.name().equals(stored))) {
+        && stored != null
+        && !stored.equals(Mode.SYNC.name())) {
       settings = settings.inMode(Mode.valueOf(stored));
     }
   }

@@ -1,5 +1,7 @@
 package org.iprox.engine.internal.onednn;
 
+import static java.util.Objects.requireNonNull;
+
 import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.Collections;
@@ -81,7 +83,7 @@ final class ForeignLayer {
     if (tape.training) {
       derive(compute);
     } else {
-      tape.assembler.emit(compute::get);
+      tape.assembler.emit(() -> requireNonNull(compute.get()));
     }
     return inputs.get(0);
   }
