@@ -10,7 +10,7 @@ import org.iprox.updater.SparsityReport;
 import org.iprox.zoo.Networks;
 import org.nd4j.linalg.learning.config.Adam;
 
-/** Takes a network that Adam has trained, and fine-tunes most of its weights to exactly zero. */
+/** Takes a network that Adam has trained, and fine-tunes 90% of its weights to exactly zero. */
 public final class Sparsify {
   private static final int BATCH = 40;
   private static final int EPOCHS = 6;
@@ -27,7 +27,10 @@ public final class Sparsify {
 
     int updates = EPOCHS * data.train().size() / BATCH;
     InertialProx updater =
-        InertialProx.builder().learningRate(Schedules.cosine(0.03, updates)).l1(2e-3).build();
+        InertialProx.builder()
+            .learningRate(Schedules.cosine(0.01, updates))
+            .sparsity(0.9, updates / 2)
+            .build();
     MultiLayerNetwork sparse =
         new TransferLearning.Builder(dense)
             .fineTuneConfiguration(new FineTuneConfiguration.Builder().updater(updater).build())

@@ -25,7 +25,7 @@ import picocli.CommandLine.Parameters;
     description =
         "Print a model's accuracy and confusion matrix, or RMSE and R², and its speed, on the"
             + " data's test part, or on all of it if it has none.",
-    footer = {"", "Example:", "  iprox evaluate models/lenet5-mnist-sparse.zip --data mnist"})
+    footer = {"", "Example:", "  iprox evaluate models/lenet5-mnist-95.zip --data mnist"})
 final class EvaluateCommand extends Subcommand {
   /** A larger matrix is unreadable, so only its mistakes are listed. */
   private static final int MOST_COLUMNS = 100;

@@ -256,27 +256,40 @@ class MainTest extends CommandLineFixture {
                 assertThat(iprox(command + " --help").succeeded().out()).contains("Example"));
   }
 
-  @Test
-  void runFolderOfFormatOne_opensAndResumes() throws IOException {
-    Path fixture = Path.of("src/test/resources/format-1");
+  @ParameterizedTest
+  @CsvSource({
+    "format-1,run,table.csv,predictions.txt,4",
+    "format-2,run,table.csv,predictions.txt,4",
+    "format-2,columns-run,columns.csv,columns-predictions.txt,60"
+  })
+  void aStoredRunFolder_opensAndResumes(
+      String format, String run, String table, String predictions, int epochs) throws IOException {
+    Path fixture = Path.of("src/test/resources", format);
     try (Stream<Path> files = Files.walk(fixture)) {
       for (Path file : files.skip(1).toList()) {
         Files.copy(file, folder.resolve(fixture.relativize(file).toString()));
       }
     }
     // The stored run names its model and data by relative paths, so the fixture can lie anywhere.
-    JsonNode before = summary("run");
+    JsonNode before = summary(run);
     assertThat(
-            iprox("predict ~/run ~/table.csv")
+            iprox("predict ~/" + run + " ~/" + table)
                 .succeeded()
                 .out()
                 .lines()
                 .map(line -> line.split(",")[1]))
-        .isEqualTo(Files.readAllLines(folder.resolve("predictions.txt")));
-    double[] weights = saved("run");
-    iprox("train --resume --out ~/run").succeeded();
-    assertThat(saved("run")).isEqualTo(weights);
-    iprox("train --resume --epochs 4 --out ~/run").succeeded();
-    assertThat(summary("run").get("updates").asInt()).isEqualTo(2 * before.get("updates").asInt());
+        .isEqualTo(Files.readAllLines(folder.resolve(predictions)));
+    double[] weights = saved(run);
+    iprox("train --resume --out ~/" + run).succeeded();
+    assertThat(saved(run)).isEqualTo(weights);
+    iprox(
+            "train --resume "
+                + (before.has("patience") ? "--patience 60 " : "")
+                + "--epochs "
+                + epochs
+                + " --out ~/"
+                + run)
+        .succeeded();
+    assertThat(summary(run).get("updates").asInt()).isEqualTo(2 * before.get("updates").asInt());
   }
 }

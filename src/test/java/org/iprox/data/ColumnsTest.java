@@ -118,6 +118,7 @@ class ColumnsTest {
         Arguments.of("t.txt", "\"x\" \"y\" \"label\"\n\"1\" 1200.5 0 1\n\"2\" 0 3 0\n"),
         Arguments.of("t.csv", "label,x,y\n1,\"1,200.5\",0\n0,0,3\n"),
         Arguments.of("t.csv", "label;x;y\n1;1.200,5;0\n0;0;3\n"),
+        Arguments.of("t.csv", "label,x,y\n1,\"$1,200.50\",0%\n0,$0,3 %\n"),
         Arguments.of("t.libsvm", "+1 1:1200.5 # first\n0 2:3\n"),
         Arguments.of(
             "t.arff",
@@ -180,5 +181,23 @@ class ColumnsTest {
                 .average()
                 .orElseThrow())
         .isLessThanOrEqualTo(levels);
+  }
+
+  @Test
+  void aColumnOfTicksAndBlanks_isYesOrNo() throws IOException {
+    assertThat(read("t.csv", "label,milk,x\na,t,1\nb,,2\na,t,3\nb,?,4\n"))
+        .containsExactly("a[1.0, 1.0]", "b[0.0, 2.0]", "a[1.0, 3.0]", "b[0.0, 4.0]");
+  }
+
+  @Test
+  void aLineWithTheTablesSize_isNoSample() throws IOException {
+    assertThat(read("t.csv", "3,3,cat,dog\n1.5,2.5,3.5,0\n4.5,5.5,6.5,1\n7.5,8.5,9.5,0\n"))
+        .containsExactly("0[1.5, 2.5, 3.5]", "1[4.5, 5.5, 6.5]", "0[7.5, 8.5, 9.5]");
+  }
+
+  @Test
+  void anAccountantsNegatives_areNegative() throws IOException {
+    assertThat(read("t.csv", "label,x,y\na,(1.5),2\nb,3,4.5-\n"))
+        .containsExactly("a[-1.5, 2.0]", "b[3.0, -4.5]");
   }
 }

@@ -42,6 +42,8 @@ import org.iprox.updater.SparsityReport;
 import org.iprox.zoo.internal.ModelFile;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
@@ -172,14 +174,14 @@ class ZooTest {
                 .toJson());
   }
 
-  @Test
-  void shippedModel_opensAndIsSparse() {
+  @ParameterizedTest
+  @CsvSource({"lenet5-mnist-sparse.zip,0.9", "lenet5-mnist-95.zip,0.949"})
+  void shippedModel_opensAndIsSparse(String name, double zeros) {
     assertThat(
             SparsityReport.of(
-                    (MultiLayerNetwork)
-                        Classifier.load(Path.of("models/lenet5-mnist-sparse.zip")).network())
+                    (MultiLayerNetwork) Classifier.load(Path.of("models", name)).network())
                 .sparsity())
-        .isGreaterThanOrEqualTo(0.9);
+        .isGreaterThanOrEqualTo(zeros);
   }
 
   @Test

@@ -138,7 +138,9 @@ public final class CodingLearner {
                 List.copyOf(spellings.values()),
                 counts.values().stream()
                     .skip(counts.size() == 2 ? 1 : 0)
-                    .map(count -> count / total)
+                    // A column with one category says whether something is there, and is blank
+                    // where it is not.
+                    .map(count -> counts.size() == 1 ? 0 : count / total)
                     .toList()));
   }
 }

@@ -55,6 +55,12 @@ record CsvLayout(
     char delimiter = delimiter(head);
     List<Cells> rows = firstRows(file, charset, delimiter);
     int width = mostCommon(rows.stream().map(row -> row.values().size()).toList());
+    if (rows.size() > 2
+        && statesSize(rows.get(0).values(), width)
+        && rows.get(rows.size() - 1).values().stream().allMatch(CsvNumbers::isNumber)) {
+      options.notes().accept(file + ": skipping the first line, which gives the table's size.");
+      rows.remove(0);
+    }
     List<String> top = rows.get(0).values();
     // R names its rows, and gives that column no heading.
     if (rows.size() > 1
@@ -93,7 +99,12 @@ record CsvLayout(
                   + rows.get(hasHeader ? titles : start).line()
                   + ".");
     }
-    List<String> header = hasHeader ? rows.get(titles).values() : List.of();
+    List<String> header =
+        hasHeader
+            ? rows.get(titles).values().stream()
+                .map(name -> name.replaceFirst("^'(.+)'$", "$1"))
+                .toList()
+            : List.of();
     List<Cells> sample = rows.subList(start, rows.size());
     return new CsvLayout(
         file,
@@ -175,5 +186,17 @@ record CsvLayout(
         action.accept(row);
       }
     }
+  }
+
+  /**
+   * scikit-learn's own files begin with the numbers of rows and of features, and the classes'
+   * names.
+   */
+  private static boolean statesSize(List<String> cells, int width) {
+    return width > 3
+        && cells.size() > 2
+        && CsvNumbers.digits(cells.get(0)) > 1
+        && CsvNumbers.digits(cells.get(1)) == width - 1
+        && cells.stream().skip(2).noneMatch(CsvNumbers::isNumber);
   }
 }

@@ -124,4 +124,19 @@ final class CsvNumbers {
     return (cell.length() > 40 ? cell.substring(0, 40) + "..." : cell)
         .replaceAll("\\p{Cntrl}", " ");
   }
+
+  /**
+   * Drops a currency or percent sign, and turns an accountant's brackets or last minus into a sign.
+   * Other text stays.
+   */
+  static String withoutOrnament(String cell) {
+    if (cell.isEmpty()
+        || ("($€£¥".indexOf(cell.charAt(0)) < 0
+            && "%€-".indexOf(cell.charAt(cell.length() - 1)) < 0
+            && !cell.startsWith("-$"))) {
+      return cell;
+    }
+    String plain = cell.replaceAll("[$€£¥%\\h]", "").replaceFirst("^\\((.+)\\)$|^(.+)-$", "-$1$2");
+    return isNumber(plain) ? plain : cell;
+  }
 }

@@ -30,10 +30,10 @@ final class Header {
             .boxed()
             .toList();
     List<String> numbers = cells.stream().filter(CsvNumbers::isNumber).toList();
-    // pandas names unnamed columns 0, 1, 2 and so on.
+    // pandas names unnamed columns 0, 1, 2 and so on, and statistics offices name them by year.
     boolean counting =
         numbers.size() >= 8
-            && CsvNumbers.digits(numbers.get(0)) <= 1
+            && numbers.get(0).matches("[01]|(19|20)\\d\\d")
             && IntStream.range(0, numbers.size())
                 .allMatch(
                     i ->

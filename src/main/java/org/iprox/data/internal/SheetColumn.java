@@ -42,15 +42,16 @@ public final class SheetColumn implements Serializable {
 
   /** How names and categories are compared. */
   public static String key(String text) {
-    return java.text.Normalizer.normalize(text.strip(), java.text.Normalizer.Form.NFC)
+    return java.text.Normalizer.normalize(text.strip(), java.text.Normalizer.Form.NFKC)
         .toLowerCase(Locale.ROOT);
   }
 
-  float parse(String cell, long line) {
-    int simple = CsvNumbers.digits(cell);
+  float parse(String written, long line) {
+    int simple = CsvNumbers.digits(written);
     if (simple >= 0) {
       return (float) simple;
     }
+    String cell = CsvNumbers.withoutOrnament(written);
     if (CsvNumbers.isMissing(cell)) {
       return Float.NaN;
     }

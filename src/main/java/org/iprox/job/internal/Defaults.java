@@ -95,7 +95,7 @@ public final class Defaults {
         !settings.has(EPOCHS) && !StepSettings.anyGiven(settings) && epochs > (lenet ? 5 : 1);
     JobSettings stepped =
         hasTarget(settings) || unguided || settings.isOn(ADAPTIVE)
-            ? recipe(settings, lenet ? RATE : 2 * RATE)
+            ? recipe(settings, lenet ? RATE : 2 * RATE, ADAPTIVE_DECAY)
             : settings;
     return planned(stepped.or(LR, lenet ? 0.001 : 0.005).or(EPOCHS, epochs));
   }
@@ -115,7 +115,7 @@ public final class Defaults {
       stepped =
           own.decays()
               ? stepped.or(LR, rate(stepped, RATE)).or(SCHEDULE, Setting.Schedule.COSINE)
-              : recipe(stepped, RATE);
+              : recipe(stepped, RATE, ADAPTIVE_DECAY);
     } else if (settings.isOn(ADAPTIVE) && !own.adaptive()) {
       stepped = settings.or(LR, ADAPTIVE_RATE);
     }
@@ -135,7 +135,9 @@ public final class Defaults {
           settings.has(FEATURES)
               ? sized.or(WEIGHT_DECAY, COLUMN_DECAY)
               : settings.isGiven(LR) ? sized : sized.or(ADAPTIVE, true);
-      sized = recipe(penalized ? sized.or(WEIGHT_DECAY, 0.0) : sized, RATE);
+      // A small table is soon learned by heart.
+      double decay = Math.max(ADAPTIVE_DECAY, Math.min(3, 1000.0 / samples));
+      sized = recipe(penalized ? sized.or(WEIGHT_DECAY, 0.0) : sized, RATE, decay);
     } else {
       sized =
           sized
@@ -151,13 +153,13 @@ public final class Defaults {
   }
 
   /** The safeguard refuses decoupled decay, and stationarity any. */
-  private static JobSettings recipe(JobSettings settings, double rate) {
+  private static JobSettings recipe(JobSettings settings, double rate, double adaptiveDecay) {
     JobSettings stepped =
         settings.or(LR, rate(settings, rate)).or(SCHEDULE, Setting.Schedule.COSINE);
     boolean adaptive = settings.isOn(ADAPTIVE);
     return (adaptive && settings.isOn(SAFEGUARD)) || settings.has(STATIONARITY)
         ? stepped
-        : stepped.or(WEIGHT_DECAY, adaptive ? ADAPTIVE_DECAY : DECAY);
+        : stepped.or(WEIGHT_DECAY, adaptive ? adaptiveDecay : DECAY);
   }
 
   private static int epochs(JobSettings settings, int samples, int usual, int fewestUpdates) {

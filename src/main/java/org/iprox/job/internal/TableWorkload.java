@@ -13,6 +13,7 @@ import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.PATIENCE;
 import static org.iprox.job.internal.Setting.RANDOM_ITERATE;
+import static org.iprox.job.internal.Setting.REGULARIZER;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
 import static org.iprox.job.internal.Setting.SPARSITY;
@@ -270,8 +271,7 @@ final class TableWorkload implements Workload {
     Map<String, Object> measures = new HashMap<>(finished.measures());
 
     if (finished.data().train().table().sheet() != null
-        && (settings().has(FEATURES)
-            || ((Number) requireNonNull(measures.get("sparsity"))).doubleValue() > 0)) {
+        && (settings().has(FEATURES) || settings().isGiven(L1, REGULARIZER, SPARSITY))) {
       Map<String, Double> weights = new LinkedHashMap<>();
       inputsByColumn(finished.data().train()).entrySet().stream()
           .map(

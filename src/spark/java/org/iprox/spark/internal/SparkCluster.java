@@ -26,6 +26,15 @@ public final class SparkCluster implements Cluster {
   private static final Pattern MASTER =
       Pattern.compile(
           "local(\\[(\\d+|\\*)(, *\\d+)?])?|" + LOCAL_CLUSTER.pattern() + "|(spark|k8s)://.+|yarn");
+
+  /**
+   * Executors on the driver's machine share its cores, and should not spend them on optimising
+   * Spark's own code.
+   */
+  private static final String SHARING_CORES =
+      "-XX:+UseSerialGC -Xmn64m -XX:Tier4InvocationThreshold=100000"
+          + " -XX:Tier4MinInvocationThreshold=6000 -XX:Tier4CompileThreshold=300000";
+
   private static final long GRACE_NANOS = TimeUnit.SECONDS.toNanos(2);
   private static final int MOST_GRACES = 60;
 
@@ -90,7 +99,7 @@ public final class SparkCluster implements Cluster {
               "spark.cores.max",
               String.valueOf(Integer.parseInt(local.group(1)) * Integer.parseInt(local.group(2))))
           .setIfMissing("spark.executor.extraClassPath", System.getProperty("java.class.path"))
-          .setIfMissing("spark.executor.extraJavaOptions", "-XX:+UseSerialGC");
+          .setIfMissing("spark.executor.extraJavaOptions", SHARING_CORES);
     } else if (library != null && !master.startsWith("local")) {
       conf.setIfMissing(
           "spark.jars",
