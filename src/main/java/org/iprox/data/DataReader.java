@@ -83,14 +83,19 @@ public final class DataReader {
   }
 
   /**
-   * Returns a reader that takes tables as a model's were taken. Like all that is internal, it is
-   * not for programs.
+   * Returns a reader that takes tables as a model's were taken.
+   *
+   * @hidden only other packages of iprox call it
    */
   public DataReader expecting(TableCoding coding) {
     return new DataReader(options.expecting(coding), seed);
   }
 
-  /** Returns what the builder was told. Like all that is internal, it is not for programs. */
+  /**
+   * Returns what the builder was told.
+   *
+   * @hidden only other packages of iprox call it
+   */
   public ReadOptions options() {
     return options;
   }

@@ -155,14 +155,19 @@ public final class Samples implements Serializable {
     return new Samples(table, labels, normalization, form, value);
   }
 
-  /** Returns the rows as they were read. Like all that is internal, it is not for programs. */
+  /**
+   * Returns the rows as they were read.
+   *
+   * @hidden only other packages of iprox call it
+   */
   public Table table() {
     return table;
   }
 
   /**
-   * Returns the same samples with other features. Like all that is internal, it is not for
-   * programs.
+   * Returns the same samples with other features.
+   *
+   * @hidden only other packages of iprox call it
    */
   public Samples withTable(Table recoded) {
     return new Samples(recoded, labels, normalization, form, targetScale);

@@ -174,7 +174,11 @@ public final class InertialProx implements IUpdater {
     return regularizeBiases;
   }
 
-  /** Returns the targets and options in their internal form, which is not for programs. */
+  /**
+   * Returns the targets and options in their internal form.
+   *
+   * @hidden only other packages of iprox call it
+   */
   public Variant variant() {
     return variant == null ? Variant.PLAIN : variant;
   }
@@ -438,7 +442,11 @@ public final class InertialProx implements IUpdater {
       return variant(variant.withAdaptive(enabled));
     }
 
-    /** Sets the targets and options in their internal form, which is not for programs. */
+    /**
+     * Sets the targets and options in their internal form.
+     *
+     * @hidden only other packages of iprox call it
+     */
     public Builder variant(Variant value) {
       variant = value;
       return this;
