@@ -1,4 +1,8 @@
-/** Files to samples: IDX, CIFAR-10, folders of images, and CSV. */
+/**
+ * Files to samples: IDX, CIFAR-10, folders of images, and CSV.
+ *
+ * @serial exclude
+ */
 @NullMarked
 package org.iprox.data;
 
