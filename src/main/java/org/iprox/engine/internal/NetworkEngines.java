@@ -8,6 +8,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Supplier;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
@@ -35,6 +36,9 @@ import org.slf4j.LoggerFactory;
 public final class NetworkEngines implements GradientEngine.Factory {
   private static final long serialVersionUID = 1;
   private static final Logger LOG = LoggerFactory.getLogger(Engine.class);
+
+  /** That oneDNN is missing holds for every network, and is said once. */
+  private static final AtomicBoolean ABSENCE_LOGGED = new AtomicBoolean();
 
   private final Engine choice;
   private final @Nullable Plan plan;
@@ -74,6 +78,9 @@ public final class NetworkEngines implements GradientEngine.Factory {
       unless(copyObstacle == null, String.valueOf(copyObstacle));
       unless(type == DataType.FLOAT, "the data type is " + type + ", not FLOAT");
       unless(!original.truncatesBackprop(), "it uses truncated BPTT");
+      if (!OneDnn.isAvailable() && choice != Engine.ONEDNN && ABSENCE_LOGGED.getAndSet(true)) {
+        return null;
+      }
       OneDnn.requireAvailable();
       Plan compiled = PlanCompiler.compile(original, Map.of());
       report(compiled.obstacles().values(), false);

@@ -20,6 +20,10 @@ public final class OneDnn {
   }
 
   private static @Nullable String load() {
+    if (Loader.getPlatform().endsWith("arm64")) {
+      // There is none for macOS, and the one for Linux refers to code for x86.
+      return "oneDNN has no working build for " + Loader.getPlatform();
+    }
     try {
       Class.forName("org.bytedeco.dnnl.global.dnnl");
       return null;
@@ -28,5 +32,9 @@ public final class OneDnn {
     } catch (LinkageError e) {
       return "oneDNN does not load on " + Loader.getPlatform() + " (" + e + ")";
     }
+  }
+
+  public static boolean isAvailable() {
+    return OBSTACLE == null;
   }
 }
