@@ -17,10 +17,11 @@ final class UnitRemoval {
   /** The start of a ramp only gathers saliences. */
   private static final double WATCHED = 0.1;
 
-  private static final int LANES = 8;
+  /** Of the widest vectors. Runtimes pad a layer's channels to these, or take a slower path. */
+  private static final int LANES = 16;
 
   /** To fill vector lanes, the result may fall this far below the target. */
-  private static final double SLACK = 0.05;
+  private static final double SLACK = 0.08;
 
   private static final double NEWEST = 0.03;
   private static final int INTERVAL = 4;
@@ -118,18 +119,18 @@ final class UnitRemoval {
 
   /**
    * Narrows a group to the next width that fills lanes, unless that would go far below the target.
+   * A finer cut has a higher price.
    */
   private Cut cut(int group, int[] widths, double target) {
     int width = widths[group];
-    int step = width > 2 * LANES ? LANES : width > LANES ? LANES / 2 : 1;
+    int best = width > LANES ? LANES : width > LANES / 2 ? LANES / 4 : 1;
     int[] after = widths.clone();
     long before = units.multiplyAdds(widths);
-    after[group] = (width - 1) / step * step;
-    if (units.multiplyAdds(after) < (1 - SLACK) * target) {
-      for (after[group] = width - 1; units.multiplyAdds(after) > target; ) {
-        after[group]--;
-      }
-    }
+    int step = 2 * best;
+    do {
+      step /= 2;
+      after[group] = (width - 1) / step * step;
+    } while (step > 1 && units.multiplyAdds(after) < (1 - SLACK) * target);
     List<Integer> least =
         alive(group)
             .boxed()
@@ -140,7 +141,10 @@ final class UnitRemoval {
     return new Cut(
         group,
         least,
-        least.stream().mapToDouble(unit -> salience.get(anchor(group, unit))).sum() / saved);
+        least.stream().mapToDouble(unit -> salience.get(anchor(group, unit))).sum()
+            / saved
+            * best
+            / step);
   }
 
   private void remove(int group, int unit) {
