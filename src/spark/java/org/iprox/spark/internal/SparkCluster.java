@@ -32,7 +32,7 @@ public final class SparkCluster implements Cluster {
    * Spark's own code, nor on a heap that shrinks and grows with each message.
    */
   private static final String SHARING_CORES =
-      "-XX:+UseSerialGC -Xmn256m -XX:MaxHeapFreeRatio=100 -XX:Tier4InvocationThreshold=100000"
+      "-XX:+UseSerialGC -XX:NewRatio=7 -XX:MaxHeapFreeRatio=100 -XX:Tier4InvocationThreshold=100000"
           + " -XX:Tier4MinInvocationThreshold=6000 -XX:Tier4CompileThreshold=300000";
 
   private static final long GRACE_NANOS = TimeUnit.SECONDS.toNanos(2);
