@@ -32,7 +32,7 @@ public final class SparkCluster implements Cluster {
    * Spark's own code, nor on a heap that shrinks and grows with each message.
    */
   private static final String SHARING_CORES =
-      "-XX:+UseSerialGC -XX:NewRatio=7 -XX:MaxHeapFreeRatio=100 -XX:Tier4InvocationThreshold=100000"
+      "-XX:+UseSerialGC -XX:MaxHeapFreeRatio=100 -XX:Tier4InvocationThreshold=100000"
           + " -XX:Tier4MinInvocationThreshold=6000 -XX:Tier4CompileThreshold=300000";
 
   private static final long GRACE_NANOS = TimeUnit.SECONDS.toNanos(2);
@@ -98,8 +98,10 @@ public final class SparkCluster implements Cluster {
           .setIfMissing(
               "spark.cores.max",
               String.valueOf(Integer.parseInt(local.group(1)) * Integer.parseInt(local.group(2))))
-          .setIfMissing("spark.executor.extraClassPath", System.getProperty("java.class.path"))
-          .setIfMissing("spark.executor.extraJavaOptions", SHARING_CORES);
+          .setIfMissing("spark.executor.extraClassPath", System.getProperty("java.class.path"));
+      long youngMegabytes = conf.getSizeAsMb("spark.executor.memory") / 8;
+      conf.setIfMissing(
+          "spark.executor.extraJavaOptions", SHARING_CORES + " -Xmn" + youngMegabytes + "m");
     } else if (library != null && !master.startsWith("local")) {
       conf.setIfMissing(
           "spark.jars",
