@@ -1,5 +1,6 @@
 package org.iprox.report.internal;
 
+import java.awt.BasicStroke;
 import java.awt.Color;
 import java.awt.Font;
 import java.awt.Graphics2D;
@@ -148,10 +149,10 @@ public final class Chart {
           .setLineColor(colour)
           .setFillColor(colour);
       series.setLineStyle(
-          new java.awt.BasicStroke(
+          new BasicStroke(
               curve.look() == Look.BARS ? 0.5f : 1.8f,
-              java.awt.BasicStroke.CAP_BUTT,
-              java.awt.BasicStroke.JOIN_ROUND,
+              BasicStroke.CAP_BUTT,
+              BasicStroke.JOIN_ROUND,
               1,
               curve.look() == Look.REFERENCE ? new float[] {5, 4} : null,
               0));
@@ -218,12 +219,12 @@ public final class Chart {
             .filter(y -> y > 0 && Double.isFinite(y))
             .summaryStatistics();
     style.setYAxisLogarithmicDecadeOnly(range.getMax() > 15 * range.getMin());
-    if (!logY && range.getMax() > 10) {
-      style.setYAxisDecimalPattern("#,##0.##");
+    if (!logY && range.getMax() > 0.01) {
+      style.setYAxisDecimalPattern(range.getMax() > 10 ? "#,##0.##" : "0.######");
     }
-    if (!logX
-        && (xLabel.equals("epoch")
-            || curves.stream().anyMatch(curve -> curve.look() == Look.BARS))) {
+    if (curves.stream().anyMatch(curve -> curve.look() == Look.BARS)) {
+      style.setXAxisDecimalPattern("#,##0");
+    } else if (!logX && xLabel.equals("epoch")) {
       style.setxAxisTickLabelsFormattingFunction(
           value -> value % 1 == 0 ? Tables.show(value) : " ");
     }
