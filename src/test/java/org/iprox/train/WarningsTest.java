@@ -51,6 +51,20 @@ class WarningsTest {
         .isEmpty();
   }
 
+  @ParameterizedTest
+  @CsvSource({"15,0.2", "31,0.1"})
+  void stalenessThatTheSafeguardAbsorbs_getsNoWarning(int delay, double rate) {
+    TrainingResult result =
+        AsyncTrainer.builder(withRate(Schedules.constant(rate)))
+            .delay(delay)
+            .safeguard(true)
+            .validation(batches(DATA, 100))
+            .build()
+            .fit(batches(DATA, 10), 30);
+    assertThat(result.lastEpoch().metric("testAccuracy")).isGreaterThan(0.9);
+    assertThat(result.warnings()).isEmpty();
+  }
+
   @Test
   void theSafeguard_isSuggestedOnlyWhereItWouldRun() {
     MultiLayerNetwork decayed =

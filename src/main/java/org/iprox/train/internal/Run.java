@@ -199,7 +199,7 @@ public final class Run {
             : "--mode auto, or mode(Mode.AUTO) on the trainer's builder";
     return "Try "
         + less
-        + (settings.safeguard() || trainee.safeguardObstacle().isPresent()
+        + (trainee.safeguardObstacle().isPresent()
             ? "."
             : "; or --safeguard, which is safeguard(true) on the builder.");
   }

@@ -43,12 +43,14 @@ final class StalenessWatch {
   private long nextMeasurement = SHORTEST_INTERVAL;
   private int measurements;
   private double lastLoss;
-  private boolean warned;
+  private boolean watching;
 
   StalenessWatch(Driver.Context context) {
     this.server = context.server();
     this.warn = context.warnOfStaleness();
     this.harm = new Harm(server.rule());
+    // The safeguard trains well on gradients that are far off, so their error proves nothing.
+    this.watching = !context.settings().safeguard();
   }
 
   /** Pushes the gradient, and returns whether it then took the time of another one to measure. */
@@ -70,7 +72,7 @@ final class StalenessWatch {
 
   private synchronized boolean isDue(double loss, boolean stale) {
     // While the loss stands quite still, there is nothing to harm.
-    boolean due = ++gradients >= nextMeasurement && stale && !warned && loss != lastLoss;
+    boolean due = ++gradients >= nextMeasurement && stale && watching && loss != lastLoss;
     lastLoss = loss;
     lossSum += loss;
     lossCount++;
@@ -96,8 +98,8 @@ final class StalenessWatch {
     double mean = Arrays.stream(latest).average().orElseThrow();
     boolean swinging =
         losses.getLast() > Collections.min(losses) + SWING * Math.abs(Collections.min(losses));
-    if (!warned && ((least > HARMFUL && !learning) || (mean > SUSPECT && swinging))) {
-      warned = true;
+    if (watching && ((least > HARMFUL && !learning) || (mean > SUSPECT && swinging))) {
+      watching = false;
       warn.accept(
           String.format(
               Locale.ROOT,
