@@ -152,13 +152,17 @@ record Download(String md5, Path target, Proxies proxies, ReadOptions.Progress l
   private HttpURLConnection connect(URI first, long from) throws IOException {
     URI address = first;
     for (int redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
-      HttpURLConnection connection = proxies.open(address);
-      connection.setConnectTimeout(TIMEOUT_MILLIS);
-      connection.setReadTimeout(TIMEOUT_MILLIS);
-      connection.setInstanceFollowRedirects(false);
-      if (from > 0) {
-        connection.setRequestProperty("Range", "bytes=" + from + "-");
-      }
+      HttpURLConnection connection =
+          proxies.ask(
+              address,
+              request -> {
+                request.setConnectTimeout(TIMEOUT_MILLIS);
+                request.setReadTimeout(TIMEOUT_MILLIS);
+                request.setInstanceFollowRedirects(false);
+                if (from > 0) {
+                  request.setRequestProperty("Range", "bytes=" + from + "-");
+                }
+              });
       String location =
           connection.getResponseCode() / 100 == 3 ? connection.getHeaderField("Location") : null;
       if (location == null) {
@@ -166,7 +170,7 @@ record Download(String md5, Path target, Proxies proxies, ReadOptions.Progress l
       }
       connection.disconnect();
       URI next = address.resolve(location.replace(" ", "%20"));
-      if (next.getHost() == null
+      if (next.getAuthority() == null
           || !("https".equals(next.getScheme()) || address.getScheme().equals(next.getScheme()))) {
         throw new MalformedURLException("it redirects to " + next + ", which is not secure");
       }

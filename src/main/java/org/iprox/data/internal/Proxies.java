@@ -1,6 +1,7 @@
 package org.iprox.data.internal;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
 
 import java.io.IOException;
 import java.net.Authenticator;
@@ -15,65 +16,102 @@ import java.util.Arrays;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
+import java.util.function.Consumer;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Chooses a proxy as curl does, from {@code HTTPS_PROXY}, {@code HTTP_PROXY} and {@code NO_PROXY}.
- * Without them Java's own settings hold.
+ * Chooses a proxy as curl does, from {@code HTTPS_PROXY}, {@code HTTP_PROXY}, {@code ALL_PROXY} and
+ * {@code NO_PROXY}. Without them Java's own settings hold.
  */
 record Proxies(Map<String, String> environment) {
   private static final Pattern PROXY =
-      Pattern.compile("(?:(\\w+)://)?(?:([^:]*):(.*)@)?(\\[.*]|[^:/]+)(?::(\\d{1,5}))?/?");
+      Pattern.compile("(?:(\\w+)://)?(?:([^:]*)(?::(.*))?@)?(\\[.*]|[^:/]+)(?::(\\d{1,5}))?/?");
   private static final Pattern RANGE = Pattern.compile("(\\d+(?:\\.\\d+){3})/(\\d\\d?)");
 
-  HttpURLConnection open(URI address) throws IOException {
-    String name = address.getScheme().toLowerCase(Locale.ROOT) + "_proxy";
+  private static final int USUAL_PORT = 1080;
+
+  /** A way to a server. Without a proxy of its own it follows Java's settings. */
+  record Route(@Nullable Proxy proxy, @Nullable PasswordAuthentication login) {}
+
+  Route route(URI address) throws MalformedURLException {
+    String own = address.getScheme().toLowerCase(Locale.ROOT) + "_proxy";
+    String name = variable(own).isEmpty() ? "all_proxy" : own;
+    String host = address.toURL().getHost();
+    int port =
+        address.toURL().getPort() >= 0
+            ? address.toURL().getPort()
+            : address.toURL().getDefaultPort();
     if (Arrays.stream(variable("no_proxy").split("[,\\s]+", -1))
-        .anyMatch(entry -> covers(entry, address))) {
-      return (HttpURLConnection) address.toURL().openConnection(Proxy.NO_PROXY);
+        .anyMatch(entry -> covers(entry, host, port))) {
+      return new Route(Proxy.NO_PROXY, null);
     }
     if (variable(name).isEmpty()) {
-      return (HttpURLConnection) address.toURL().openConnection();
+      return new Route(null, null);
     }
     Matcher proxy = PROXY.matcher(variable(name));
-    if (!proxy.matches()) {
+    if (!proxy.matches() || (proxy.group(5) != null && Integer.parseInt(proxy.group(5)) > 0xffff)) {
       // The value may hold a password, so it is not shown.
       throw new MalformedURLException(
           name.toUpperCase(Locale.ROOT) + " is no address such as http://host:3128");
     }
-    boolean socks = Objects.toString(proxy.group(1), "").startsWith("socks");
-    if (proxy.group(2) != null) {
-      // Java otherwise sends no password to a proxy for an https address.
-      System.getProperties().putIfAbsent("jdk.http.auth.tunneling.disabledSchemes", "");
-    }
+    boolean socks =
+        Objects.toString(proxy.group(1), "").toLowerCase(Locale.ROOT).startsWith("socks");
+    return new Route(
+        new Proxy(
+            socks ? Proxy.Type.SOCKS : Proxy.Type.HTTP,
+            new InetSocketAddress(
+                proxy.group(4),
+                proxy.group(5) == null ? USUAL_PORT : Integer.parseInt(proxy.group(5)))),
+        proxy.group(2) == null
+            ? null
+            : new PasswordAuthentication(
+                decoded(proxy.group(2)),
+                decoded(Objects.toString(proxy.group(3), "")).toCharArray()));
+  }
+
+  /** Sends a request, and returns once the answer's head is there. */
+  HttpURLConnection ask(URI address, Consumer<HttpURLConnection> prepare) throws IOException {
+    Route route = route(address);
     HttpURLConnection connection =
         (HttpURLConnection)
-            address
-                .toURL()
-                .openConnection(
-                    new Proxy(
-                        socks ? Proxy.Type.SOCKS : Proxy.Type.HTTP,
-                        new InetSocketAddress(
-                            proxy.group(4),
-                            proxy.group(5) == null
-                                ? socks ? 1080 : 80
-                                : Integer.parseInt(proxy.group(5)))));
-    if (proxy.group(2) != null) {
-      PasswordAuthentication login =
-          new PasswordAuthentication(
-              decoded(proxy.group(2)), decoded(proxy.group(3)).toCharArray());
-      connection.setAuthenticator(
+            (route.proxy() == null
+                ? address.toURL().openConnection()
+                : address.toURL().openConnection(route.proxy()));
+    prepare.accept(connection);
+    Authenticator before = Authenticator.getDefault();
+    boolean global =
+        route.login() != null && requireNonNull(route.proxy()).type() == Proxy.Type.SOCKS;
+    if (route.login() != null) {
+      Authenticator login =
           new Authenticator() {
             @Override
             protected @Nullable PasswordAuthentication getPasswordAuthentication() {
-              return getRequestorType() == RequestorType.PROXY ? login : null;
+              InetSocketAddress proxy = (InetSocketAddress) requireNonNull(route.proxy()).address();
+              boolean asksProxy =
+                  getRequestorType() == RequestorType.PROXY
+                      || "SOCKS5".equals(getRequestingProtocol());
+              return asksProxy && getRequestingPort() == proxy.getPort() ? route.login() : null;
             }
-          });
+          };
+      // Java otherwise sends no password to a proxy for an https address.
+      System.getProperties().putIfAbsent("jdk.http.auth.tunneling.disabledSchemes", "");
+      connection.setAuthenticator(login);
+      if (global) {
+        // Java's SOCKS client asks only the JVM's own authenticator.
+        Authenticator.setDefault(login);
+      }
     }
-    return connection;
+    try {
+      connection.getResponseCode();
+      return connection;
+    } finally {
+      if (global) {
+        Authenticator.setDefault(before);
+      }
+    }
   }
 
   private static String decoded(String text) {
@@ -88,8 +126,8 @@ record Proxies(Map<String, String> environment) {
         : lower;
   }
 
-  static boolean covers(String entry, URI address) {
-    String host = address.getHost().toLowerCase(Locale.ROOT).replaceAll("[\\[\\]]", "");
+  private static boolean covers(String entry, String server, int port) {
+    String host = server.toLowerCase(Locale.ROOT).replaceAll("[\\[\\]]", "");
     Matcher range = RANGE.matcher(entry);
     if (range.matches()) {
       return host.matches("\\d+(\\.\\d+){3}")
@@ -98,8 +136,7 @@ record Proxies(Map<String, String> environment) {
               == 0;
     }
     String name = entry.toLowerCase(Locale.ROOT).replaceAll("^\\*?\\.|[\\[\\]]", "");
-    int port =
-        address.getPort() >= 0 ? address.getPort() : address.getScheme().equals("https") ? 443 : 80;
+
     return entry.equals("*")
         || (!name.isEmpty()
             && Stream.of(host, host + ":" + port)

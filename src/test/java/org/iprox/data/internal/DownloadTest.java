@@ -8,9 +8,13 @@ import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;
 import java.io.BufferedReader;
 import java.io.IOException;
+import java.io.InputStream;
 import java.io.InputStreamReader;
+import java.io.OutputStream;
+import java.net.Authenticator;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.net.Proxy;
 import java.net.ServerSocket;
 import java.net.Socket;
 import java.net.URI;
@@ -204,7 +208,81 @@ class DownloadTest {
     "10.0.0.0/8,false",
     "'',false"
   })
-  void noProxy_matchesWholeLabels(String entry, boolean covered) {
-    assertThat(Proxies.covers(entry, URI.create("https://data.example.org/a"))).isEqualTo(covered);
+  void noProxy_matchesWholeLabels(String entry, boolean covered) throws IOException {
+    assertThat(
+            Proxy.NO_PROXY.equals(
+                new Proxies(Map.of("NO_PROXY", entry))
+                    .route(URI.create("https://data.example.org/a"))
+                    .proxy()))
+        .isEqualTo(covered);
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "HTTP_PROXY,127.0.0.1,HTTP,1080",
+    "ALL_PROXY,socks5h://127.0.0.1,SOCKS,1080",
+    "all_proxy,http://127.0.0.1:81/,HTTP,81"
+  })
+  void aProxysKindAndPort_areCurls(String name, String value, Proxy.Type type, int port)
+      throws IOException {
+    assertThat(new Proxies(Map.of(name, value)).route(address).proxy())
+        .isEqualTo(new Proxy(type, new InetSocketAddress("127.0.0.1", port)));
+  }
+
+  @Test
+  void aHostWithAnUnderscore_isReachedThroughAProxyThatTakesAToken() throws IOException {
+    List<String> asked = new CopyOnWriteArrayList<>();
+    server.createContext(
+        "/set",
+        exchange -> {
+          String login = exchange.getRequestHeaders().getFirst("Proxy-Authorization");
+          asked.add(exchange.getRequestURI() + " " + login);
+          exchange.getResponseHeaders().add("Proxy-Authenticate", "Basic realm=\"token\"");
+          reply(exchange, login == null ? 407 : 200, 3, "abc");
+        });
+    fetch(
+        Map.of("ALL_PROXY", "http://token@" + address.getAuthority(), "NO_PROXY", "other.invalid"),
+        "http://my_mirror.invalid/set");
+    assertThat(asked)
+        .endsWith(
+            "http://my_mirror.invalid/set/file Basic "
+                + Base64.getEncoder().encodeToString("token:".getBytes(UTF_8)));
+  }
+
+  @Test
+  void aSocksProxy_getsItsLogin() throws Exception {
+    try (ServerSocket proxy = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
+      FutureTask<String> login =
+          new FutureTask<>(
+              () -> {
+                try (Socket socket = proxy.accept()) {
+                  InputStream in = socket.getInputStream();
+                  OutputStream out = socket.getOutputStream();
+                  in.skipNBytes(1);
+                  in.skipNBytes(in.read());
+                  out.write(new byte[] {5, 2});
+                  in.skipNBytes(1);
+                  String said =
+                      new String(in.readNBytes(in.read()), UTF_8)
+                          + ":"
+                          + new String(in.readNBytes(in.read()), UTF_8);
+                  out.write(new byte[] {1, 0});
+                  in.skipNBytes(10);
+                  out.write(new byte[] {5, 0, 0, 1, 0, 0, 0, 0, 0, 0});
+                  new BufferedReader(new InputStreamReader(in, UTF_8))
+                      .lines()
+                      .anyMatch(String::isEmpty);
+                  out.write("HTTP/1.0 200 OK\r\nContent-Length: 3\r\n\r\nabc".getBytes(UTF_8));
+                  return said;
+                }
+              });
+      new Thread(login).start();
+      fetch(
+          Map.of("ALL_PROXY", "socks5://me:secret@127.0.0.1:" + proxy.getLocalPort()),
+          address.toString());
+      assertThat(login.get(10, TimeUnit.SECONDS)).isEqualTo("me:secret");
+      assertThat(folder.resolve("file")).hasContent("abc");
+      assertThat(Authenticator.getDefault()).isNull();
+    }
   }
 }
