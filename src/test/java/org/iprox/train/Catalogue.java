@@ -147,7 +147,7 @@ import org.nd4j.linalg.lossfunctions.impl.LossWasserstein;
 
 /** A small network for each class of layer, vertex, preprocessor, loss, activation and updater. */
 final class Catalogue {
-  static final int SAMPLES = 6;
+  static final int SAMPLES = 16;
   private static final InputType ROWS = InputType.feedForward(8);
   private static final InputType STEPS = InputType.recurrent(4, 6);
   private static final InputType IMAGES = InputType.convolutional(6, 6, 2);

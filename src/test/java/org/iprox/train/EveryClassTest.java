@@ -39,6 +39,7 @@ import org.deeplearning4j.nn.conf.layers.objdetect.Yolo2OutputLayer;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
+import org.iprox.engine.internal.BatchCoupling;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.updater.InertialProx;
@@ -169,7 +170,7 @@ class EveryClassTest {
     if (type == Yolo2OutputLayer.class) {
       INDArray boxes = Nd4j.zeros(Catalogue.SAMPLES, 6, 6, 6);
       float[] box = {1.1f, 1.2f, 1.8f, 1.9f, 1, 0};
-      IntStream.range(0, 36)
+      IntStream.range(0, 6 * Catalogue.SAMPLES)
           .forEach(i -> boxes.putScalar(new int[] {i / 6, i % 6, 1, 1}, box[i % 6]));
       return new DataSet(features, boxes);
     }
@@ -193,13 +194,25 @@ class EveryClassTest {
 
   @ParameterizedTest
   @MethodSource("classes")
-  void oneWorker_endsWhereFitDoes(Class<?> type) {
+  void oneWorkerOrMany_endWhereFitDoes(Class<?> type) {
     IUpdater updater = InertialProx.builder().learningRate(0.01).l1(0.01).build();
     Model expected = CASES.get(type).build().apply(updater);
     Model actual = CASES.get(type).build().apply(updater);
     actual.setParams(expected.params().dup());
     DataSet batch = batch(type, expected);
     fit(expected, batch, 3);
+    // SYNC cuts every batch, and so shows that what AUTO may cut adds up.
+    boolean cuts = BatchCoupling.find(Network.of(actual)).isEmpty();
+    for (Mode mode : cuts ? List.of(Mode.AUTO, Mode.SYNC) : List.of(Mode.AUTO)) {
+      Model shared = CASES.get(type).build().apply(updater);
+      shared.setParams(actual.params().dup());
+      AsyncTrainer.builder(shared)
+          .mode(mode)
+          .workers(mode == Mode.AUTO ? 16 : 3)
+          .build()
+          .fit(once(batch), 3);
+      assertThat(weights(shared)).as(mode.name()).containsExactly(weights(expected), within(5e-5));
+    }
     AsyncTrainer trainer = AsyncTrainer.builder(actual).workers(1).build();
     assertThat(trainer.fit(once(batch), 3).engine())
         .isEqualTo(type == OCNNOutputLayer.class ? "dl4j" : "onednn");

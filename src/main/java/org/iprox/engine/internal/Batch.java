@@ -6,6 +6,11 @@ public interface Batch {
 
   Batch slice(int from, int to);
 
+  /** Into how many parts it can be cut. */
+  default int mostParts() {
+    return size();
+  }
+
   /** The numbers that a network needs. */
   default Examples examples() {
     throw new IllegalStateException("this batch belongs to an Objective, not to a network");

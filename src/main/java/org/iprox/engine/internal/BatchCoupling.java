@@ -1,26 +1,43 @@
 package org.iprox.engine.internal;
 
-import java.util.Set;
-import org.deeplearning4j.nn.conf.graph.FrozenVertex;
-import org.deeplearning4j.nn.conf.graph.LayerVertex;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import org.deeplearning4j.nn.conf.InputPreProcessor;
+import org.deeplearning4j.nn.conf.dropout.IDropout;
+import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.ReshapeVertex;
 import org.deeplearning4j.nn.conf.graph.StackVertex;
 import org.deeplearning4j.nn.conf.graph.UnstackVertex;
-import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
 import org.deeplearning4j.nn.conf.layers.BatchNormalization;
 import org.deeplearning4j.nn.conf.layers.CenterLossOutputLayer;
-import org.deeplearning4j.nn.conf.layers.LossLayer;
+import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.objdetect.Yolo2OutputLayer;
-import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
+import org.deeplearning4j.nn.conf.weightnoise.IWeightNoise;
 import org.iprox.internal.Network;
-import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.activations.IActivation;
+import org.nd4j.linalg.lossfunctions.ILossFunction;
 import org.nd4j.linalg.lossfunctions.impl.LossFMeasure;
 
-/** Finds out whether one sample's gradient may depend on the others in its batch. */
+/** Finds out whether the gradients of a batch's parts add up to the batch's own. */
 public final class BatchCoupling {
-  private static final Set<Class<?>> COUPLING =
-      Set.of(
+  /** Whatever takes part in computing a gradient. */
+  private static final List<Class<?>> COMPUTING =
+      List.of(
+          Layer.class,
+          GraphVertex.class,
+          InputPreProcessor.class,
+          IActivation.class,
+          IDropout.class,
+          IWeightNoise.class,
+          ILossFunction.class);
+
+  /**
+   * Of DL4J's own classes, those that mix samples, or draw one random number for the whole batch.
+   */
+  private static final List<Class<?>> COUPLING =
+      List.of(
           BatchNormalization.class,
           CenterLossOutputLayer.class,
           OCNNOutputLayer.class,
@@ -28,38 +45,32 @@ public final class BatchCoupling {
           LossFMeasure.class,
           StackVertex.class,
           UnstackVertex.class,
-          ReshapeVertex.class);
+          ReshapeVertex.class,
+          IWeightNoise.class);
 
   private BatchCoupling() {}
 
-  /** A class of the user's own may compute anything, so it counts as coupling. */
-  public static boolean isAbsent(Network network) {
-    return network.map(
-        net ->
-            net.getLayerWiseConfigurations().getConfs().stream()
-                    .allMatch(conf -> separates(conf.getLayer()))
-                && net.getLayerWiseConfigurations().getInputPreProcessors().values().stream()
-                    .allMatch(BatchCoupling::separates),
-        net ->
-            net.getConfiguration().getVertices().values().stream()
-                .allMatch(BatchCoupling::separates));
-  }
-
-  private static boolean separates(@Nullable Object part) {
-    // A frozen layer always runs as in inference.
-    if (part == null || part instanceof org.deeplearning4j.nn.conf.layers.misc.FrozenLayer) {
-      return true;
-    }
-    if (part instanceof LayerVertex vertex) {
-      return separates(vertex.getLayerConf().getLayer()) && separates(vertex.getPreProcessor());
-    }
-    if (part instanceof FrozenVertex frozen) {
-      return separates(frozen.getUnderlying());
-    }
-    return !COUPLING.contains(part.getClass())
-        && part.getClass().getName().matches("org\\.(deeplearning4j|nd4j)\\..*")
-        && (!(part instanceof BaseWrapperLayer wrapper) || separates(wrapper.getUnderlying()))
-        && (!(part instanceof BaseOutputLayer output) || separates(output.getLossFn()))
-        && (!(part instanceof LossLayer loss) || separates(loss.getLossFn()));
+  /**
+   * Names a part that keeps batches whole. A class of the user's own may compute anything, so it is
+   * one.
+   */
+  public static Optional<String> find(Network network) {
+    List<String> found = new ArrayList<>();
+    Blueprint.visit(
+        network,
+        part -> {
+          // A frozen batch norm runs as in inference.
+          if (part instanceof org.deeplearning4j.nn.conf.layers.misc.FrozenLayer frozen
+              && frozen.getLayer().getClass() == BatchNormalization.class) {
+            return false;
+          }
+          if (COUPLING.stream().anyMatch(kind -> kind.isInstance(part))
+              || (Blueprint.isCustom(part.getClass())
+                  && COMPUTING.stream().anyMatch(kind -> kind.isInstance(part)))) {
+            found.add(part.getClass().getName().replaceFirst(".*\\.", ""));
+          }
+          return true;
+        });
+    return found.stream().findFirst();
   }
 }

@@ -15,6 +15,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -156,7 +157,14 @@ public final class Blueprint implements Serializable {
     }
   }
 
-  private static boolean isCustom(Class<?> type) {
+  /** Shows each object of the configuration to the visitor, which says whether to look inside. */
+  static void visit(Network network, Predicate<Object> visitor) {
+    new Blueprint(
+        network,
+        part -> visitor.test(part) && !(part instanceof Regularization) ? part : new Absent());
+  }
+
+  static boolean isCustom(Class<?> type) {
     return Stream.of("java.", "org.deeplearning4j.", "org.nd4j.")
         .noneMatch(type.getName()::startsWith);
   }

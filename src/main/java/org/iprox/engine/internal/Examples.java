@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Objects;
 import java.util.function.Function;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.dataset.DataSet;
@@ -85,6 +86,19 @@ public record Examples(
     return labels.get(0).rows();
   }
 
+  /**
+   * Where the arrays differ in their rows, as with a label for each time step, a row is not a
+   * sample.
+   */
+  @Override
+  public int mostParts() {
+    return Stream.of(features, labels, featureMasks, labelMasks)
+            .flatMap(List::stream)
+            .allMatch(tensor -> tensor == null || tensor.rows() == size())
+        ? size()
+        : 1;
+  }
+
   @Override
   public Examples slice(int from, int to) {
     return to - from == size()
@@ -97,10 +111,7 @@ public record Examples(
   }
 
   private List<Tensor> slice(List<Tensor> tensors, int from, int to) {
-    if (tensors.stream().anyMatch(tensor -> tensor != null && tensor.rows() != size())) {
-      throw new IllegalArgumentException(
-          "a batch cannot be split: its arrays differ in their number of rows");
-    }
+
     return tensors.stream().map(tensor -> tensor == null ? null : tensor.slice(from, to)).toList();
   }
 

@@ -120,4 +120,9 @@ public final class SequencePiece implements Batch {
   public Examples examples() {
     return examples;
   }
+
+  @Override
+  public int mostParts() {
+    return examples.mostParts();
+  }
 }

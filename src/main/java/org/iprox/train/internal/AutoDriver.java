@@ -118,7 +118,7 @@ final class AutoDriver extends ThreadDriver {
     if (work == null) {
       return List.of();
     }
-    int count = Pipeline.shares(workers, work.batch().size());
+    int count = Pipeline.shares(workers, work.batch().mostParts());
     return IntStream.range(0, count).mapToObj(i -> work.part(i, count)).toList();
   }
 

@@ -30,7 +30,7 @@ public final class Dispenser {
       long size = batch.size();
       return new Work(
           batch.slice((int) (size * index / count), (int) (size * (index + 1) / count)),
-          seed + index);
+          count == 1 ? seed : Seeds.derive(seed, index));
     }
   }
 

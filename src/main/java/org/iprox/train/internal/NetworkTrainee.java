@@ -1,5 +1,6 @@
 package org.iprox.train.internal;
 
+import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
@@ -8,6 +9,7 @@ import java.util.TreeMap;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.OptimizationAlgorithm;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
+import org.iprox.engine.Engine;
 import org.iprox.engine.internal.BatchCoupling;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.NetworkEngines;
@@ -18,6 +20,7 @@ import org.iprox.internal.plan.Dimensions;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.StepRule;
 import org.iprox.step.internal.Scope;
+import org.iprox.train.Mode;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
 import org.nd4j.linalg.learning.config.AdaBelief;
@@ -32,6 +35,7 @@ public final class NetworkTrainee implements Trainee {
   private final NetworkEngines engines;
   private final NetworkRules rules;
   private final Listeners listeners;
+  private final Optional<String> coupling;
 
   public NetworkTrainee(Network network, Settings settings, Source source) {
     requireSupported(network);
@@ -68,8 +72,42 @@ public final class NetworkTrainee implements Trainee {
           .warn("Training on the network itself, with one worker: {}.", obstacle.get());
     }
 
+    this.coupling = BatchCoupling.find(network);
+    if (coupling.isPresent() && settings.mode() == Mode.SYNC && settings.workers() > 1) {
+      LoggerFactory.getLogger(Settings.LOGGER)
+          .warn(
+              "In the mode SYNC, {} sees each worker's part of a batch, and not the whole batch as"
+                  + " under fit. AUTO keeps batches whole.",
+              coupling.get());
+    }
     this.rules = new NetworkRules(network, layout, obstacle.isPresent());
     this.listeners = new Listeners(network, layout, rules, obstacle.isPresent());
+  }
+
+  /** For a caller that steps the weights itself. */
+  public static Trainee forOneWorker(Network network, Engine engine, Source source) {
+    return new NetworkTrainee(
+        network,
+        new Settings(
+            1,
+            1,
+            false,
+            Mode.ASYNC,
+            true,
+            0,
+            null,
+            0,
+            false,
+            engine,
+            0,
+            false,
+            null,
+            Map.of(),
+            List.of(),
+            null,
+            Duration.ZERO,
+            false),
+        source);
   }
 
   private static void requireSupported(Network network) {
@@ -121,7 +159,7 @@ public final class NetworkTrainee implements Trainee {
 
   @Override
   public boolean splitsBatches() {
-    return BatchCoupling.isAbsent(network);
+    return coupling.isEmpty();
   }
 
   @Override

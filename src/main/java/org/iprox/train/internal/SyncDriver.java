@@ -45,7 +45,7 @@ final class SyncDriver extends ThreadDriver {
   }
 
   private int sharers(Dispenser.Work work) {
-    return Math.min(pool.size(), work.batch().size());
+    return Math.min(pool.size(), work.batch().mostParts());
   }
 
   private final class Rounds extends Phaser {
