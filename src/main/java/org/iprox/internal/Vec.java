@@ -11,6 +11,7 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.bytedeco.dnnl.sum;
 
 /** A vector of floats or doubles on the Java heap. Operands must have the same precision. */
 public abstract sealed class Vec implements Serializable {
@@ -311,5 +312,18 @@ public abstract sealed class Vec implements Serializable {
       sum += Math.abs(get(i));
     }
     return sum;
+  }
+
+  /** Counts the elements of a range that are zero. */
+  public int zeros(int from, int to) {
+    if (!(this instanceof Floats floats)) {
+      return (int) IntStream.range(from, to).filter(i -> get(i) == 0).count();
+    }
+    int count = 0;
+    for (int i = from; i < to; i++) {
+      // A branch here would be mispredicted.
+      count += ((Float.floatToRawIntBits(floats.values[i]) & Integer.MAX_VALUE) - 1) >>> 31;
+    }
+    return count;
   }
 }

@@ -19,6 +19,7 @@ import static org.iprox.Fixtures.zeros;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.List;
 import java.util.function.IntPredicate;
 import java.util.function.Supplier;
 import java.util.function.UnaryOperator;
@@ -27,6 +28,7 @@ import java.util.stream.Stream;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.constraints.IntRange;
+import org.bytedeco.dnnl.sum;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.conf.graph.ElementWiseVertex;
@@ -36,6 +38,7 @@ import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.DepthwiseConvolution2D;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.Fixtures;
 import org.iprox.Quadratic;
 import org.iprox.export.Compaction;
 import org.iprox.step.Regularizers;
@@ -320,5 +323,43 @@ class TargetsTest {
         .hasMessageContaining("at least 0.125");
     assertThatThrownBy(() -> mlp(step().sparsity(0.5, 10).build(), DataType.FLOAT).fit(DATA))
         .hasMessageContaining("InertialProx.attach(net);");
+  }
+
+  private static MultiLayerNetwork retargeted(InertialProx first, InertialProx second) {
+    MultiLayerNetwork net =
+        Fixtures.net(
+            base(first, DataType.FLOAT),
+            hidden().nOut(64).activation(Activation.SIGMOID).build(),
+            softmax().build());
+    AsyncTrainer.builder(net).build().fit(batches(data(40), 10), 10);
+    MultiLayerNetwork next =
+        Fixtures.net(
+            base(second, DataType.FLOAT),
+            hidden().nOut(64).activation(Activation.SIGMOID).build(),
+            softmax().build());
+    next.setParams(net.params().dup());
+    return attached(next);
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {false, true})
+  void aRaisedTarget_startsFromTheZerosThatTheModelHas(boolean plainFit) {
+    MultiLayerNetwork scattered =
+        retargeted(
+            InertialProx.builder().sparsity(0.5, 30).build(),
+            InertialProx.builder().sparsity(0.9, 100).build());
+    MultiLayerNetwork narrow =
+        retargeted(
+            InertialProx.builder().compute(0.5, 30).build(),
+            InertialProx.builder().compute(0.2, 100).build());
+    for (MultiLayerNetwork net : List.of(scattered, narrow)) {
+      double before = SparsityReport.of(net).sparsity();
+      if (plainFit) {
+        net.fit(batches(data(40), 10));
+      } else {
+        AsyncTrainer.builder(net).build().fit(batches(data(40), 10), 1);
+      }
+      assertThat(SparsityReport.of(net).sparsity()).isEqualTo(before).isGreaterThanOrEqualTo(0.5);
+    }
   }
 }

@@ -22,6 +22,10 @@ public final class Pruner {
   private final Scope scope;
   private final Map<Variant.Moment, Vec> state = new EnumMap<>(Variant.Moment.class);
   private final float[] factors;
+
+  /** The share of zeros before this step, below which a ramp does not go. */
+  private double present;
+
   private final @Nullable CubicThreshold threshold;
   private final @Nullable UnitRemoval units;
   private final @Nullable ColumnRemoval columns;
@@ -70,7 +74,11 @@ public final class Pruner {
                         .filter(i -> x.get(i) == 0)
                         .forEach(i -> freedom.set(i, PINNED)));
       }
+      if (units != null) {
+        units.adoptDead(x);
+      }
     }
+    present = threshold != null && iteration + 1 < variant.sparsityUpdates() ? zeros(x) : 0;
     if (units != null) {
       units.step(x, gradient, scale, iteration);
     }
@@ -102,7 +110,12 @@ public final class Pruner {
     }
     if (threshold != null) {
       double ahead = Math.max(0, 1 - (iteration + 1.0) / variant.sparsityUpdates());
-      threshold.factors(x.floats(), variant.sparsity() * (1 - ahead * ahead * ahead), factors);
+      threshold.factors(
+          x.floats(),
+          Math.max(
+              Math.min(present, variant.sparsity()),
+              variant.sparsity() * (1 - ahead * ahead * ahead)),
+          factors);
       Vec hidden = moment(Variant.Moment.HIDDEN);
       for (Scope.Range array : scope.weights()) {
         hidden.assign(array.from(), x, array.from(), array.to() - array.from());
@@ -117,5 +130,17 @@ public final class Pruner {
     if (moved != null) {
       moved.multiply(factors, array.from(), array.to());
     }
+  }
+
+  /** An array that is zero as a whole has not been trained yet, so its zeros do not count. */
+  private double zeros(Vec x) {
+    long zeros = 0;
+    long all = 0;
+    for (Scope.Range array : scope.weights()) {
+      int own = x.zeros(array.from(), array.to());
+      zeros += own == array.to() - array.from() ? 0 : own;
+      all += array.to() - array.from();
+    }
+    return (double) zeros / (double) all;
   }
 }

@@ -66,6 +66,34 @@ final class UnitRemoval {
     return widths;
   }
 
+  /** Counts the units that an earlier target has removed as removed, as far as this one goes. */
+  void adoptDead(Vec x) {
+    int[] widths = widths();
+    double target = variant.compute() * units.multiplyAdds(units.widths());
+    removable()
+        .forEach(
+            group ->
+                alive(group)
+                    .forEach(
+                        unit -> {
+                          double[] size = {0};
+                          slices(group)
+                              .forEach(
+                                  slice -> slice.forEach(unit, i -> size[0] += Math.abs(x.get(i))));
+                          if (size[0] == 0
+                              && widths[group] > 1
+                              && units.multiplyAdds(widths) > target) {
+                            remove(group, unit);
+                            widths[group]--;
+                          }
+                        }));
+  }
+
+  private Stream<Slice> slices(int group) {
+    UnitGroups.Group own = units.groups().get(group);
+    return Stream.concat(own.makers().stream(), own.readers().stream());
+  }
+
   /** Whether this update measures and removes. A run may also begin after the ramp's end. */
   private boolean isDue(int iteration) {
     return iteration + 1 >= variant.computeUpdates()
@@ -148,9 +176,7 @@ final class UnitRemoval {
   }
 
   private void remove(int group, int unit) {
-    UnitGroups.Group own = units.groups().get(group);
-    Stream.concat(own.makers().stream(), own.readers().stream())
-        .forEach(slice -> slice.forEach(unit, i -> freedom.set(i, 1)));
+    slices(group).forEach(slice -> slice.forEach(unit, i -> freedom.set(i, 1)));
     salience.set(anchor(group, unit), -1);
   }
 }
