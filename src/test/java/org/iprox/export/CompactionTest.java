@@ -15,14 +15,21 @@ import static org.iprox.Fixtures.sparse;
 import static org.iprox.Fixtures.values;
 
 import java.util.Random;
+import java.util.stream.IntStream;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 import org.deeplearning4j.nn.conf.inputs.InputType;
+import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
+import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
+import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.misc.ElementWiseMultiplicationLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.internal.Network;
+import org.iprox.internal.plan.Op;
+import org.iprox.internal.plan.PlanCompiler;
 import org.iprox.step.Regularizers;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
@@ -32,6 +39,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.indexing.NDArrayIndex;
 
 class CompactionTest {
@@ -103,5 +111,26 @@ class CompactionTest {
     Compaction<MultiLayerNetwork> compaction = Compaction.of(net);
     assertThat(compaction.layers()).extracting(Compaction.Width::after).containsExactly(8, 7, 3);
     assertThat(compaction.toString()).contains("layer odd is a ElementWiseMultiplicationLayer");
+  }
+
+  @Test
+  void aConstantUnitOfASequence_staysSinceAMaskMayZeroIt() {
+    MultiLayerNetwork net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .biasInit(0.5)
+                .list(
+                    new Convolution1DLayer.Builder(1).nOut(4).build(),
+                    new Convolution1DLayer.Builder(3).nOut(3).build(),
+                    new GlobalPoolingLayer(PoolingType.AVG),
+                    softmax().build())
+                .setInputType(InputType.recurrent(2, 6))
+                .build());
+    Op.Linear first = (Op.Linear) PlanCompiler.describe(Network.of(net)).nodes().get(1).op();
+    IntStream.range(0, 2).forEach(input -> net.params().putScalar(first.weight(1, input, 0), 0));
+    INDArray input = gaussian(new Random(1), 1, 2, 6);
+    INDArray mask = Nd4j.createFromArray(new float[][] {{1, 1, 1, 1, 0, 0}});
+    assertThat(values(Compaction.of(net).network().output(input, false, mask, null)))
+        .containsExactly(values(net.output(input, false, mask, null)), within(1e-6));
   }
 }

@@ -6,6 +6,7 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import org.bytedeco.dnnl.sum;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
@@ -135,7 +136,12 @@ public final class DeadUnits {
   /** Whether every output position sees every tap, so that a constant input gives a constant. */
   private boolean isUniform(int node) {
     Op.Linear op = (Op.Linear) plan.nodes().get(node).op();
-    return !op.transposed() && !pads(op.window(), node);
+    return !op.transposed() && !pads(op.window(), node) && !isSequence(node);
+  }
+
+  /** A mask may put zeros into any sequence, where a constant unit would have its value. */
+  private boolean isSequence(int node) {
+    return dimensions.of(node).length == 3;
   }
 
   /** Same mode pads for some sizes and not for others, and the input's size may be a guess. */
@@ -206,13 +212,16 @@ public final class DeadUnits {
                   * (in - x.get(mean))
                   / Math.sqrt(running.linear(variance, x.get(variance)) + norm.epsilon()));
     } else if (op instanceof Op.Activate activate) {
-      return Double.isNaN(in) ? VARYING : activate.apply(in);
+      return Double.isNaN(in) || (isSequence(node) && in != 0 && activate.apply(0) != 0)
+          ? VARYING
+          : activate.apply(in);
     } else if (op instanceof Op.Add) {
       return inputs.stream().mapToDouble(input -> input[channel]).sum();
     }
     boolean addsZeros =
         op instanceof Op.Pad
             || op instanceof Op.Mask
+            || (op instanceof Op.Pool && isSequence(node))
             || (op instanceof Op.Pool pool
                 && !pool.max()
                 && pool.countsPadding()
