@@ -1,7 +1,5 @@
 package org.iprox.data;
 
-import static java.util.Objects.requireNonNull;
-
 import java.net.URI;
 import java.nio.charset.Charset;
 import java.nio.file.Files;
@@ -77,7 +75,7 @@ public final class DataReader {
         sheet == null
             ? table
             : table.coded(
-                expected != null ? expected : CodingLearner.learn(sheet, sheet, options),
+                expected != null ? expected : CodingLearner.learn(sheet, table, options),
                 options.notes()),
         classes(table));
   }
@@ -158,9 +156,7 @@ public final class DataReader {
       TableCoding coding =
           Objects.requireNonNullElseGet(
               options.table().expected(),
-              () ->
-                  CodingLearner.learn(
-                      whole, requireNonNull(parts.train().table().sheet()), options));
+              () -> CodingLearner.learn(whole, parts.train().table(), options));
       return parts.map(
           samples -> samples.withTable(samples.table().coded(coding, options.notes())));
     }

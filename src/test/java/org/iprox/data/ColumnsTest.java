@@ -58,6 +58,7 @@ class ColumnsTest {
             "b[0.0, 0.0, 1.0, 0.0]",
             "a[0.0, 1.0, 0.0, 1.0]",
             "b[0.0, 0.0, 1.0, 0.0]");
+    assertThat(notes).anyMatch(note -> note.contains("'Sand/sand' for one category"));
   }
 
   @Test

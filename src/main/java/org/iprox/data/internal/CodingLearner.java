@@ -1,12 +1,10 @@
 package org.iprox.data.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
-import java.util.Map;
-import java.util.Optional;
 import java.util.Set;
-import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
@@ -18,7 +16,8 @@ import org.iprox.data.InvalidDataException;
 public final class CodingLearner {
   private CodingLearner() {}
 
-  public static TableCoding learn(Sheet whole, Sheet train, ReadOptions options) {
+  public static TableCoding learn(Sheet whole, Table part, ReadOptions options) {
+    Sheet train = requireNonNull(part.sheet());
     Set<Integer> used = places(whole, options.table().used());
     Set<Integer> ignored = places(whole, options.table().ignored());
     double[] sums = new double[whole.columns().size()];
@@ -38,9 +37,10 @@ public final class CodingLearner {
                 name,
                 index,
                 List.of(),
-                List.of(sums[index] / Math.max(1, train.rows().size() - gaps[index]))));
+                List.of(sums[index] / Math.max(1, train.rows().size() - gaps[index])),
+                whole.columns().get(index).mark()));
       } else if (kind == ColumnKinds.Kind.CATEGORIES) {
-        categories(train, index).ifPresent(columns::add);
+        Categories.learn(part, index, options.notes()).ifPresent(columns::add);
       } else if (kind != ColumnKinds.Kind.IGNORED) {
         options
             .notes()
@@ -79,13 +79,7 @@ public final class CodingLearner {
                   + TableCoding.listed(filled)
                   + " with the training part's mean.");
     }
-    return new TableCoding(
-        whole.label(),
-        whole.regression(),
-        whole.named(),
-        sums.length,
-        List.copyOf(columns),
-        List.copyOf(identifiers));
+    return whole.coding(List.copyOf(columns), List.copyOf(identifiers));
   }
 
   private static Set<Integer> places(Sheet sheet, List<String> names) {
@@ -110,37 +104,5 @@ public final class CodingLearner {
                                             .map(column -> column.name)
                                             .toList()))))
         .collect(Collectors.toSet());
-  }
-
-  private static Optional<TableCoding.Column> categories(Sheet train, int index) {
-    SheetColumn column = train.columns().get(index);
-    Map<Integer, Integer> byCell = new LinkedHashMap<>();
-    train
-        .rows()
-        .forEach(row -> byCell.merge(Float.floatToRawIntBits(row.get(index)), 1, Integer::sum));
-    Map<String, String> spellings = new TreeMap<>();
-    Map<String, Integer> counts = new TreeMap<>();
-    byCell.forEach(
-        (bits, count) -> {
-          String text = column.text(Float.intBitsToFloat(bits));
-          if (!text.isEmpty()) {
-            spellings.putIfAbsent(SheetColumn.key(text), text);
-            counts.merge(SheetColumn.key(text), count, Integer::sum);
-          }
-        });
-    double total = counts.values().stream().mapToInt(count -> count).sum();
-    return counts.isEmpty()
-        ? Optional.empty()
-        : Optional.of(
-            new TableCoding.Column(
-                column.name,
-                index,
-                List.copyOf(spellings.values()),
-                counts.values().stream()
-                    .skip(counts.size() == 2 ? 1 : 0)
-                    // A column with one category says whether something is there, and is blank
-                    // where it is not.
-                    .map(count -> counts.size() == 1 ? 0 : count / total)
-                    .toList()));
   }
 }

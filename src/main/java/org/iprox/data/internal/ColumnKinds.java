@@ -1,5 +1,6 @@
 package org.iprox.data.internal;
 
+import java.util.Collection;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.regex.Pattern;
@@ -47,34 +48,27 @@ final class ColumnKinds {
   static Kind of(Sheet sheet, int index, boolean forced) {
     SheetColumn column = sheet.columns().get(index);
     boolean named = sheet.named() && namesIdentifier(column.name);
-    if (sheet.sparse()
-        || (column.texts.isEmpty()
-            && !column.nominal
-            && (forced || (!named && (index > 0 || !sheet.named()))))) {
+    boolean numbers = column.texts.isEmpty() && !column.isDeclaredText();
+    boolean mayCount = index == 0 && sheet.named() && column.type == null;
+    if (sheet.sparse() || (numbers && (forced || (!named && !mayCount)))) {
       return Kind.NUMBERS;
     }
     float[] cells = sheet.sample(index, LOOKED_AT);
-    Map<Integer, Integer> counts = new HashMap<>();
-    int texts = 0;
-    int filled = 0;
-    for (float cell : cells) {
-      if (!SheetColumn.isMissing(cell)) {
-        counts.merge(Float.floatToRawIntBits(cell), 1, Integer::sum);
-        texts += SheetColumn.isText(cell) ? 1 : 0;
-        filled++;
-      }
-    }
-    if (column.texts.isEmpty() && !column.nominal) {
+    Map<Integer, Integer> counts = counts(sheet, index);
+    int filled = counts.values().stream().mapToInt(count -> count).sum();
+    long texts = IntStream.range(0, cells.length).filter(i -> SheetColumn.isText(cells[i])).count();
+    if (numbers) {
       return sheet.columns().size() > 1
               && isWhole(cells)
               && (named ? isMostlyDistinct(cells, counts) : countsUp(cells))
           ? Kind.IDENTIFIER
           : Kind.NUMBERS;
     }
-    if (forced || (column.nominal && column.texts.size() <= MOST_CATEGORIES)) {
+    if (forced
+        || (column.type == ArffFile.Type.NOMINAL && column.texts.size() <= MOST_CATEGORIES)) {
       return Kind.CATEGORIES;
     }
-    if (2 * column.texts.stream().filter(DATE.asMatchPredicate()).count() > column.texts.size()) {
+    if (column.type == ArffFile.Type.DATE || areDates(column.texts)) {
       return Kind.DATES;
     }
     if (named && 2 * counts.size() > filled) {
@@ -90,6 +84,21 @@ final class ColumnKinds {
             || (counts.size() > FEW && 2 * counts.size() > filled)
         ? Kind.FREE_TEXT
         : Kind.CATEGORIES;
+  }
+
+  static boolean areDates(Collection<String> texts) {
+    return 2 * texts.stream().filter(DATE.asMatchPredicate()).count() > texts.size();
+  }
+
+  /** How often each cell that is not missing occurs, by its bits. */
+  static Map<Integer, Integer> counts(Sheet sheet, int index) {
+    Map<Integer, Integer> counts = new HashMap<>();
+    for (float cell : sheet.sample(index, LOOKED_AT)) {
+      if (!SheetColumn.isMissing(cell)) {
+        counts.merge(Float.floatToRawIntBits(cell), 1, Integer::sum);
+      }
+    }
+    return counts;
   }
 
   private static boolean isWhole(float[] cells) {

@@ -7,13 +7,13 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
 import java.util.List;
-import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.CsvRecords.Cells;
+import org.jspecify.annotations.Nullable;
 
 /**
  * How a table is laid out, judged from its first rows.
@@ -30,13 +30,28 @@ record CsvLayout(
     List<String> header,
     List<Integer> columns,
     List<Cells> sample,
-    Set<Integer> nominal) {
+    @Nullable ArffFile arff) {
 
   private static final int SAMPLE_ROWS = 60;
 
-  static List<Cells> firstRows(Path file, Charset charset, char delimiter) throws IOException {
+  static CsvLayout declared(Path file, Charset charset) throws IOException {
+    ArffFile arff = ArffFile.readHeader(file, charset);
+    List<String> header = arff.attributes().stream().map(ArffFile.Attribute::name).toList();
+    return new CsvLayout(
+        file,
+        charset,
+        ',',
+        header.size(),
+        header,
+        IntStream.range(0, header.size()).boxed().toList(),
+        firstRows(file, charset, ',', arff),
+        arff);
+  }
+
+  private static List<Cells> firstRows(
+      Path file, Charset charset, char delimiter, @Nullable ArffFile arff) throws IOException {
     List<Cells> rows = new ArrayList<>();
-    try (CsvRecords records = new CsvRecords(file, charset, delimiter)) {
+    try (CsvRecords records = new CsvRecords(file, charset, delimiter, arff)) {
       for (Cells row = records.next();
           row != null && rows.size() < SAMPLE_ROWS;
           row = records.next()) {
@@ -52,8 +67,9 @@ record CsvLayout(
   /** {@code head} is the file's first lines that are not blank. */
   static CsvLayout detect(Path file, Charset charset, List<String> head, ReadOptions options)
       throws IOException {
-    char delimiter = delimiter(head);
-    List<Cells> rows = firstRows(file, charset, delimiter);
+    TableCoding expected = options.table().expected();
+    char delimiter = expected == null ? delimiter(head) : delimiter(file, charset, head, expected);
+    List<Cells> rows = firstRows(file, charset, delimiter, null);
     int width = mostCommon(rows.stream().map(row -> row.values().size()).toList());
     if (rows.size() > 2
         && statesSize(rows.get(0).values(), width)
@@ -75,6 +91,7 @@ record CsvLayout(
     int titles = 0;
     while (titles < rows.size() - 1
         && isTitle(rows.get(titles).values(), width)
+        && !Header.isSample(rows.get(titles).values(), width, options)
         && !Header.isHeader(rows, titles, width, options)) {
       titles++;
     }
@@ -106,18 +123,63 @@ record CsvLayout(
                 .toList()
             : List.of();
     List<Cells> sample = rows.subList(start, rows.size());
+    List<Integer> filled =
+        IntStream.range(0, width)
+            .filter(column -> holdsData(header, sample, column))
+            .boxed()
+            .toList();
+    // In a few rows a column may be blank by chance, so a model's width tells whether it counts.
+    int kept =
+        expected == null || hasHeader
+            ? 0
+            : IntStream.of(expected.width() + 1, expected.width(), expected.columns().size())
+                .filter(count -> count <= width && count > Collections.max(filled))
+                .findFirst()
+                .orElse(0);
+    boolean padded =
+        expected != null
+            && filled.size() == expected.width()
+            && Collections.max(filled) == filled.size() - 1
+            && expected.labelPlace() == filled.size();
     return new CsvLayout(
         file,
         charset,
         delimiter,
         width,
         header,
-        IntStream.range(0, width)
-            .filter(column -> holdsData(header, sample, column))
-            .boxed()
-            .toList(),
+        kept == 0 || padded ? filled : IntStream.range(0, kept).boxed().toList(),
         sample,
-        Set.of());
+        null);
+  }
+
+  /**
+   * A few rows can mislead the guess, so the first delimiter that gives the model's columns wins.
+   */
+  private static char delimiter(Path file, Charset charset, List<String> head, TableCoding expected)
+      throws IOException {
+    char guess = delimiter(head);
+    boolean commasInNumbers =
+        expected.columns().stream().anyMatch(column -> ",".equals(column.mark()));
+    for (char candidate :
+        ((guess == ',' && commasInNumbers ? "" : guess) + "\t;|, ").toCharArray()) {
+      List<Cells> rows;
+      try {
+        rows = firstRows(file, charset, candidate, null);
+      } catch (InvalidDataException e) {
+        continue;
+      }
+      int width = rows.get(0).values().size();
+      if (rows.stream().allMatch(row -> row.values().size() == width)
+          && (expected.isNamedBy(rows.get(0).values())
+              || ((width > 1
+                      || CsvNumbers.isNumber(rows.get(0).values().get(0))
+                      || expected.hasCategory(rows.get(0).values().get(0)))
+                  && List.of(expected.width() + 1, expected.width(), expected.columns().size())
+                      .contains(width)))) {
+        return candidate;
+      }
+    }
+    return guess;
   }
 
   /** The comma comes late, since it may be a decimal mark, and the space last. */
@@ -167,13 +229,17 @@ record CsvLayout(
             .anyMatch(row -> column < row.values().size() && !row.values().get(column).isEmpty());
   }
 
+  ArffFile.@Nullable Attribute declaration(int column) {
+    return arff == null ? null : arff.attributes().get(column);
+  }
+
   String name(int column) {
     return header.isEmpty() ? String.valueOf(column + 1) : header.get(column);
   }
 
   /** Goes through every row of data. Each has {@code width} cells. */
   void forEachRow(Consumer<Cells> action) throws IOException {
-    try (CsvRecords records = new CsvRecords(file, charset, delimiter)) {
+    try (CsvRecords records = new CsvRecords(file, charset, delimiter, arff)) {
       for (Cells row = records.next(); row != null; row = records.next()) {
         if (row.line() < sample.get(0).line()) {
           continue;

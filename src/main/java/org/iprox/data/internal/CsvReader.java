@@ -11,6 +11,7 @@ import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Reads a table whose cells stand in columns: numbers, texts and gaps, and perhaps one column of
@@ -31,7 +32,7 @@ final class CsvReader {
   private final LongStream.Builder lines = LongStream.builder();
   private long bytes;
 
-  private CsvReader(CsvLayout layout, int labelColumn) {
+  private CsvReader(CsvLayout layout, int labelColumn, @Nullable TableCoding expected) {
     this.layout = layout;
     this.labelColumn = labelColumn;
     this.featureColumns =
@@ -50,11 +51,23 @@ final class CsvReader {
                   int repeat = seen.merge(SheetColumn.key(layout.name(column)), 1, Integer::sum);
                   return new SheetColumn(
                       layout.name(column) + (repeat > 1 ? "#" + repeat : ""),
-                      layout.nominal().contains(column));
+                      layout.declaration(column));
                 })
             .toList();
     this.labelCells =
-        new SheetColumn(labelColumn == NO_LABELS ? "" : layout.name(labelColumn), false);
+        labelColumn == NO_LABELS
+            ? new SheetColumn("", null)
+            : new SheetColumn(layout.name(labelColumn), layout.declaration(labelColumn));
+    if (expected != null && !expected.columns().isEmpty()) {
+      int[] places = expected.locate(sheet());
+      for (int i = 0; i < places.length; i++) {
+        columns
+            .get(places[i])
+            .expect(expected.columns().get(i).mark(), expected.columns().get(i).categories());
+      }
+      labelCells.expect(
+          expected.dialect() == null ? null : expected.dialect().labelMark(), List.of());
+    }
   }
 
   static Table labelled(CsvLayout layout, ReadOptions options) throws IOException {
@@ -64,13 +77,22 @@ final class CsvReader {
           "a table needs a label and a feature, separated by commas, semicolons, tabs, bars or"
               + " spaces");
     }
-    CsvReader reader = new CsvReader(layout, LabelColumn.find(layout, options));
+    LabelColumn.Choice label = LabelColumn.find(layout, options);
+    CsvReader reader = new CsvReader(layout, label.column(), options.table().expected());
     Sheet sheet = reader.read();
     long[] lines = reader.lines.build().toArray();
     reader.refuseStrayRows(lines);
-    ReadOptions stated =
-        layout.nominal().contains(reader.labelColumn) ? options.assumingClasses() : options;
-    return Labels.table(sheet, reader.cleanLabels(), row -> lines[(int) row], stated);
+    ArffFile.Type type = reader.labelCells.type;
+    Table table =
+        Labels.table(
+            sheet,
+            reader.cleanLabels(),
+            row -> lines[(int) row],
+            type == null ? options : options.assumingRegression(type == ArffFile.Type.NUMERIC));
+    if (label.guessed() && type != ArffFile.Type.NOMINAL) {
+      LabelColumn.requirePlausible(table);
+    }
+    return table;
   }
 
   /** Reads every row for a model, whether or not the table has labels. */
@@ -79,8 +101,9 @@ final class CsvReader {
     return new CsvReader(
             layout,
             LabelColumn.isPresent(layout, coding, options)
-                ? LabelColumn.find(layout, options)
-                : NO_LABELS)
+                ? LabelColumn.find(layout, options).column()
+                : NO_LABELS,
+            coding)
         .read();
   }
 
@@ -108,6 +131,10 @@ final class CsvReader {
       bytes = 0;
       layout.forEachRow(this::add);
     }
+    return sheet();
+  }
+
+  private Sheet sheet() {
     return new Sheet(
         layout.file().toString(),
         columns,
@@ -115,7 +142,9 @@ final class CsvReader {
         !layout.header().isEmpty(),
         false,
         labelCells.name,
-        false);
+        false,
+        layout.columns().indexOf(labelColumn),
+        labelCells.mark());
   }
 
   private void add(CsvRecords.Cells cells) {
@@ -140,6 +169,9 @@ final class CsvReader {
    * A header that was taken for a sample, or a spreadsheet's row of sums, would pass for a class.
    */
   private void refuseStrayRows(long[] lines) {
+    if (layout.arff() != null) {
+      return;
+    }
     if (layout.header().isEmpty()
         && labels.size() > 2
         && CsvNumbers.isText(labels.get(0))
@@ -174,7 +206,7 @@ final class CsvReader {
     }
     distinctLabels.replaceAll(
         (cell, same) ->
-            CsvNumbers.isMissing(cell)
+            CsvNumbers.isMissing(cell) && !labelCells.isDeclaredText()
                 ? ""
                 : CsvNumbers.isNumber(cell) && !cell.matches("\\d{16,}")
                     ? CsvNumbers.spelled(labelCells.number(cell, CsvNumbers.mark(cell)))

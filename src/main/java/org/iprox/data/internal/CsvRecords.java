@@ -7,7 +7,6 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
-import java.util.stream.IntStream;
 import org.datavec.api.records.reader.impl.csv.SerializableCSVParser;
 import org.iprox.data.InvalidDataException;
 import org.jspecify.annotations.Nullable;
@@ -22,12 +21,15 @@ final class CsvRecords implements Closeable {
   private final SerializableCSVParser parser;
   private final Pattern spaceAtQuotes;
   private final char delimiter;
+  private final @Nullable ArffFile arff;
 
   /** A row's cells, and the line on which it begins. */
   record Cells(long line, List<String> values) {}
 
-  CsvRecords(Path file, Charset charset, char delimiter) throws IOException {
+  CsvRecords(Path file, Charset charset, char delimiter, @Nullable ArffFile arff)
+      throws IOException {
     this.file = file;
+    this.arff = arff;
     this.delimiter = delimiter;
     this.text = new TextFile(file, charset);
     // CSV has no escape character; DataVec's default would eat backslashes.
@@ -39,8 +41,8 @@ final class CsvRecords implements Closeable {
   @Nullable Cells next() throws IOException {
     for (String line = text.readLine(); line != null; line = text.readLine()) {
       long first = text.line();
-      if (delimiter == ' ' || delimiter == ArffFile.DIALECT) {
-        List<String> words = delimiter == ' ' ? split(line, WORD) : ArffFile.cells(line);
+      if (delimiter == ' ' || arff != null) {
+        List<String> words = arff == null ? words(line) : arff.cells(line, first);
         if (words.isEmpty()) {
           continue;
         }
@@ -72,25 +74,14 @@ final class CsvRecords implements Closeable {
     text.close();
   }
 
-  /**
-   * Returns what the pattern's groups find. All but the last are quoted, and escape with a
-   * backslash.
-   */
-  static List<String> split(String line, Pattern cell) {
-    return cell.matcher(line)
+  private static List<String> words(String line) {
+    return WORD.matcher(line)
         .results()
         .map(
-            found ->
-                IntStream.rangeClosed(1, found.groupCount())
-                    .filter(group -> found.group(group) != null)
-                    .mapToObj(
-                        group ->
-                            group < found.groupCount()
-                                ? found.group(group).replaceAll("\\\\(.)", "$1")
-                                : found.group(group))
-                    .findFirst()
-                    .orElse("")
-                    .strip())
+            word ->
+                word.group(1) == null
+                    ? word.group(2)
+                    : word.group(1).replaceAll("\\\\(.)", "$1").strip())
         .toList();
   }
 }

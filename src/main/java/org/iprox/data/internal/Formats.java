@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Objects;
 import java.util.regex.Pattern;
 import org.iprox.data.InvalidDataException;
 import org.jspecify.annotations.Nullable;
@@ -95,8 +96,11 @@ public final class Formats {
       options.notes().accept(testFile + " has no label column, so it is not used.");
       return new Table.Split(train, null);
     }
-    return new Table.Split(
-        train, TableFiles.labelled(testFile, options.expecting(TableFiles.outline(sheet))));
+    // The test file is read as a model of the training file would read it.
+    TableCoding expected =
+        Objects.requireNonNullElseGet(
+            options.table().expected(), () -> CodingLearner.learn(sheet, train, options.silent()));
+    return new Table.Split(train, TableFiles.labelled(testFile, options.expecting(expected)));
   }
 
   private static List<Path> matching(List<Path> files, Pattern name) {

@@ -1,5 +1,6 @@
 package org.iprox.data.internal;
 
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
 import java.util.regex.Pattern;
@@ -15,8 +16,12 @@ final class Header {
 
   static boolean isHeader(List<CsvRecords.Cells> rows, int index, int width, ReadOptions options) {
     List<String> cells = rows.get(index).values();
-    if (cells.size() != width) {
+    TableCoding expected = options.table().expected();
+    if (cells.size() != width || isSample(cells, width, options)) {
       return false;
+    }
+    if (expected != null && expected.isNamedBy(cells)) {
+      return true;
     }
     List<List<String>> below =
         rows.stream()
@@ -38,7 +43,6 @@ final class Header {
                 .allMatch(
                     i ->
                         CsvNumbers.digits(numbers.get(i)) == i + CsvNumbers.digits(numbers.get(0)));
-    TableCoding expected = options.table().expected();
     Set<String> known =
         expected == null || !expected.named()
             ? Set.of()
@@ -74,5 +78,37 @@ final class Header {
     long numbers = rows.stream().filter(row -> CsvNumbers.isNumber(row.get(column))).count();
     long texts = rows.stream().filter(row -> CsvNumbers.isText(row.get(column))).count();
     return numbers > 0 && (texts <= 1 ? numbers >= 2 * texts : numbers > 10 * texts);
+  }
+
+  /** Whether the model that the table is for shows this row to be neither a header nor a title. */
+  static boolean isSample(List<String> cells, int width, ReadOptions options) {
+    TableCoding expected = options.table().expected();
+    if (expected == null
+        || expected.columns().isEmpty()
+        || cells.size() != width
+        || expected.isNamedBy(cells)) {
+      return false;
+    }
+    List<String> texts = cells.stream().filter(CsvNumbers::isText).toList();
+    if (expected.named()) {
+      return texts.stream().anyMatch(expected::hasCategory)
+          && texts.stream().noneMatch(text -> expected.column(text).isPresent());
+    }
+    List<String> features = new ArrayList<>(cells);
+    if (width == expected.width() + 1
+        && expected.labelPlace() >= 0
+        && expected.labelPlace() < width) {
+      features.remove(expected.labelPlace());
+    }
+    return expected.dialect() != null
+        && features.size() == expected.width()
+        && expected.columns().stream()
+            .noneMatch(
+                column ->
+                    column.categories().isEmpty()
+                        && CsvNumbers.isText(
+                            CsvNumbers.withoutOrnament(features.get(column.position()))))
+        && (texts.stream().anyMatch(expected::hasCategory)
+            || texts.stream().noneMatch(LABEL_NAME.asMatchPredicate()));
   }
 }

@@ -1,11 +1,16 @@
 package org.iprox.data.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Set;
 import java.util.function.Predicate;
 import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
@@ -16,6 +21,11 @@ final class LabelColumn {
   private static final int WIDE = 64;
 
   private static final int MOST_GUESSED_CLASSES = 100;
+
+  private static final int FEW_CLASSES = 10;
+
+  /** A column's index. It is guessed unless the user, a model or its own name gives it. */
+  record Choice(int column, boolean guessed) {}
 
   private LabelColumn() {}
 
@@ -29,8 +39,15 @@ final class LabelColumn {
         : layout.columns().size() == coding.width() + 1;
   }
 
-  static int find(CsvLayout layout, ReadOptions options) throws IOException {
+  static Choice find(CsvLayout layout, ReadOptions options) throws IOException {
     TableCoding expected = options.table().expected();
+    if (options.labelColumn() == null
+        && expected != null
+        && (!expected.named() || layout.header().isEmpty())
+        && expected.labelPlace() >= 0
+        && layout.columns().size() == expected.width() + 1) {
+      return new Choice(layout.columns().get(expected.labelPlace()), false);
+    }
     // A model's label goes by name among named columns, and by number among the others.
     String wanted =
         options.labelColumn() != null
@@ -53,11 +70,11 @@ final class LabelColumn {
                     ? ""
                     : ", but " + TableCoding.listed(layout.header())));
       }
-      return column;
+      return new Choice(column, false);
     }
     List<Integer> found = titled(layout, name -> name.matches("(?i)labels?"));
     if (found.size() == 1) {
-      return found.get(0);
+      return new Choice(found.get(0), false);
     }
     int last = layout.columns().get(layout.columns().size() - 1);
     found =
@@ -73,9 +90,10 @@ final class LabelColumn {
     if (found.size() != 1 && titled(layout, "x"::equalsIgnoreCase).isEmpty()) {
       found = titled(layout, "y"::equalsIgnoreCase);
     }
-    if (found.size() != 1) {
+    boolean guessed = found.size() != 1;
+    if (guessed) {
       found =
-          layout.delimiter() == ArffFile.DIALECT
+          layout.arff() != null
               ? List.of(last)
               : layout.columns().stream()
                   .filter(column -> holdsClassNames(layout, column))
@@ -97,7 +115,48 @@ final class LabelColumn {
                 + ": taking the labels from column '"
                 + layout.name(column)
                 + "'; --label names another.");
-    return column;
+    return new Choice(column, guessed && expected == null);
+  }
+
+  /**
+   * Refuses labels that nobody would want to predict, and lists the columns that somebody might.
+   */
+  static void requirePlausible(Table table) {
+    Sheet sheet = requireNonNull(table.sheet());
+    Set<String> values = new HashSet<>(table.labels());
+    int rows = table.labels().size();
+    boolean many = values.size() > FEW_CLASSES;
+    String doubt =
+        many
+                && sheet.named()
+                && ColumnKinds.namesIdentifier(sheet.label())
+                && values.size() == rows
+                && values.stream().noneMatch(value -> value.contains("."))
+            ? ColumnKinds.Kind.IDENTIFIER.reason
+            : many && !sheet.regression() && ColumnKinds.areDates(values)
+                ? ColumnKinds.Kind.DATES.reason
+                : many && !sheet.regression() && 3 * values.size() > rows
+                    ? "would give " + values.size() + " classes from " + rows + " rows"
+                    : null;
+    if (doubt != null) {
+      List<String> likely =
+          IntStream.range(0, sheet.columns().size())
+              .boxed()
+              .filter(column -> ColumnKinds.of(sheet, column, false).reason.isEmpty())
+              .sorted(
+                  Comparator.comparing(
+                      column -> ColumnKinds.counts(sheet, column).size() > FEW_CLASSES))
+              .map(column -> sheet.columns().get(column).name)
+              .toList();
+      throw new InvalidDataException(
+          sheet.origin(),
+          "column '"
+              + sheet.label()
+              + "' "
+              + doubt
+              + ", so it is hardly the label. Name the label column with --label"
+              + (likely.isEmpty() ? "" : "; the likely ones are " + TableCoding.listed(likely)));
+    }
   }
 
   /** Texts that never repeat are names or dates. */

@@ -86,17 +86,7 @@ final class Labels {
                           + " overrides that."
                       : "."));
     }
-    Table all =
-        Table.of(
-            new Sheet(
-                sheet.origin(),
-                sheet.columns(),
-                sheet.rows(),
-                sheet.named(),
-                sheet.sparse(),
-                sheet.label(),
-                regression),
-            labels);
+    Table all = Table.of(sheet.withRegression(regression), labels);
     return labelled.length == labels.size() ? all : all.select(labelled);
   }
 

@@ -11,6 +11,7 @@ import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Reads LIBSVM's format: on each line a label, and pairs of a feature's number and its value. The
@@ -24,9 +25,17 @@ final class LibSvmReader {
   private LibSvmReader() {}
 
   /** {@code head} is the file's first lines that are not blank. */
-  static boolean begins(List<String> head) {
+  static boolean begins(List<String> head, @Nullable TableCoding expected) {
+    long withPairs = head.stream().filter(line -> line.matches("(?s)[^#]*\\d:.*")).count();
+    // Rows whose features are all zero show no sign of the format.
+    boolean known =
+        expected != null
+            && expected.dialect() != null
+            && expected.dialect().sparse()
+            && (withPairs > 0
+                || head.stream().allMatch(line -> line.strip().matches("[-+.\\d]*\\s*(#.*)?")));
     return head.stream().allMatch(LINE.asMatchPredicate())
-        && 2 * head.stream().filter(line -> line.matches("(?s)[^#]*\\d:.*")).count() > head.size();
+        && (known || 2 * withPairs > head.size());
   }
 
   /** A line without a label has an empty one. */
@@ -45,7 +54,9 @@ final class LibSvmReader {
         labels.add(
             first.contains(":") || CsvNumbers.isMissing(first)
                 ? ""
-                : CsvNumbers.isNumber(first) ? CsvNumbers.spelled(CsvNumbers.value(first)) : first);
+                : CsvNumbers.isNumber(first) && !first.contains(",")
+                    ? CsvNumbers.spelled(CsvNumbers.value(first))
+                    : first);
         rows.add(
             row(
                 words.subList(first.contains(":") ? 0 : 1, words.size()),
@@ -63,13 +74,15 @@ final class LibSvmReader {
     return new Sheet(
         file.toString(),
         IntStream.range(0, width)
-            .mapToObj(i -> new SheetColumn(String.valueOf(i + first), false))
+            .mapToObj(i -> new SheetColumn(String.valueOf(i + first), null))
             .toList(),
         rows,
         true,
         true,
         "label",
-        false);
+        false,
+        0,
+        ".");
   }
 
   private static Row row(List<String> pairs, String where) {

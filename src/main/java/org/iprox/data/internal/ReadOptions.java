@@ -34,15 +34,20 @@ public record ReadOptions(
   }
 
   /** Unless the user has said otherwise. */
-  ReadOptions assumingClasses() {
+  ReadOptions assumingRegression(boolean regression) {
     return table.regression() != null
         ? this
         : new ReadOptions(
-            new TableOptions(table.label(), false, table.used(), table.ignored(), table.expected()),
+            new TableOptions(
+                table.label(), regression, table.used(), table.ignored(), table.expected()),
             encoding,
             mirror,
             imageShape,
             notes,
             downloads);
+  }
+
+  ReadOptions silent() {
+    return new ReadOptions(table, encoding, mirror, imageShape, note -> {}, downloads);
   }
 }

@@ -66,6 +66,16 @@ public final class Row implements Serializable {
         : new Row(null, Arrays.copyOf(floats, count), Arrays.copyOf(places, count), wanted);
   }
 
+  /** Turns a colour image's red, green and blue into blue, green and red, or back. */
+  public Row withPlanesReversed() {
+    float[] old = values();
+    float[] reversed = old.clone();
+    int plane = length / 3;
+    System.arraycopy(old, 0, reversed, 2 * plane, plane);
+    System.arraycopy(old, 2 * plane, reversed, 0, plane);
+    return of(reversed);
+  }
+
   public boolean pixels() {
     return bytes != null;
   }

@@ -19,7 +19,9 @@ public record Sheet(
     boolean named,
     boolean sparse,
     String label,
-    boolean regression)
+    boolean regression,
+    int labelPlace,
+    String labelMark)
     implements Serializable {
   Sheet select(int[] indices) {
     return new Sheet(
@@ -29,7 +31,24 @@ public record Sheet(
         named,
         sparse,
         label,
-        regression);
+        regression,
+        labelPlace,
+        labelMark);
+  }
+
+  Sheet withRegression(boolean value) {
+    return new Sheet(origin, columns, rows, named, sparse, label, value, labelPlace, labelMark);
+  }
+
+  TableCoding coding(List<TableCoding.Column> used, List<String> identifiers) {
+    return new TableCoding(
+        label,
+        regression,
+        named,
+        columns.size(),
+        used,
+        identifiers,
+        new TableCoding.Dialect(sparse, labelPlace, labelMark));
   }
 
   /** A column's cells, for some rows spread over the table. */

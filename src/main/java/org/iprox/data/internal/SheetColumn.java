@@ -4,6 +4,7 @@ import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Locale;
 import org.iprox.data.InvalidDataException;
 import org.jspecify.annotations.Nullable;
@@ -18,10 +19,14 @@ public final class SheetColumn implements Serializable {
   /** Further texts share one code, so that free text takes no memory. */
   static final int MOST_TEXTS = 10_000;
 
+  private static final int MOST_CODES = 4_000_000;
   private static final int MISSING_BITS = Float.floatToRawIntBits(Float.NaN);
 
   final String name;
-  final boolean nominal;
+
+  /** Null unless the file declares it. */
+  final ArffFile.@Nullable Type type;
+
   final ArrayList<String> texts = new ArrayList<>();
   private final HashMap<String, Integer> codes = new HashMap<>();
 
@@ -30,14 +35,44 @@ public final class SheetColumn implements Serializable {
 
   private boolean decimalComma;
   private boolean settled;
+  private int mostTexts = MOST_TEXTS;
+
+  /**
+   * The decimal mark of the model that the column is for: a point, a comma, or empty if its data
+   * showed none.
+   */
+  private @Nullable String knownMark;
+
   private @Nullable Sight infinite;
 
   private record Sight(long line, String cell) implements Serializable {}
 
-  /** {@code nominal} if the file says that it holds categories. */
-  SheetColumn(String name, boolean nominal) {
+  SheetColumn(String name, ArffFile.@Nullable Attribute declared) {
     this.name = name;
-    this.nominal = nominal;
+    this.type = declared == null ? null : declared.type();
+  }
+
+  /** Reads the cells as the model's own were read. A category such as NA is then no gap. */
+  void expect(@Nullable String mark, List<String> categories) {
+    knownMark = type == null ? mark : null;
+    categories.forEach(this::code);
+    mostTexts = categories.isEmpty() ? MOST_TEXTS : MOST_CODES;
+  }
+
+  boolean isDeclaredText() {
+    return type != null && type != ArffFile.Type.NUMERIC;
+  }
+
+  /** The decimal mark by which the cells were read, or empty if nothing showed one. */
+  String mark() {
+    return !settled ? "" : decimalComma ? "," : ".";
+  }
+
+  private float code(String cell) {
+    if (texts.size() < mostTexts && codes.putIfAbsent(cell, texts.size()) == null) {
+      texts.add(cell);
+    }
+    return Float.intBitsToFloat(MISSING_BITS + 1 + codes.getOrDefault(cell, mostTexts));
   }
 
   /** How names and categories are compared. */
@@ -47,6 +82,13 @@ public final class SheetColumn implements Serializable {
   }
 
   float parse(String written, long line) {
+    if (!written.isEmpty() && isDeclaredText()) {
+      see(written, line);
+      return code(written);
+    }
+    if (mostTexts == MOST_CODES && codes.containsKey(written)) {
+      return code(written);
+    }
     int simple = CsvNumbers.digits(written);
     if (simple >= 0) {
       return (float) simple;
@@ -62,13 +104,7 @@ public final class SheetColumn implements Serializable {
             || (mark == CsvNumbers.Mark.NO_NUMBER && CsvNumbers.isInfinite(cell)))) {
       infinite = new Sight(line, cell);
     }
-    if (mark != CsvNumbers.Mark.NO_NUMBER) {
-      return value;
-    }
-    if (texts.size() < MOST_TEXTS && codes.putIfAbsent(cell, texts.size()) == null) {
-      texts.add(cell);
-    }
-    return Float.intBitsToFloat(MISSING_BITS + 1 + codes.getOrDefault(cell, MOST_TEXTS));
+    return mark == CsvNumbers.Mark.NO_NUMBER ? code(cell) : value;
   }
 
   CsvNumbers.Mark see(String cell, long line) {
@@ -89,15 +125,24 @@ public final class SheetColumn implements Serializable {
   }
 
   /**
-   * Takes the column's own decimal mark, or else the file's. Returns whether it has to be read
-   * again.
+   * Takes the model's decimal mark, else the column's own, else the file's. Returns whether it has
+   * to be read again.
    */
   boolean settleMark(boolean fileHasPoints, boolean fileHasCommas) {
     boolean unmarked = !shows(CsvNumbers.Mark.POINT) && !shows(CsvNumbers.Mark.COMMA);
-    decimalComma = unmarked ? fileHasCommas && !fileHasPoints : !shows(CsvNumbers.Mark.POINT);
-    settled = !unmarked || fileHasPoints != fileHasCommas;
-    return decimalComma
-        && (shows(CsvNumbers.Mark.DOUBTFUL_POINT) || shows(CsvNumbers.Mark.DOUBTFUL_COMMA));
+    if (knownMark != null || type != null) {
+      decimalComma = ",".equals(knownMark);
+      settled = !"".equals(knownMark);
+    } else {
+      decimalComma = unmarked ? fileHasCommas && !fileHasPoints : !shows(CsvNumbers.Mark.POINT);
+      settled = !unmarked || fileHasPoints != fileHasCommas;
+    }
+    return decimalComma && doubtful() != null;
+  }
+
+  private @Nullable Sight doubtful() {
+    return firsts.getOrDefault(
+        CsvNumbers.Mark.DOUBTFUL_POINT, firsts.get(CsvNumbers.Mark.DOUBTFUL_COMMA));
   }
 
   /** Refuses a column that cannot be taken for numbers. */
@@ -112,6 +157,14 @@ public final class SheetColumn implements Serializable {
   }
 
   void requireOneMark(String file) {
+    refuse(
+        file,
+        knownMark != null && shows(decimalComma ? CsvNumbers.Mark.POINT : CsvNumbers.Mark.COMMA)
+            ? doubtful()
+            : null,
+        "'%s' can be read in two ways, since the column has another decimal mark than the training"
+            + " data had; save it with decimal "
+            + (decimalComma ? "commas" : "points"));
     refuse(
         file,
         shows(CsvNumbers.Mark.POINT) ? firsts.get(CsvNumbers.Mark.COMMA) : null,
@@ -130,6 +183,13 @@ public final class SheetColumn implements Serializable {
           file + ", line " + sight.line() + ", column '" + name + "'",
           cause.replace("%s", CsvNumbers.shortened(sight.cell())));
     }
+  }
+
+  /** The cell as a number. A column that is declared as text may still spell one. */
+  float asNumber(float cell) {
+    return isText(cell) && CsvNumbers.isNumber(text(cell))
+        ? (float) CsvNumbers.value(text(cell))
+        : cell;
   }
 
   static boolean isMissing(float cell) {

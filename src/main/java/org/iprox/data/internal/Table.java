@@ -73,6 +73,19 @@ public record Table(
         coding);
   }
 
+  /** Exchanges each image's first and last planes. */
+  public Table withPlanesReversed() {
+    return new Table(
+        origin,
+        rows.stream().map(Row::withPlanesReversed).toList(),
+        shape,
+        labels,
+        classes,
+        columns,
+        sheet,
+        coding);
+  }
+
   public Table withShape(List<Integer> other) {
     return new Table(origin, rows, List.copyOf(other), labels, classes, columns, sheet, coding);
   }

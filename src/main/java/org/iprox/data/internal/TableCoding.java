@@ -7,6 +7,7 @@ import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.IntToDoubleFunction;
@@ -14,6 +15,7 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
+import org.jspecify.annotations.Nullable;
 
 /**
  * How a table's columns become a model's inputs, as learned from the training part. It is saved
@@ -22,6 +24,7 @@ import org.iprox.data.InvalidDataException;
  * @param label the label column's name, or its number from 1; empty if that is not known
  * @param width the number of the table's columns, without the label; it serves where they have no
  *     names
+ * @param dialect null in cards from before format 3
  */
 public record TableCoding(
     String label,
@@ -29,18 +32,42 @@ public record TableCoding(
     boolean named,
     int width,
     List<Column> columns,
-    List<String> identifiers)
+    List<String> identifiers,
+    @Nullable Dialect dialect)
     implements Serializable {
   private static final int MOST_LISTED = 8;
+
+  /**
+   * What else was found out about the training file.
+   *
+   * @param sparse whether it was in LIBSVM's format
+   * @param labelPlace the label column's index
+   */
+  public record Dialect(boolean sparse, int labelPlace, String labelMark) implements Serializable {}
 
   /**
    * A column of numbers is one input, and so is one of two categories. With more there is an input
    * for each.
    *
    * @param fills each input's value for a cell that is missing or of an unseen category: its mean
+   * @param mark the decimal mark; empty if the training file showed none, and null in cards from
+   *     before format 3
    */
-  public record Column(String name, int position, List<String> categories, List<Double> fills)
+  public record Column(
+      String name, int position, List<String> categories, List<Double> fills, @Nullable String mark)
       implements Serializable {
+    /** The category with this spelling, else the only one that differs from it in case, else −1. */
+    int category(String text) {
+      int exact =
+          categories.indexOf(java.text.Normalizer.normalize(text, java.text.Normalizer.Form.NFC));
+      if (exact >= 0) {
+        return exact;
+      }
+      List<String> keys = categories.stream().map(SheetColumn::key).toList();
+      String key = SheetColumn.key(text);
+      return keys.indexOf(key) == keys.lastIndexOf(key) ? keys.indexOf(key) : -1;
+    }
+
     Stream<String> inputNames() {
       return categories.isEmpty()
           ? Stream.of(name)
@@ -64,9 +91,37 @@ public record TableCoding(
                         names.isEmpty() ? String.valueOf(i + 1) : names.get(i),
                         i,
                         List.of(),
-                        List.of(mean.applyAsDouble(i))))
+                        List.of(mean.applyAsDouble(i)),
+                        null))
             .toList(),
-        List.of());
+        List.of(),
+        null);
+  }
+
+  /** The label column's index in the training file, or −1 if that is not known. */
+  int labelPlace() {
+    return dialect == null ? -1 : dialect.labelPlace();
+  }
+
+  Optional<Column> column(String name) {
+    String key = SheetColumn.key(name);
+    return columns.stream()
+        .filter(column -> SheetColumn.key(column.name()).equals(key))
+        .findFirst();
+  }
+
+  /** Whether these cells name every column. */
+  boolean isNamedBy(List<String> cells) {
+    Set<String> keys = cells.stream().map(SheetColumn::key).collect(Collectors.toSet());
+    return named
+        && !columns.isEmpty()
+        && columns.stream()
+            .allMatch(
+                column -> keys.contains(SheetColumn.key(column.name().replaceFirst("#\\d+$", ""))));
+  }
+
+  boolean hasCategory(String text) {
+    return columns.stream().anyMatch(column -> column.category(text) >= 0);
   }
 
   /** Empty if the columns have no names. */
@@ -79,12 +134,15 @@ public record TableCoding(
   }
 
   public TableCoding keeping(List<Column> kept) {
-    return new TableCoding(label, regression, named, width, kept, identifiers);
+    return new TableCoding(label, regression, named, width, kept, identifiers, dialect);
   }
 
   /** Finds each column in the sheet; −1 for one that a sparse file leaves out. */
-  private int[] locate(Sheet sheet) {
-    if (!sheet.sparse() && (!named || !sheet.named())) {
+  int[] locate(Sheet sheet) {
+    if (sheet.sparse()) {
+      return locateByNumber(sheet);
+    }
+    if (!named || !sheet.named()) {
       int found = sheet.columns().size();
       if (found != width && found != columns.size()) {
         throw new InvalidDataException(
@@ -102,15 +160,12 @@ public record TableCoding(
             .map(Column::name)
             .filter(name -> !places.containsKey(SheetColumn.key(name)))
             .toList();
-    if (!missing.isEmpty() && !sheet.sparse()) {
-      Set<String> known =
-          columns.stream()
-              .map(column -> SheetColumn.key(column.name()))
-              .collect(Collectors.toSet());
+    if (!missing.isEmpty()) {
+
       List<String> others =
           sheet.columns().stream()
               .map(column -> column.name)
-              .filter(name -> !known.contains(SheetColumn.key(name)))
+              .filter(name -> column(name).isEmpty())
               .toList();
       throw new InvalidDataException(
           sheet.origin(),
@@ -120,6 +175,23 @@ public record TableCoding(
     }
     return columns.stream()
         .mapToInt(column -> places.getOrDefault(SheetColumn.key(column.name()), -1))
+        .toArray();
+  }
+
+  private int[] locateByNumber(Sheet sheet) {
+    int first = Integer.parseInt(sheet.columns().get(0).name);
+    if (named
+        ? !columns.stream().allMatch(column -> column.name().matches("\\d{1,9}"))
+        : first == 0) {
+      throw new InvalidDataException(
+          sheet.origin(),
+          "it is in LIBSVM's format, but the model takes "
+              + (named ? "the columns " + listed(inputNames()) : "features that count from 1"));
+    }
+    return columns.stream()
+        .mapToInt(
+            column -> (named ? Integer.parseInt(column.name()) : column.position() + 1) - first)
+        .map(place -> place < sheet.columns().size() ? place : -1)
         .toArray();
   }
 
@@ -140,7 +212,8 @@ public record TableCoding(
         .forEach(i -> sheet.columns().get(places[i]).requireNumbers(sheet.origin()));
     boolean asRead =
         columns.stream().allMatch(column -> column.categories().isEmpty())
-            && IntStream.range(0, places.length).allMatch(i -> places[i] == i || places[i] < 0);
+            && IntStream.range(0, places.length)
+                .allMatch(i -> places[i] == i || (places[i] < 0 && i >= sheet.columns().size()));
     List<Map<Integer, Integer>> categories =
         columns.stream()
             .map(
@@ -161,6 +234,10 @@ public record TableCoding(
       for (int i = 0, at = 0; i < places.length; at += columns.get(i++).fills().size()) {
         Column column = columns.get(i);
         float cell = places[i] < 0 ? 0 : row.get(places[i]);
+        cell =
+            column.categories().isEmpty() && places[i] >= 0
+                ? sheet.columns().get(places[i]).asNumber(cell)
+                : cell;
         int category = -1;
         if (!column.categories().isEmpty() && !SheetColumn.isMissing(cell) && places[i] >= 0) {
           SheetColumn source = sheet.columns().get(places[i]);
@@ -169,11 +246,7 @@ public record TableCoding(
                   .get(i)
                   .computeIfAbsent(
                       Float.floatToRawIntBits(cell),
-                      unused ->
-                          column.categories().stream()
-                              .map(SheetColumn::key)
-                              .toList()
-                              .indexOf(SheetColumn.key(source.text(cell))));
+                      bits -> column.category(source.text(Float.intBitsToFloat(bits))));
           if (category < 0) {
             unseen.add(column.name() + "=" + source.text(cell));
           }

@@ -11,6 +11,7 @@ import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import org.iprox.data.InvalidDataException;
 
 /** Tells from a text file's first lines which reader it needs. */
 public final class TableFiles {
@@ -28,16 +29,22 @@ public final class TableFiles {
         () -> {
           Charset charset = TextFile.detect(file, options);
           List<String> head = head(file, charset);
-          if (!LibSvmReader.begins(head)) {
+          if (!LibSvmReader.begins(head, options.table().expected())) {
             return CsvReader.labelled(layout(file, charset, head, options), options);
           }
           List<String> labels = new ArrayList<>();
           List<Long> lines = new ArrayList<>();
-          return Labels.table(
-              LibSvmReader.read(file, charset, labels, lines::add),
-              labels,
-              row -> lines.get((int) row),
-              options);
+          Sheet sheet = LibSvmReader.read(file, charset, labels, lines::add);
+          for (int row = 0; row < labels.size(); row++) {
+            if (labels.get(row).contains(",")) {
+              throw new InvalidDataException(
+                  file + ", line " + lines.get(row),
+                  "the row has several labels, "
+                      + CsvNumbers.shortened(labels.get(row))
+                      + ", but iprox predicts one for each row");
+            }
+          }
+          return Labels.table(sheet, labels, row -> lines.get((int) row), options);
         });
   }
 
@@ -53,7 +60,7 @@ public final class TableFiles {
               if (!LabelColumn.isPresent(layout, coding, options)) {
                 return false;
               }
-              int column = LabelColumn.find(layout, options.expecting(coding));
+              int column = LabelColumn.find(layout, options.expecting(coding)).column();
               return layout.sample().stream()
                   .anyMatch(
                       row ->
@@ -64,13 +71,7 @@ public final class TableFiles {
 
   /** What a test table has to share with the training table, before anything is learned. */
   static TableCoding outline(Sheet train) {
-    return new TableCoding(
-        train.label(),
-        train.regression(),
-        train.named(),
-        train.columns().size(),
-        List.of(),
-        List.of());
+    return train.coding(List.of(), List.of());
   }
 
   public static Unlabelled unlabelled(Path file, TableCoding coding, ReadOptions options) {
@@ -79,7 +80,7 @@ public final class TableFiles {
         () -> {
           Charset charset = TextFile.detect(file, options);
           List<String> head = head(file, charset);
-          if (LibSvmReader.begins(head)) {
+          if (LibSvmReader.begins(head, coding)) {
             return new Unlabelled(
                 coding.encode(
                     LibSvmReader.read(file, charset, new ArrayList<>(), line -> {}),
@@ -126,7 +127,7 @@ public final class TableFiles {
   private static CsvLayout layout(
       Path file, Charset charset, List<String> head, ReadOptions options) throws IOException {
     return ArffFile.begins(head, file)
-        ? ArffFile.layout(file, charset)
+        ? CsvLayout.declared(file, charset)
         : CsvLayout.detect(file, charset, head, options);
   }
 
@@ -151,7 +152,7 @@ public final class TableFiles {
         () -> {
           Charset charset = TextFile.detect(file, options);
           List<String> head = head(file, charset);
-          if (LibSvmReader.begins(head)) {
+          if (LibSvmReader.begins(head, options.table().expected())) {
             return false;
           }
           CsvLayout layout = layout(file, charset, head, options);
