@@ -82,5 +82,8 @@ final class ExportCommand extends Subcommand {
       classifier.withNetwork(network).export(target);
     }
     terminal().line("Wrote " + target);
+    if (content.card() != null) {
+      content.card().colourNote().ifPresent(out()::println);
+    }
   }
 }

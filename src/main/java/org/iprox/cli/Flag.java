@@ -165,6 +165,11 @@ record Flag(Setting<?> setting, String label, String help) {
               "CxHxW",
               "Convert image files to this shape. Default: the most common one."),
           new Flag(
+              Setting.CHANNEL_ORDER,
+              "rgb|bgr",
+              "Of an image's colours. DataVec's loader gives bgr. Default: the model's own, or"
+                  + " rgb."),
+          new Flag(
               AUGMENT,
               "true|false",
               "Crop and mirror training images at random. Default: only for allcnn."),

@@ -59,6 +59,8 @@ public final class Main {
             "error",
             "org.slf4j.simpleLogger.log.org.iprox",
             "info",
+            "org.slf4j.simpleLogger.log.org.iprox.zoo.Classifier",
+            "error",
             "org.slf4j.simpleLogger.showThreadName",
             "false",
             "org.slf4j.simpleLogger.showLogName",

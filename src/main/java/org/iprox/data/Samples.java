@@ -46,7 +46,8 @@ public final class Samples implements Serializable {
   private enum Form {
     AUGMENTED,
     FLAT,
-    BINARY
+    BINARY,
+    BGR
   }
 
   private Samples(
@@ -237,6 +238,31 @@ public final class Samples implements Serializable {
   /** Returns these samples with each image given to the model as one flat row. */
   public Samples flat() {
     return with(Form.FLAT);
+  }
+
+  /**
+   * Returns these images with their colours in this order. Other samples stay as they are. Call it
+   * before normalising, since a normalization's numbers go by the place of a channel.
+   */
+  public Samples inOrder(ChannelOrder order) {
+    if (order == channelOrder() || shape().size() != 3 || shape().get(0) != 3) {
+      return this;
+    }
+    EnumSet<Form> changed = EnumSet.copyOf(form);
+    if (!changed.remove(Form.BGR)) {
+      changed.add(Form.BGR);
+    }
+    return new Samples(table.withPlanesReversed(), labels, normalization, changed, targetScale);
+  }
+
+  /** Returns the order of the colours, at first {@link ChannelOrder#RGB}. */
+  public ChannelOrder channelOrder() {
+    return form.contains(Form.BGR) ? ChannelOrder.BGR : ChannelOrder.RGB;
+  }
+
+  /** Returns what {@link #targetsNormalized} has set, at first {@link Normalization#NONE}. */
+  public Normalization targetNormalization() {
+    return targetScale;
   }
 
   /** Returns whether a model gets flat rows, not images. */

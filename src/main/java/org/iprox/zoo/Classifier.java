@@ -6,6 +6,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataReader;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
@@ -70,6 +71,7 @@ public final class Classifier {
 
   /** Saves a model that predicts the same in DL4J without iprox. Its updater is plain SGD. */
   public void export(Path file) throws IOException {
+    card.colourNote().ifPresent(LOG::warn);
     ModelFile.write(Updaters.withoutIprox(network), card.withTrainedRows(""), false, file);
   }
 
@@ -94,6 +96,16 @@ public final class Classifier {
   /** Returns the shape of one sample, as in {@link Samples#shape}. */
   public List<Integer> shape() {
     return card.shape();
+  }
+
+  /** Returns the order in which the network takes an image's colours. */
+  public ChannelOrder channelOrder() {
+    return card.order();
+  }
+
+  /** Returns what a number to predict went through in training. Predictions have it undone. */
+  public Normalization targetNormalization() {
+    return card.target();
   }
 
   /** Returns what has to be applied to raw values. */

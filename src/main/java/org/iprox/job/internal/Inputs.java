@@ -19,6 +19,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Supplier;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataReader;
 import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
@@ -141,7 +142,7 @@ public final class Inputs {
         "classification for " + settings.get(MODEL),
         "regression");
     DataSplit raw = raw(settings.or(TASK, Task.CLASSIFICATION), List.of());
-    DataSplit data = raw.map(Fitting::asImages);
+    DataSplit data = ordered(settings, raw.map(Fitting::asImages));
     List<Integer> shape = data.train().shape();
     if (shape.size() != 3) {
       throw new InvalidDataException(
@@ -156,9 +157,16 @@ public final class Inputs {
       console.line("Taking each row as an image of shape " + shape + ".");
     }
     Normalization published = settings.get(MODEL).equals("allcnn") ? CIFAR_PIXELS : MNIST_PIXELS;
-    return published.means().length == shape.get(0) && data.train().arePixels()
+    return published.means().length == shape.get(0)
+            && data.train().channelOrder() == ChannelOrder.RGB
+            && data.train().arePixels()
         ? data.map(samples -> samples.normalized(published))
         : data.standardized();
+  }
+
+  static DataSplit ordered(JobSettings settings, DataSplit images) {
+    return images.map(
+        samples -> samples.inOrder(settings.find(Setting.CHANNEL_ORDER).orElse(ChannelOrder.RGB)));
   }
 
   /**

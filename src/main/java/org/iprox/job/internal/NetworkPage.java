@@ -6,6 +6,7 @@ import java.util.Comparator;
 import java.util.DoubleSummaryStatistics;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
 import org.iprox.export.Compaction;
@@ -87,7 +88,8 @@ record NetworkPage(Page page, Scoring scoring, Samples test) {
         if (!answers.get(i).label().equals(actual)) {
           wrong.add(
               new Page.Figure(
-                  Pictures.of(some.table().rows().get(i).values(), test.shape()),
+                  Pictures.of(
+                      some.inOrder(ChannelOrder.RGB).table().rows().get(i).values(), test.shape()),
                   actual + ", taken for " + answers.get(i).label()));
         }
       }

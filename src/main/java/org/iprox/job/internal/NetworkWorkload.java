@@ -30,6 +30,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
@@ -115,19 +116,38 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     ModelFile.Content content = ModelFile.read(file);
     Network network = content.network();
     ModelCard card = content.card();
+    boolean scalesTarget = !content.target().equals(Normalization.NONE);
     DataSplit data =
         card != null
             ? inputs.raw(settings, card.shape(), card.coding())
             : inputs.raw(
-                classifies(network) ? settings.or(TASK, Task.CLASSIFICATION) : settings,
+                scalesTarget
+                    ? settings.or(TASK, Task.REGRESSION)
+                    : classifies(network) ? settings.or(TASK, Task.CLASSIFICATION) : settings,
                 Fitting.statedImageShape(network));
     if (card != null) {
+      ChannelOrder asked = settings.find(Setting.CHANNEL_ORDER).orElse(card.order());
+      Checks.that(
+          !card.isColour() || asked == card.order(),
+          "--channel-order",
+          "the model's own, " + Setting.stored(card.order()),
+          Setting.stored(asked));
       Set<String> notes = new LinkedHashSet<>();
       data = data.map(samples -> card.prepare(samples, notes::add));
       ScaleCheck.run(data.train().origin(), data.train().table().rows(), card, notes::add);
       notes.forEach(inputs.console::line);
     } else {
-      data = data.map(samples -> Fitting.toInputs(network, samples));
+      data =
+          Inputs.ordered(
+              settings,
+              data.map(
+                  samples ->
+                      Fitting.toInputs(network, samples).targetsNormalized(content.target())));
+      if (ModelCard.of(data.train()).isColour() && !settings.has(Setting.CHANNEL_ORDER)) {
+        inputs.console.line(
+            "Giving the model colours as RGB. If it learned from DataVec's image loader, add"
+                + " --channel-order bgr.");
+      }
       Normalization stored = content.normalization();
       if (stored == null) {
         inputs.console.line(
@@ -345,10 +365,10 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     sections.layers(zeros(), compaction().map(Compaction::layers).orElse(List.of()));
   }
 
-  private TestResult score() {
+  TestResult score() {
     return AsyncTrainer.builder(network.model())
         .engine(settings.get(ENGINE))
         .build()
-        .evaluate(data.test().batches(settings.get(BATCH)));
+        .evaluate(Scoring.inOwnUnits(data.test(), settings.get(BATCH)));
   }
 }

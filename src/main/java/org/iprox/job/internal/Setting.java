@@ -10,6 +10,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.function.Function;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.Task;
 import org.iprox.engine.Engine;
 import org.iprox.internal.Checks;
@@ -68,6 +69,8 @@ public final class Setting<T> {
       new Setting<>("encoding", Charset.class, Charset::forName);
   public static final Setting<URI> MIRROR = new Setting<>("mirror", URI.class, URI::create);
   public static final Setting<String> IMAGE_SHAPE = text("imageShape");
+  public static final Setting<ChannelOrder> CHANNEL_ORDER =
+      choice("channelOrder", ChannelOrder.class);
   public static final Setting<Boolean> AUGMENT = toggle("augment");
   public static final Setting<Integer> LIMIT = whole("limit", 1);
   public static final Setting<Boolean> RANDOM_ITERATE = toggle("randomIterate");

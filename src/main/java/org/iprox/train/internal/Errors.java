@@ -50,6 +50,11 @@ public final class Errors implements Serializable {
     squaredError += other.squaredError;
   }
 
+  void scale(double unit) {
+    spread *= unit * unit;
+    squaredError *= unit * unit;
+  }
+
   public double rmse() {
     return Math.sqrt(squaredError / (double) values);
   }

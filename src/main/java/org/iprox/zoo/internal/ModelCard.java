@@ -7,10 +7,13 @@ import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.function.Consumer;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
+import org.iprox.data.Task;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.TableCoding;
 import org.iprox.internal.Checks;
@@ -26,6 +29,8 @@ import org.nd4j.shade.jackson.databind.ObjectMapper;
  * @param table how a table's columns become its inputs, if it was trained on one
  * @param trainedRows a hash of each training sample, where they were split off a file that may be
  *     scored again
+ * @param target what a number to predict goes through before the network's output is compared with
+ *     it
  */
 public record ModelCard(
     List<Integer> shape,
@@ -34,10 +39,11 @@ public record ModelCard(
     List<String> columns,
     Normalization normalization,
     @Nullable TableCoding table,
-    String trainedRows)
+    String trainedRows,
+    ChannelOrder order,
+    Normalization target)
     implements Serializable {
-  /** Format 2 adds the last two. A card without them is still written as format 1. */
-  private static final int FORMAT = 2;
+  private static final int FORMAT = 3;
 
   public static ModelCard of(Samples samples) {
     return new ModelCard(
@@ -47,11 +53,33 @@ public record ModelCard(
         samples.columns(),
         samples.normalization(),
         samples.table().coding(),
-        "");
+        "",
+        samples.channelOrder(),
+        samples.task() == Task.REGRESSION ? samples.targetNormalization() : Normalization.NONE);
   }
 
   public ModelCard withTrainedRows(String hashes) {
-    return new ModelCard(shape, flat, classes, columns, normalization, table, hashes);
+    return new ModelCard(
+        shape, flat, classes, columns, normalization, table, hashes, order, target);
+  }
+
+  public boolean isColour() {
+    return shape.size() == 3 && shape.get(0) == 3;
+  }
+
+  public boolean scalesTarget() {
+    return target.means()[0] != 0 || target.divisors()[0] != 1;
+  }
+
+  /** What somebody who feeds the model from other tools has to know about its colours. */
+  public Optional<String> colourNote() {
+    return !isColour()
+        ? Optional.empty()
+        : Optional.of(
+            order == ChannelOrder.BGR
+                ? "The model takes colours as BGR, which is what DataVec's image loader gives."
+                : "The model takes colours as RGB, but DataVec's image loader gives BGR. Exchange"
+                    + " the channels there, or train with --channel-order bgr.");
   }
 
   public List<Integer> inputShape() {
@@ -90,9 +118,10 @@ public record ModelCard(
     Samples shaped =
         (raw.table().sheet() == null ? raw : raw.withTable(raw.table().coded(coding(), notes)))
             .reshaped(shape)
+            .inOrder(order)
             .normalized(normalization);
     if (isRegression()) {
-      return shaped;
+      return shaped.targetsNormalized(target);
     }
     List<String> labels = shaped.classes().isEmpty() ? shaped.table().labels() : shaped.classes();
     // IDX files number their classes, and a model may know them by name.
@@ -116,13 +145,20 @@ public record ModelCard(
 
   public String toJson() throws IOException {
     Map<String, Object> fields = new LinkedHashMap<>();
-    fields.put("format", table == null && trainedRows.isEmpty() ? 1 : FORMAT);
+    fields.put("format", FORMAT);
     fields.put("shape", shape);
     fields.put("flat", flat);
     fields.put("classes", classes);
     fields.put("columns", columns);
     fields.put("means", normalization.means());
     fields.put("divisors", normalization.divisors());
+    if (isColour()) {
+      fields.put("channelOrder", order);
+    }
+    if (scalesTarget()) {
+      fields.put("targetMean", target.means()[0]);
+      fields.put("targetDivisor", target.divisors()[0]);
+    }
     if (table != null) {
       fields.put("table", table);
     }
@@ -132,7 +168,7 @@ public record ModelCard(
     return new ObjectMapper().writeValueAsString(fields);
   }
 
-  static ModelCard fromJson(byte[] json, Path file) throws IOException {
+  public static ModelCard fromJson(byte[] json, Path file) throws IOException {
     ObjectMapper mapper = new ObjectMapper();
     JsonNode card = mapper.readTree(json);
     Checks.format(file, card.path("format").asInt(), FORMAT);
@@ -145,6 +181,10 @@ public record ModelCard(
             mapper.treeToValue(card.required("means"), double[].class),
             mapper.treeToValue(card.required("divisors"), double[].class)),
         card.has("table") ? mapper.treeToValue(card.get("table"), TableCoding.class) : null,
-        card.path("trainedRows").asText(""));
+        card.path("trainedRows").asText(""),
+        ChannelOrder.valueOf(card.path("channelOrder").asText("RGB")),
+        Normalization.of(
+            new double[] {card.path("targetMean").asDouble(0)},
+            new double[] {card.path("targetDivisor").asDouble(1)}));
   }
 }

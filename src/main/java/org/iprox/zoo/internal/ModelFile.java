@@ -11,7 +11,6 @@ import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Map;
 import java.util.TreeMap;
-import java.util.stream.IntStream;
 import java.util.zip.ZipEntry;
 import java.util.zip.ZipFile;
 import java.util.zip.ZipInputStream;
@@ -20,19 +19,11 @@ import org.deeplearning4j.util.ModelSerializer;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.internal.Input;
-import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.ClassLoaders;
-import org.iprox.internal.HostArray;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
-import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
-import org.nd4j.linalg.api.buffer.DataType;
-import org.nd4j.linalg.api.ndarray.INDArray;
-import org.nd4j.linalg.dataset.api.preprocessor.ImagePreProcessingScaler;
-import org.nd4j.linalg.dataset.api.preprocessor.NormalizerMinMaxScaler;
-import org.nd4j.linalg.dataset.api.preprocessor.NormalizerStandardize;
 import org.nd4j.linalg.dataset.api.preprocessor.serializer.NormalizerSerializer;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
@@ -46,7 +37,10 @@ public final class ModelFile {
 
   /** A model, and whatever its file says about its data. */
   public record Content(
-      Network network, @Nullable ModelCard card, @Nullable Normalization normalization) {}
+      Network network,
+      @Nullable ModelCard card,
+      @Nullable Normalization normalization,
+      Normalization target) {}
 
   /** Reads a model zip, or a configuration in JSON, which is then initialised. */
   public static Content read(Path file) {
@@ -88,7 +82,10 @@ public final class ModelFile {
     Map<String, JsonNode> sorted = new TreeMap<>();
     configuration.fields().forEachRemaining(field -> sorted.put(field.getKey(), field.getValue()));
     return new Content(
-        Network.build(Network.parse(mapper.writeValueAsString(sorted), graph)), null, null);
+        Network.build(Network.parse(mapper.writeValueAsString(sorted), graph)),
+        null,
+        null,
+        Normalization.NONE);
   }
 
   private static Content readZip(Path file) throws IOException {
@@ -110,7 +107,15 @@ public final class ModelFile {
           graph
               ? Network.of(ModelSerializer.restoreComputationGraph(file.toFile()))
               : Network.of(ModelSerializer.restoreMultiLayerNetwork(file.toFile()));
-      return new Content(network, card, card != null ? card.normalization() : normalization(file));
+      if (card != null) {
+        return new Content(network, card, card.normalization(), card.target());
+      }
+      Object stored = ModelSerializer.restoreNormalizerFromFile(file.toFile());
+      return new Content(
+          network,
+          null,
+          stored == null ? null : Normalizers.ofFeatures(stored, file),
+          Normalizers.ofLabels(stored, file));
     }
   }
 
@@ -124,49 +129,6 @@ public final class ModelFile {
     return configuration.has("vertices");
   }
 
-  private static @Nullable Normalization normalization(Path file) throws IOException {
-    Object stored = ModelSerializer.restoreNormalizerFromFile(file.toFile());
-    if (stored == null) {
-      return null;
-    }
-    if (stored instanceof NormalizerStandardize standard) {
-      return Normalization.of(doubles(standard.getMean()), doubles(standard.getStd()));
-    }
-    if (stored instanceof ImagePreProcessingScaler scaler) {
-      return range(
-          new double[] {0},
-          new double[] {scaler.getMaxPixelVal()},
-          scaler.getMinRange(),
-          scaler.getMaxRange());
-    }
-    if (stored instanceof NormalizerMinMaxScaler scaler) {
-      return range(
-          doubles(scaler.getMin()),
-          doubles(scaler.getMax()),
-          scaler.getTargetMin(),
-          scaler.getTargetMax());
-    }
-    throw new InvalidDataException(
-        file,
-        "its " + stored.getClass().getSimpleName() + " is a normalizer that iprox cannot apply");
-  }
-
-  private static Normalization range(double[] lowest, double[] highest, double from, double to) {
-    double[] divisors =
-        IntStream.range(0, lowest.length)
-            .mapToDouble(i -> (highest[i] - lowest[i]) / (to - from))
-            .toArray();
-    return Normalization.of(
-        IntStream.range(0, lowest.length)
-            .mapToDouble(i -> lowest[i] - from * divisors[i])
-            .toArray(),
-        divisors);
-  }
-
-  private static double[] doubles(INDArray array) {
-    return HostArray.copyOf(array, 'c').doubles();
-  }
-
   public static void write(Network network, ModelCard card, boolean withUpdater, Path file)
       throws IOException {
     ByteArrayOutputStream plain = new ByteArrayOutputStream();
@@ -174,12 +136,7 @@ public final class ModelFile {
     // below.
     ModelSerializer.writeModel(network.model(), plain, withUpdater);
     ByteArrayOutputStream normalizer = new ByteArrayOutputStream();
-    NormalizerSerializer.getDefault()
-        .write(
-            new NormalizerStandardize(
-                row(card.normalization().means(), card),
-                row(card.normalization().divisors(), card)),
-            normalizer);
+    NormalizerSerializer.getDefault().write(Normalizers.of(card), normalizer);
     AtomicFiles.write(
         file,
         raw -> {
@@ -196,20 +153,6 @@ public final class ModelFile {
             out.write(card.toJson().getBytes(UTF_8));
           }
         });
-  }
-
-  /**
-   * DL4J's normalizer wants a number for each channel of an image, or for each element of a flat
-   * row.
-   */
-  private static INDArray row(double[] values, ModelCard card) {
-    int length = card.inputShape().get(0);
-    double[] spread =
-        IntStream.range(0, Math.max(length, values.length))
-            .mapToDouble(
-                i -> values[(int) ((long) i * values.length / Math.max(length, values.length))])
-            .toArray();
-    return new Tensor(Vec.of(spread), 1, spread.length).toArray(DataType.FLOAT);
   }
 
   /** Writes a network that has no card, so that it opens without iprox. */

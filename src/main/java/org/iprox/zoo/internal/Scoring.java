@@ -11,6 +11,7 @@ import java.util.stream.IntStream;
 import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.LossLayer;
+import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataReader;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
@@ -23,7 +24,10 @@ import org.iprox.data.internal.TableFiles;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.train.AsyncTrainer;
+import org.iprox.train.Batches;
 import org.iprox.train.TestResult;
+import org.iprox.train.internal.IndexedSource;
+import org.iprox.train.internal.SourceBatches;
 import org.nd4j.linalg.activations.impl.ActivationSigmoid;
 import org.nd4j.linalg.activations.impl.ActivationSoftmax;
 import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
@@ -80,7 +84,15 @@ public record Scoring(Network network, ModelCard card) {
   }
 
   public TestResult score(Samples prepared) {
-    return AsyncTrainer.builder(network.model()).build().evaluate(prepared.batches(BATCH));
+    return AsyncTrainer.builder(network.model()).build().evaluate(inOwnUnits(prepared, BATCH));
+  }
+
+  /** Batches whose errors are given in the target's units, whatever the network was trained in. */
+  public static Batches inOwnUnits(Samples prepared, int batchSize) {
+    IndexedSource source = (IndexedSource) prepared.batches(batchSize).source();
+    return new SourceBatches(
+        new IndexedSource(
+            source.samples(), batchSize, true, prepared.targetNormalization().divisors()[0]));
   }
 
   /** Whether the last activation is a softmax or a sigmoid. */
@@ -110,10 +122,14 @@ public record Scoring(Network network, ModelCard card) {
       sources =
           IntStream.rangeClosed(1, inputs.rows().size()).mapToObj(row -> path + ":" + row).toList();
     }
-    ScaleCheck.run(path.toString(), inputs.rows(), card, reader.options().notes());
+    List<Row> rows =
+        card.order() == ChannelOrder.RGB
+            ? inputs.rows()
+            : inputs.rows().stream().map(Row::withPlanesReversed).toList();
+    ScaleCheck.run(path.toString(), rows, card, reader.options().notes());
     List<Answer> answers = new ArrayList<>();
     for (int from = 0; from < sources.size(); from += BATCH) {
-      List<Row> part = inputs.rows().subList(from, Math.min(sources.size(), from + BATCH));
+      List<Row> part = rows.subList(from, Math.min(sources.size(), from + BATCH));
       Vec output = outputs(part);
       int width = output.length() / part.size();
       for (int row = 0; row < part.size(); row++) {
@@ -149,7 +165,8 @@ public record Scoring(Network network, ModelCard card) {
 
   private Answer answer(String source, double[] output) {
     if (card.isRegression()) {
-      return new Answer(source, String.valueOf((float) output[0]), output[0]);
+      double value = output[0] * card.target().divisors()[0] + card.target().means()[0];
+      return new Answer(source, String.valueOf((float) value), value);
     }
     double[] scores = output.length == 1 ? new double[] {1 - output[0], output[0]} : output;
     int best =
