@@ -1,7 +1,10 @@
 package org.iprox.export;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.data.Normalization;
@@ -9,6 +12,7 @@ import org.iprox.export.internal.OnnxTranslator;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Network;
 import org.iprox.zoo.Classifier;
+import org.iprox.zoo.internal.ModelCard;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
 
 /**
@@ -31,7 +35,10 @@ public final class Onnx {
    * @throws IllegalArgumentException naming each layer that cannot be written
    */
   public static void write(Model network, Path file) throws IOException {
-    write(new OnnxTranslator(Network.of(network), Normalization.NONE).translate(Map.of()), file);
+    write(
+        new OnnxTranslator(Network.of(network), Normalization.NONE, Normalization.NONE, null)
+            .translate(Map.of()),
+        file);
   }
 
   /**
@@ -42,9 +49,16 @@ public final class Onnx {
    * @throws IllegalArgumentException naming each layer that cannot be written
    */
   public static void write(Classifier model, Path file) throws IOException {
-
+    List<Long> sample =
+        ModelCard.fromJson(model.card().getBytes(UTF_8), file).inputShape().stream()
+            .map(Long::valueOf)
+            .toList();
     write(
-        new OnnxTranslator(Network.of(model.network()), model.normalization())
+        new OnnxTranslator(
+                Network.of(model.network()),
+                model.normalization(),
+                model.targetNormalization(),
+                sample)
             .translate(
                 Map.of(
                     "classes",

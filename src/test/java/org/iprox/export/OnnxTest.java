@@ -28,8 +28,12 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.conf.CNN2DFormat;
+import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.deeplearning4j.nn.conf.inputs.InputType;
 import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
+import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
+import org.deeplearning4j.nn.conf.layers.DropoutLayer;
 import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.LSTM;
@@ -37,8 +41,11 @@ import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.conf.layers.Subsampling1DLayer;
+import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
+import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.export.internal.OnnxGraph;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.zoo.Classifier;
@@ -86,6 +93,90 @@ class OnnxTest {
   void randomNetworks_agreeWithDl4j(@ForAll long seed) throws IOException, OrtException {
     RandomNetworks drawn = new RandomNetworks(seed);
     assertAgrees(drawn.net, drawn.input);
+    assertAgrees(drawn.net, drawn.otherInput);
+  }
+
+  static Stream<Layer> stridedWindows() {
+    return Stream.of(ConvolutionMode.Same, ConvolutionMode.Truncate)
+        .flatMap(
+            mode ->
+                Stream.of(
+                    new ConvolutionLayer.Builder(4, 4)
+                        .stride(3, 3)
+                        .convolutionMode(mode)
+                        .nOut(3)
+                        .build(),
+                    new ConvolutionLayer.Builder(2, 2)
+                        .stride(2, 3)
+                        .dilation(2, 2)
+                        .convolutionMode(mode)
+                        .nOut(3)
+                        .build(),
+                    new ConvolutionLayer.Builder(2, 2)
+                        .stride(3, 3)
+                        .convolutionMode(mode)
+                        .nOut(3)
+                        .build(),
+                    new SubsamplingLayer.Builder(PoolingType.MAX)
+                        .kernelSize(3, 3)
+                        .stride(2, 2)
+                        .convolutionMode(mode)
+                        .build(),
+                    new SubsamplingLayer.Builder(PoolingType.AVG)
+                        .kernelSize(3, 3)
+                        .stride(2, 2)
+                        .convolutionMode(mode)
+                        .build(),
+                    new SubsamplingLayer.Builder(PoolingType.AVG)
+                        .kernelSize(3, 3)
+                        .stride(2, 2)
+                        .avgPoolIncludePadInDivisor(false)
+                        .convolutionMode(mode)
+                        .build()));
+  }
+
+  @ParameterizedTest
+  @MethodSource("stridedWindows")
+  void aWindow_isRightAtEverySize_alsoWhereItHangsOver(Layer layer)
+      throws IOException, OrtException {
+    MultiLayerNetwork net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .list(
+                    new ConvolutionLayer.Builder(1, 1).nOut(3).build(),
+                    layer,
+                    new GlobalPoolingLayer(PoolingType.AVG),
+                    softmax().build())
+                .setInputType(InputType.convolutional(9, 9, 2))
+                .build());
+    for (int side = layer instanceof SubsamplingLayer ? 2 : 4; side < 9; side++) {
+      assertAgrees(net, gaussian(new Random(side), 2, 2, side, side + 1));
+    }
+  }
+
+  @Test
+  void channelsLastBehindDropout_andUsersNames_areKept() throws IOException, OrtException {
+    ComputationGraph net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .graphBuilder()
+                .addInputs("constant_1")
+                .setInputTypes(InputType.convolutional(5, 5, 3, CNN2DFormat.NHWC))
+                .addLayer("drop", new DropoutLayer(0.9), "constant_1")
+                .addLayer(
+                    "conv",
+                    new ConvolutionLayer.Builder(3, 3).nOut(4).dataFormat(CNN2DFormat.NHWC).build(),
+                    "drop")
+                .addLayer("Conv_3", softmax().build(), "conv")
+                .setOutputs("Conv_3")
+                .build());
+    assertAgrees(net, gaussian(new Random(1), 2, 5, 5, 3));
+  }
+
+  @Test
+  void overTwoGigabytes_isRefused() {
+    assertThatThrownBy(() -> new OnnxGraph(List.of()).floats(i -> 0, 1 << 15, 1 << 14))
+        .hasMessageContaining("at most 2 GB");
   }
 
   static Stream<List<Layer>> textLayers() {

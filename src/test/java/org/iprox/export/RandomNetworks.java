@@ -51,6 +51,10 @@ final class RandomNetworks {
 
   final ComputationGraph net;
   final INDArray input;
+
+  /** Of another height and width, if the network takes that. */
+  final INDArray otherInput;
+
   private final Random random;
   private final ComputationGraphConfiguration.GraphBuilder graph;
   private int layers;
@@ -62,14 +66,15 @@ final class RandomNetworks {
             7 + random.nextInt(4),
             7 + random.nextInt(4),
             2,
-            random.nextInt(4) == 0 ? CNN2DFormat.NHWC : CNN2DFormat.NCHW);
+            random.nextInt(3) == 0 ? CNN2DFormat.NHWC : CNN2DFormat.NCHW);
     graph = base(sparse(), DataType.FLOAT).graphBuilder().addInputs("in").setInputTypes(type);
     String last = add(convolution(width(), false), "in");
     for (int block = random.nextInt(4); block >= 0; block--) {
       last = block(last);
     }
+    boolean anySize = random.nextBoolean();
     last =
-        random.nextBoolean()
+        anySize
             ? add(
                 new GlobalPoolingLayer(random.nextBoolean() ? PoolingType.MAX : PoolingType.AVG),
                 last)
@@ -86,6 +91,9 @@ final class RandomNetworks {
     long[] shape = type.getShape(true);
     shape[0] = 3;
     input = gaussian(random, shape);
+    shape[2] += anySize ? 3 : 0;
+    shape[shape[1] == 2 ? 3 : 1] += anySize ? 6 : 0;
+    otherInput = gaussian(random, shape);
     kill();
   }
 
@@ -118,7 +126,15 @@ final class RandomNetworks {
 
   private String block(String source) {
     int width = width();
-    return switch (random.nextInt(11)) {
+    return switch (random.nextInt(12)) {
+      case 10 ->
+          add(
+              new SubsamplingLayer.Builder(random.nextBoolean() ? PoolingType.MAX : PoolingType.AVG)
+                  .kernelSize(3, 3)
+                  .stride(2, 2)
+                  .avgPoolIncludePadInDivisor(random.nextBoolean())
+                  .build(),
+              add(new ZeroPaddingLayer(2, 2), source));
       case 0 ->
           add(
               new ActivationLayer(activation()),

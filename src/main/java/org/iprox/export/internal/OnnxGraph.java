@@ -16,16 +16,33 @@ import onnx.Onnx.ValueInfoProto;
 import org.nd4j.shade.protobuf.ByteString;
 
 /** Collects an ONNX graph's nodes and constants. Values are known by their names. */
-final class OnnxGraph {
+public final class OnnxGraph {
   private static final int IR_VERSION = 7;
   private static final int OPERATOR_SET = 13;
 
+  /** Protocol buffers end at 2 GiB. This leaves room for the nodes. */
+  private static final long MOST_BYTES = Integer.MAX_VALUE - (1 << 24);
+
   private final GraphProto.Builder graph = GraphProto.newBuilder().setName("iprox");
+  private final String prefix;
   private int values;
+  private long bytes;
+
+  /** No generated name will be one of the user's. */
+  public OnnxGraph(List<String> taken) {
+    prefix =
+        "_"
+            .repeat(
+                taken.stream()
+                    .filter(name -> name.matches("_*[A-Za-z]+_\\d+"))
+                    .mapToInt(String::length)
+                    .max()
+                    .orElse(0));
+  }
 
   /** An attribute is a whole number, a float, a text or a long[]. */
   String node(String type, Map<String, ?> attributes, String... inputs) {
-    String result = type + "_" + values++;
+    String result = prefix + type + "_" + values++;
     NodeProto.Builder node =
         graph
             .addNodeBuilder()
@@ -63,16 +80,25 @@ final class OnnxGraph {
   }
 
   /** An array whose elements are given in row-major order. */
-  String floats(IntToDoubleFunction element, long... dims) {
-    int length = Math.toIntExact(Arrays.stream(dims).reduce(1, Math::multiplyExact));
-    ByteBuffer bytes =
-        ByteBuffer.allocate(Math.multiplyExact(length, Float.BYTES)).order(ByteOrder.LITTLE_ENDIAN);
+  public String floats(IntToDoubleFunction element, long... dims) {
+    long length = Arrays.stream(dims).reduce(1, Math::multiplyExact);
+    bytes += length * Float.BYTES;
+    requireRoom(bytes);
+    ByteBuffer raw = ByteBuffer.allocate((int) length * Float.BYTES).order(ByteOrder.LITTLE_ENDIAN);
     for (int i = 0; i < length; i++) {
-      bytes.putFloat((float) element.applyAsDouble(i));
+      raw.putFloat((float) element.applyAsDouble(i));
     }
     return constant(TensorProto.DataType.FLOAT, dims)
-        .setRawData(ByteString.copyFrom(bytes.array()))
+        .setRawData(ByteString.copyFrom(raw.array()))
         .getName();
+  }
+
+  static void requireRoom(long bytes) {
+    if (bytes > MOST_BYTES) {
+      throw new IllegalArgumentException(
+          "ONNX cannot be written: one file holds at most 2 GB, and the weights take more. Compact"
+              + " the network first.");
+    }
   }
 
   String scalar(double value) {
@@ -88,7 +114,7 @@ final class OnnxGraph {
   private TensorProto.Builder constant(TensorProto.DataType type, long... dims) {
     return graph
         .addInitializerBuilder()
-        .setName("constant_" + values++)
+        .setName(prefix + "constant_" + values++)
         .setDataType(type.getNumber())
         .addAllDims(Arrays.stream(dims).boxed().toList());
   }

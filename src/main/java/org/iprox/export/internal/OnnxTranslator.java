@@ -11,29 +11,31 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.function.BiFunction;
 import java.util.function.Function;
+import java.util.function.IntPredicate;
 import java.util.function.IntUnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
+import org.bytedeco.dnnl.sum;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
-import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.iprox.data.Normalization;
 import org.iprox.internal.Network;
 import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
 import org.iprox.internal.plan.Dimensions;
-import org.iprox.internal.plan.Geometry;
 import org.iprox.internal.plan.Op;
 import org.iprox.internal.plan.Plan;
 import org.iprox.internal.plan.PlanCompiler;
 import org.iprox.internal.plan.UnsupportedException;
+import org.jspecify.annotations.Nullable;
 
 /** Writes each operation of a network's plan as ONNX operators. */
 public final class OnnxTranslator {
   /** DL4J's place of ONNX's input, output and forget gates and of its candidate. */
   private static final int[] GATES = {3, 2, 1, 0};
 
-  private final OnnxGraph graph = new OnnxGraph();
+  private final OnnxGraph graph;
+  private final Normalization target;
   private final Map<Class<?>, BiFunction<Op, String, String>> rules = new HashMap<>();
   private final Network network;
   private final Normalization normalization;
@@ -44,15 +46,31 @@ public final class OnnxTranslator {
   /** The shape of the present operation's first input. */
   private long[] in = {};
 
-  public OnnxTranslator(Network network, Normalization normalization) {
+  private boolean feedsOnlyWeights;
+
+  /** Without the shape of a sample, the file takes every size that the network does. */
+  public OnnxTranslator(
+      Network network,
+      Normalization normalization,
+      Normalization target,
+      @Nullable List<Long> sample) {
     this.network = network;
+    this.target = target;
+    OnnxGraph.requireRoom(network.model().numParams() * Float.BYTES);
+    this.graph =
+        new OnnxGraph(
+            Stream.concat(
+                    names("input", ComputationGraphConfiguration::getNetworkInputs).stream(),
+                    names("output", ComputationGraphConfiguration::getNetworkOutputs).stream())
+                .toList());
     this.normalization = normalization;
     this.plan = PlanCompiler.describe(network);
     if (!plan.obstacles().isEmpty()) {
       throw new IllegalArgumentException(
           "ONNX cannot be written: " + String.join("; ", plan.obstacles().values()) + ".");
     }
-    this.dimensions = Dimensions.of(network, plan);
+    this.dimensions =
+        Dimensions.of(network, plan, sample == null ? null : List.of(sample)).smallest(plan);
     this.x = network.copyWeights();
     rule(Op.Drop.class, (op, input) -> input);
     rule(Op.Mask.class, (op, input) -> input);
@@ -79,17 +97,7 @@ public final class OnnxTranslator {
                     "bias",
                     op.k()),
                 input));
-    rule(
-        Op.Pad.class,
-        (op, input) ->
-            graph.node(
-                "Pad",
-                input,
-                graph.longs(
-                    Stream.of(List.of(0, 0), op.before(), List.of(0, 0), op.after())
-                        .flatMap(List::stream)
-                        .mapToLong(size -> size)
-                        .toArray())));
+    rule(Op.Pad.class, (op, input) -> OnnxWindows.pad(graph, op, input, !feedsOnlyWeights));
     rule(
         Op.Upsample.class,
         (op, input) ->
@@ -132,12 +140,16 @@ public final class OnnxTranslator {
                 sizes(
                     Dimensions.batch(1, dimensions.inputs().get(inputNames.indexOf(name))),
                     name,
-                    endsInChannels(inputNames.indexOf(name)))));
+                    axis -> dimensions.isOpen(plan, inputNames.indexOf(name), axis - 1))));
     List<String> values = new ArrayList<>();
     Map<Integer, Runnable> outputs = new TreeMap<>();
     for (Plan.Node node : plan.nodes()) {
       List<String> inputs = node.inputs().stream().map(values::get).toList();
       in = dimensions.of(inputs.isEmpty() ? values.size() : node.inputs().get(0));
+      feedsOnlyWeights =
+          plan.nodes().stream()
+              .filter(next -> next.inputs().contains(values.size()))
+              .allMatch(next -> next.op() instanceof Op.Linear);
       try {
         values.add(
             node.op() instanceof Op.Input input
@@ -159,7 +171,11 @@ public final class OnnxTranslator {
             names("output", ComputationGraphConfiguration::getNetworkOutputs).get(loss.output());
         String value = values.get(values.size() - 1);
         List<?> sizes =
-            sizes(loss.channelsLast() ? Dimensions.moved(in, true) : in, name, loss.channelsLast());
+            sizes(
+                loss.channelsLast() ? Dimensions.moved(in, true) : in,
+                name,
+                axis ->
+                    !dimensions.isStated() && axis != (loss.channelsLast() ? in.length - 1 : 1));
         outputs.put(loss.output(), () -> graph.output(name, value, sizes));
       }
     }
@@ -172,35 +188,10 @@ public final class OnnxTranslator {
     return network.map(net -> List.of(ofList), net -> ofGraph.apply(net.getConfiguration()));
   }
 
-  private Stream<Op> readers(int input) {
-    return plan.nodes().stream()
-        .filter(
-            node ->
-                node.inputs().stream()
-                    .anyMatch(source -> plan.nodes().get(source).op().equals(new Op.Input(input))))
-        .map(Plan.Node::op);
-  }
-
-  private boolean endsInChannels(int input) {
-    return readers(input).anyMatch(Op.MoveChannels.class::isInstance);
-  }
-
-  /** Time steps and pixels stay open where their number is only a guess. */
-  private List<?> sizes(long[] dims, String name, boolean channelsLast) {
-    boolean words =
-        dims.length == 2
-            && plan.nodes().stream()
-                .anyMatch(node -> node.op() instanceof Op.Embed embed && embed.sequence())
-            && !names("output", ComputationGraphConfiguration::getNetworkOutputs).contains(name);
+  private static List<?> sizes(long[] dims, String name, IntPredicate open) {
     return IntStream.range(0, dims.length)
         .<Object>mapToObj(
-            axis ->
-                axis == 0
-                    ? "batch"
-                    : dimensions.isStated()
-                            || (!words && axis == (channelsLast ? dims.length - 1 : 1))
-                        ? dims[axis]
-                        : name + "_" + axis)
+            axis -> axis == 0 ? "batch" : open.test(axis) ? name + "_" + axis : dims[axis])
         .toList();
   }
 
@@ -259,39 +250,8 @@ public final class OnnxTranslator {
     if (window == null) {
       return graph.node("Gemm", Map.of("transB", 1), input, weights, stored(op.bias(), op.nOut()));
     }
-    Map<String, Object> attributes = window(window, op.transposed());
-    attributes.put("group", op.groups());
-    attributes.put("dilations", window.dilation().stream().mapToLong(step -> step).toArray());
-    return graph.node(
-        op.transposed() ? "ConvTranspose" : "Conv",
-        attributes,
-        input,
-        weights,
-        stored(op.bias(), op.nOut()));
-  }
-
-  private Map<String, Object> window(Op.Window window, boolean transposed) {
-    Geometry geometry = new Geometry(window, in, transposed);
-    Map<String, Object> attributes =
-        new HashMap<>(Map.of("kernel_shape", geometry.kernel, "strides", geometry.stride));
-    // Only with a stride does Same mode's padding depend on the size.
-    if (window.mode() == ConvolutionMode.Same
-        && !transposed
-        && !dimensions.isStated()
-        && geometry.taps() > 1
-        && Arrays.stream(geometry.stride).anyMatch(step -> step > 1)) {
-      unless(
-          Arrays.stream(geometry.gaps).sum() == 0,
-          "has Same mode with a stride and a dilation, which needs the input's size; write it from"
-              + " a Classifier");
-      attributes.put("auto_pad", "SAME_UPPER");
-    } else {
-      attributes.put(
-          "pads",
-          LongStream.concat(Arrays.stream(geometry.before), Arrays.stream(geometry.after))
-              .toArray());
-    }
-    return attributes;
+    return new OnnxWindows(graph, window, in, dimensions.isStated(), op.transposed())
+        .convolve(op, input, weights, stored(op.bias(), op.nOut()));
   }
 
   private String pool(Op.Pool op, String input) {
@@ -299,11 +259,7 @@ public final class OnnxTranslator {
       return graph.node(
           "Flatten", graph.node(op.max() ? "GlobalMaxPool" : "GlobalAveragePool", input));
     }
-    Map<String, Object> attributes = window(op.window(), false);
-    if (!op.max()) {
-      attributes.put("count_include_pad", op.countsPadding() ? 1 : 0);
-    }
-    return graph.node(op.max() ? "MaxPool" : "AveragePool", attributes, input);
+    return new OnnxWindows(graph, op.window(), in, dimensions.isStated(), false).pool(op, input);
   }
 
   private String normalize(Op.Normalize op, String input) {
@@ -393,6 +349,13 @@ public final class OnnxTranslator {
           case BINARY_CROSS_ENTROPY -> graph.node("Sigmoid", input);
           default -> input;
         };
+    if (target.means()[0] != 0 || target.divisors()[0] != 1) {
+      result =
+          graph.node(
+              "Add",
+              graph.node("Mul", result, graph.scalar(target.divisors()[0])),
+              graph.scalar(target.means()[0]));
+    }
     return op.channelsLast() ? moved(result, true) : result;
   }
 }

@@ -18,6 +18,7 @@ import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
 import org.iprox.internal.Network;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The size of every node's result, for one sample. Like the plan, it has channels on the second
@@ -51,7 +52,11 @@ public final class Dimensions {
 
   /** Takes the noted shapes, or else the roundest ones that the network accepts. */
   public static Dimensions of(Network network, Plan plan) {
-    List<List<Long>> seen = SEEN.get(network.model());
+    return of(network, plan, SEEN.get(network.model()));
+  }
+
+  /** Takes the given shapes, or else the roundest ones that the network accepts. */
+  public static Dimensions of(Network network, Plan plan, @Nullable List<List<Long>> seen) {
     if (seen != null) {
       return new Dimensions(network, plan, seen, true);
     }
@@ -82,6 +87,37 @@ public final class Dimensions {
 
   public static Optional<List<List<Long>>> noted(Network network) {
     return Optional.ofNullable(SEEN.get(network.model()));
+  }
+
+  /** The dimensions at the smallest height and width that the network accepts. */
+  public Dimensions smallest(Plan plan) {
+    Dimensions least = this;
+    for (int input = 0; input < inputs.size(); input++) {
+      for (int axis = 0; axis < inputs.get(input).size(); axis++) {
+        for (long side = 1;
+            isOpen(plan, input, axis) && side < least.inputs.get(input).get(axis);
+            side++) {
+          List<List<Long>> shapes = new ArrayList<>(least.inputs);
+          shapes.set(input, new ArrayList<>(shapes.get(input)));
+          shapes.get(input).set(axis, side);
+          try {
+            least = new Dimensions(network, plan, shapes, false);
+          } catch (UnsupportedException e) {
+            continue;
+          }
+        }
+      }
+    }
+    return least;
+  }
+
+  /** Whether an axis of one sample counts pixels or steps whose number is only a guess. */
+  public boolean isOpen(Plan plan, int input, int axis) {
+    int node = plan.nodes().stream().map(Plan.Node::op).toList().indexOf(new Op.Input(input));
+    return !stated
+        && wanted(network, plan, node, new int[] {-1, -1})
+            .map(shape -> shape.get(axis) < 0)
+            .orElse(false);
   }
 
   private static Optional<Dimensions> tried(Network network, Plan plan, int[] size) {

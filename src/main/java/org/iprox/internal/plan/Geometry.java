@@ -73,6 +73,11 @@ public final class Geometry {
     return (kernel[axis] - 1) * (gaps[axis] + 1) + 1;
   }
 
+  /** Whether the input is smaller than the window, so that DL4J pads it further. */
+  public boolean overhangs() {
+    return !Arrays.equals(before, after);
+  }
+
   public long taps() {
     return Arrays.stream(kernel).reduce(1, Math::multiplyExact);
   }
