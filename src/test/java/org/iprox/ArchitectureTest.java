@@ -31,6 +31,7 @@ class ArchitectureTest {
    */
   private static final List<String> ORDER =
       List.of(
+          "kernel",
           "internal",
           "step",
           "updater",

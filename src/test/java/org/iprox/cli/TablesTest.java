@@ -45,6 +45,8 @@ class TablesTest extends CommandLineFixture {
   @CsvSource({
     "r-write-table.txt,1",
     "boxes.libsvm,1",
+    "genotypes.csv,1",
+    "commented.arff,1",
     "missing-label.csv,1",
     "mixed-columns.csv --label grew,0.85"
   })
@@ -193,5 +195,52 @@ class TablesTest extends CommandLineFixture {
     iprox("train --epochs 5 --out ~/run --data ~/t.csv").succeeded();
     assertThat(iprox("predict ~/run ~/small.csv").succeeded().err()).contains("scale");
     assertThat(iprox("predict ~/run ~/t.csv").succeeded().err()).doesNotContain("scale");
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "late-features.libsvm --features 2,late-features-to-predict.libsvm,0",
+    "prices-german.csv,prices-german-to-predict.csv,teuer"
+  })
+  void newRows_areReadAsTheTrainingRowsWere(String data, String rows, String label) {
+    iprox("train --out ~/run --data " + CASES + data).succeeded();
+    assertThat(
+            iprox("predict ~/run " + CASES + rows)
+                .succeeded()
+                .out()
+                .lines()
+                .skip(1)
+                .map(line -> line.split(",")[1]))
+        .containsOnly(label);
+  }
+
+  @Test
+  void aDeclaredNumber_isARegression() throws IOException {
+    iprox("train --out ~/run --data " + CASES + "loose.arff").succeeded();
+    assertThat(summary("run").get("testR2").asDouble()).isGreaterThan(0.99);
+  }
+
+  @Test
+  void labelsThatMakeNoSense_areRefused() {
+    iprox("train --out ~/a --data " + CASES + "several-labels.libsvm")
+        .refused("line 2", "several labels");
+    iprox("train --out ~/b --data " + CASES + "name-last.csv")
+        .refused("147 classes", "--label", "'doors', 'price', 'power'");
+  }
+
+  @Test
+  void theLastUpdatesOnAllSamples_areShownAndCounted() throws IOException {
+    assertThat(iprox("train --out ~/run --data " + CASES + "boxes.csv").succeeded().err())
+        .contains("Converged after");
+    List<String[]> rows =
+        Files.readAllLines(folder.resolve("run/history.csv")).stream()
+            .skip(1)
+            .map(line -> line.split(","))
+            .toList();
+    assertThat(rows).hasSizeGreaterThan(summary("run").get("epochs").asInt());
+    assertThat(summary("run").get("updates").asText()).isEqualTo(rows.get(rows.size() - 1)[1]);
+    assertThat(summary("run").get("seconds").asDouble())
+        .isCloseTo(rows.stream().mapToDouble(row -> Double.parseDouble(row[7])).sum(), within(1e-3))
+        .isLessThan(summary("run").get("totalSeconds").asDouble());
   }
 }

@@ -27,6 +27,7 @@ import static org.iprox.job.internal.Setting.WORKERS;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
@@ -42,6 +43,7 @@ import org.iprox.report.internal.Tables;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.Delay;
+import org.iprox.train.EpochStats;
 import org.iprox.train.Mode;
 import org.iprox.train.Stationarity;
 import org.iprox.train.TrainingException;
@@ -56,11 +58,13 @@ public final class Job {
   private final JobSettings settings;
   private final RunFolder folder;
   private final Console console;
+  private final long began;
 
   /** A finished job. */
   public record Done(TrainingResult result, Map<String, Object> summary) {}
 
-  private Job(JobSettings settings, RunFolder folder, Console console) {
+  private Job(JobSettings settings, RunFolder folder, Console console, long began) {
+    this.began = began;
     this.settings = settings;
     this.folder = folder;
     this.console = console;
@@ -68,6 +72,7 @@ public final class Job {
 
   public static Done run(JobSettings asked, Path out, boolean resume, Inputs inputs)
       throws IOException {
+    long began = System.nanoTime();
     try (RunFolder folder = new RunFolder(out, resume)) {
       JobSettings settings = folder.resolve(asked);
       if (resume) {
@@ -79,7 +84,7 @@ public final class Job {
       Workload workload = Workload.of(settings, inputs);
       folder.requireData(workload.fingerprint());
       try (Cluster cluster = settings.has(MASTER) ? cluster() : null) {
-        return new Job(workload.settings(), folder, inputs.console).train(workload, cluster);
+        return new Job(workload.settings(), folder, inputs.console, began).train(workload, cluster);
       } catch (IllegalArgumentException e) {
         folder.restoreRecord();
         throw e;
@@ -148,8 +153,11 @@ public final class Job {
                   : "."));
     }
     TrainingResult result;
+    List<EpochStats> history = new ArrayList<>();
     try (Progress progress = new Progress(settings, console, folder.history(), batches)) {
       result = builder.listener(progress).build().fit(data, settings.get(EPOCHS));
+      history.addAll(result.history());
+      history.addAll(workload.finish(result.lastEpoch(), progress));
     } catch (TrainingException e) {
       if (e.diverged()) {
         workload.save(folder.path());
@@ -164,12 +172,16 @@ public final class Job {
                     "Keeping the weights of epoch "
                         + best.epoch()
                         + ", whose validation loss was the lowest."));
-    Workload output = result.randomIterate().map(workload::at).orElse(workload);
-    output.finish();
+    Workload output = result.randomIterate().map(workload::at).orElse(workload).delivered();
     Map<String, Object> summary =
-        summary(result, output, output instanceof TableWorkload ? output.batches(batch) : data);
+        summary(
+            result,
+            history,
+            output,
+            output instanceof TableWorkload ? output.batches(batch) : data);
     output.save(folder.path());
-    return new Done(result, RunOutput.write(folder, recorded, result, output, summary));
+    summary.put("totalSeconds", (System.nanoTime() - began) / 1e9);
+    return new Done(result, RunOutput.write(folder, recorded, result, history, output, summary));
   }
 
   private String describeWorkers(int workers) {
@@ -234,7 +246,11 @@ public final class Job {
     return Delay.weighted(weights);
   }
 
-  private Map<String, Object> summary(TrainingResult result, Workload output, Batches data) {
+  private Map<String, Object> summary(
+      TrainingResult result, List<EpochStats> history, Workload output, Batches data) {
+    double seconds = history.stream().mapToDouble(EpochStats::seconds).sum();
+    long finishing =
+        (long) history.get(history.size() - 1).updates() - result.lastEpoch().updates();
     Map<String, Object> summary = new LinkedHashMap<>(Map.of("format", RunFolder.FORMAT));
     AsyncTrainer scorer = configured(output).build();
     summary.putAll(
@@ -261,7 +277,7 @@ public final class Job {
         new TreeMap<>(
             Map.of(
                 "updates",
-                result.updates(),
+                result.updates() + finishing,
                 "droppedGradients",
                 result.droppedGradients(),
                 "meanStaleness",
@@ -269,9 +285,9 @@ public final class Job {
                 "maxStaleness",
                 result.maxStaleness(),
                 "samplesPerSecond",
-                result.samplesPerSecond(),
+                (double) history.stream().mapToLong(EpochStats::samples).sum() / seconds,
                 "seconds",
-                result.seconds(),
+                seconds,
                 "engine",
                 result.engine())));
     // JSON has no such numbers.

@@ -16,6 +16,7 @@ import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.iprox.data.internal.Input;
 import org.iprox.internal.AtomicFiles;
+import org.iprox.internal.Words;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.EpochStats;
 import org.iprox.train.ProgressListener;
@@ -105,6 +106,26 @@ final class Progress implements ProgressListener, AutoCloseable {
                 ? String.format(Locale.ROOT, "  zeros %.0f%%", 100 * stats.sparsity())
                 : "");
     label = label();
+  }
+
+  void onFinishing(long updates, long most) {
+    console.progress("finishing on all samples at once", updates, most);
+  }
+
+  void onFinishingRound(EpochStats row) {
+    try {
+      append(row);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    console.logLine(row.toString());
+  }
+
+  void onFinished(int updates, boolean converged) {
+    console.line(
+        (converged ? "Converged after " : "Stopped short of convergence after ")
+            + Words.count(updates, "more update")
+            + " on all samples at once.");
   }
 
   private void append(EpochStats row) throws IOException {

@@ -40,6 +40,7 @@ final class RunOutput {
       RunFolder folder,
       JobSettings settings,
       TrainingResult result,
+      List<EpochStats> history,
       Workload output,
       Map<String, Object> results)
       throws IOException {
@@ -48,8 +49,7 @@ final class RunOutput {
     if (settings.has(DELAY) && settings.get(DELAY).matches("\\d+")) {
       shown.put("delay", Integer.valueOf(settings.get(DELAY)));
     }
-    List<EpochStats> rows =
-        result.history().stream().map(row -> Progress.shown(row, settings)).toList();
+    List<EpochStats> rows = history.stream().map(row -> Progress.shown(row, settings)).toList();
     AtomicFiles.write(folder.history(), Tables.csv(Tables.history(rows)));
     Map<String, Object> summary = new LinkedHashMap<>(results);
     Path model = folder.path().resolve("model.zip");

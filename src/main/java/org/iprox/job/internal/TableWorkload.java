@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.DIMENSION;
-import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.FEATURES;
 import static org.iprox.job.internal.Setting.L1;
@@ -26,60 +25,31 @@ import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.OptionalLong;
 import java.util.Set;
 import java.util.stream.IntStream;
-import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.data.DataSplit;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
 import org.iprox.data.internal.TableCoding;
-import org.iprox.engine.internal.Batch;
 import org.iprox.internal.Checks;
-import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
-import org.iprox.internal.Vec;
 import org.iprox.report.internal.Page;
 import org.iprox.step.internal.Variant;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
+import org.iprox.train.EpochStats;
 import org.iprox.train.internal.Cluster;
-import org.iprox.train.internal.Indexed;
-import org.iprox.train.internal.IndexedSource;
-import org.iprox.train.internal.SourceBatches;
 import org.iprox.updater.InertialProx;
 import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.TableNetworks;
 import org.nd4j.linalg.api.ndarray.INDArray;
-import org.nd4j.linalg.schedule.ISchedule;
 
 /**
  * The models {@code linear} and {@code mlp}. A number to predict is standardised for training, and
  * the saved model gives it in its own units.
  */
-final class TableWorkload implements Workload {
-  /** Of values, times the updates that finish a linear model. */
-  private static final long FINISHING_WORK = 2_000_000_000;
-
-  private static final int FINISHING_ROUND = 200;
-  private static final int MOST_FINISHING_ROUNDS = 60;
-
-  private final NetworkWorkload training;
-  private final DataSplit data;
-  private final Normalization target;
-  private final double fullBatchRate;
-  private NetworkWorkload finished;
-
-  private TableWorkload(
-      NetworkWorkload training, DataSplit data, Normalization target, double fullBatchRate) {
-    this.training = training;
-    this.finished = training;
-    this.data = data;
-    this.target = target;
-    this.fullBatchRate = fullBatchRate;
-  }
-
+record TableWorkload(NetworkWorkload model, boolean converges) implements Workload {
   static TableWorkload of(JobSettings asked, Inputs inputs) {
     boolean linear = asked.get(MODEL).equals("linear");
     asked.refuse(asked.get(MODEL), DIMENSION, MEASUREMENTS, AUGMENT);
@@ -156,19 +126,21 @@ final class TableWorkload implements Workload {
     return new TableWorkload(
         new NetworkWorkload(
             settings, network, data.map(samples -> samples.targetsNormalized(target))),
-        data,
-        target,
-        finishes ? reach / curvature.whole() : 0);
+        finishes);
   }
 
   @Override
-  public void finish() {
-    Samples train = training.data().train();
-    long values = (long) train.size() * train.features(0).length;
-    if (fullBatchRate > 0 && values * FINISHING_ROUND <= FINISHING_WORK) {
-      converge(train, Math.min(MOST_FINISHING_ROUNDS, FINISHING_WORK / values / FINISHING_ROUND));
-    }
-    DataSplit kept = data;
+  public List<EpochStats> finish(EpochStats last, Progress progress) {
+    return converges ? FullBatchFinish.run(model, last, progress) : List.of();
+  }
+
+  /**
+   * The model then takes only the chosen columns, and gives its number in the target's own units.
+   */
+  @Override
+  public Workload delivered() {
+    Samples train = model.data().train();
+    DataSplit kept = model.data().map(samples -> samples.targetsNormalized(Normalization.NONE));
     int[] inputs = IntStream.range(0, train.features(0).length).toArray();
     if (settings().has(FEATURES)) {
       Map<TableCoding.Column, List<Integer>> chosen = inputsByColumn(train);
@@ -176,62 +148,22 @@ final class TableWorkload implements Workload {
           chosen.keySet().stream()
               .sorted(
                   Comparator.comparingDouble(
-                      column -> -size(training.network(), requireNonNull(chosen.get(column)))))
+                      column -> -size(model.network(), requireNonNull(chosen.get(column)))))
               .limit(settings().get(FEATURES))
               .toList();
       chosen.keySet().retainAll(Set.copyOf(best));
       inputs = chosen.values().stream().flatMap(List::stream).mapToInt(input -> input).toArray();
       TableCoding narrow = ModelCard.of(train).coding().keeping(List.copyOf(chosen.keySet()));
       kept =
-          data.map(samples -> samples.withTable(samples.table().coded(narrow, note -> {})))
+          kept.map(samples -> samples.withTable(samples.table().coded(narrow, note -> {})))
               .standardized();
     }
-    finished =
+    return new TableWorkload(
         new NetworkWorkload(
-            settings(), TableNetworks.finished(training.network(), inputs, target), kept);
-  }
-
-  /**
-   * The noise of minibatches keeps weights off zero that belong there, so the last steps see all
-   * samples.
-   */
-  private void converge(Samples train, long rounds) {
-    MultiLayerNetwork net = (MultiLayerNetwork) training.network().model();
-    ISchedule schedule =
-        ((InertialProx) Layout.of(training.network()).slots().get(0).updater()).learningRate();
-    Batch all = train.batches(train.size()).source().inOrder().next().examples();
-    Batches repeated =
-        new SourceBatches(
-            new IndexedSource(
-                new Indexed() {
-                  @Override
-                  public int size() {
-                    return FINISHING_ROUND;
-                  }
-
-                  @Override
-                  public Batch select(int[] indices, OptionalLong seed) {
-                    return all;
-                  }
-                },
-                1,
-                true));
-    net.setLearningRate(fullBatchRate);
-    AsyncTrainer trainer =
-        AsyncTrainer.builder(net)
-            .workers(1)
-            .threadsPerWorker(1)
-            .engine(settings().get(ENGINE))
-            .build();
-    for (int round = 0; round < rounds; round++) {
-      Vec moved = training.network().copyWeights();
-      trainer.fit(repeated, 1);
-      moved.add(-1, training.network().copyWeights());
-      if (moved.norm() < 1e-5) {
-        break;
-      }
-    }
-    net.setLearningRate(schedule);
+            settings(),
+            TableNetworks.finished(model.network(), inputs, train.targetNormalization()),
+            kept),
+        false);
   }
 
   private static Map<TableCoding.Column, List<Integer>> inputsByColumn(Samples samples) {
@@ -268,15 +200,15 @@ final class TableWorkload implements Workload {
 
   @Override
   public Map<String, Object> measures() {
-    Map<String, Object> measures = new HashMap<>(finished.measures());
+    Map<String, Object> measures = new HashMap<>(model.measures());
 
-    if (finished.data().train().table().sheet() != null
+    if (model.data().train().table().sheet() != null
         && (settings().has(FEATURES) || settings().isGiven(L1, REGULARIZER, SPARSITY))) {
       Map<String, Double> weights = new LinkedHashMap<>();
-      inputsByColumn(finished.data().train()).entrySet().stream()
+      inputsByColumn(model.data().train()).entrySet().stream()
           .map(
               column ->
-                  Map.entry(column.getKey().name(), weight(finished.network(), column.getValue())))
+                  Map.entry(column.getKey().name(), weight(model.network(), column.getValue())))
           .filter(column -> settings().has(FEATURES) || column.getValue() != 0)
           .sorted(Comparator.comparingDouble(column -> -Math.abs(column.getValue())))
           .forEach(column -> weights.put(column.getKey(), column.getValue()));
@@ -287,17 +219,17 @@ final class TableWorkload implements Workload {
 
   @Override
   public JobSettings settings() {
-    return training.settings();
+    return model.settings();
   }
 
   @Override
   public AsyncTrainer.Builder trainer() {
-    return finished.trainer();
+    return model.trainer();
   }
 
   @Override
   public Batches batches(int size) {
-    return finished.batches(size);
+    return model.batches(size);
   }
 
   @Override
@@ -307,27 +239,27 @@ final class TableWorkload implements Workload {
 
   @Override
   public Cluster.Partitioner partitioner() {
-    return training.partitioner();
+    return model.partitioner();
   }
 
   @Override
   public long fingerprint() {
-    return training.fingerprint();
+    return model.fingerprint();
   }
 
   @Override
   public Workload at(double[] weights) {
-    training.at(weights);
+    model.at(weights);
     return this;
   }
 
   @Override
   public void save(Path folder) throws IOException {
-    finished.save(folder);
+    model.save(folder);
   }
 
   @Override
   public void describe(Page page) {
-    finished.describe(page);
+    model.describe(page);
   }
 }

@@ -92,8 +92,9 @@ public record Verdict(Map<String, Object> summary) {
   public String time() {
     return String.format(
         Locale.ROOT,
-        "Training took %.1f seconds, at %,.0f samples a second.",
+        "Training took %.1f seconds, at %,.0f samples a second; the whole run took %.1f.",
         number("seconds"),
-        number("samplesPerSecond"));
+        number("samplesPerSecond"),
+        number("totalSeconds"));
   }
 }

@@ -5,6 +5,7 @@ import static org.iprox.job.internal.Setting.MODEL;
 
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -13,6 +14,7 @@ import org.iprox.internal.AtomicFiles;
 import org.iprox.report.internal.Page;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
+import org.iprox.train.EpochStats;
 import org.iprox.train.ParameterVector;
 import org.iprox.train.internal.Cluster;
 
@@ -38,10 +40,17 @@ interface Workload {
   Workload at(double[] weights);
 
   /**
-   * Called once after training. What follows, from {@link #trainer} to {@link #save}, is then of
-   * the model that users get.
+   * Goes on after the last epoch, where the model calls for that, and returns the rows that this
+   * adds to the history.
    */
-  default void finish() {}
+  default List<EpochStats> finish(EpochStats last, Progress progress) {
+    return List.of();
+  }
+
+  /** Returns the trained model as users get it. */
+  default Workload delivered() {
+    return this;
+  }
 
   /** The model's present penalty, sparsity and whatever else the summary says of it. */
   Map<String, Object> measures();

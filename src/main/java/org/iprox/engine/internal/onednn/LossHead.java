@@ -4,11 +4,13 @@ import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.Arrays;
+import org.bytedeco.dnnl.sum;
 import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.Vec;
 import org.iprox.internal.plan.Dimensions;
 import org.iprox.internal.plan.Op;
 import org.iprox.internal.plan.Site;
+import org.iprox.kernel.internal.Functions;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -134,7 +136,7 @@ final class LossHead {
     }
     double sum = 0;
     for (int i = from; i < from + width; i++) {
-      outputs[i] = (float) exp(outputs[i] - largest);
+      outputs[i] = Functions.exp(outputs[i] - largest);
       sum += outputs[i];
     }
     double loss = 0;
