@@ -464,6 +464,13 @@
             <exclusion><groupId>org.apache.logging.log4j</groupId><artifactId>log4j-slf4j2-impl</artifactId></exclusion>
           </exclusions>
         </dependency>
+        <!-- Spark's own version of these calls a method that Java 24 and later refuse. -->
+        <dependency>
+          <groupId>org.apache.hadoop</groupId><artifactId>hadoop-client-api</artifactId><version>3.4.3</version><scope>provided</scope>
+        </dependency>
+        <dependency>
+          <groupId>org.apache.hadoop</groupId><artifactId>hadoop-client-runtime</artifactId><version>3.4.3</version><scope>provided</scope>
+        </dependency>
       </dependencies>
       <build>
         <plugins>

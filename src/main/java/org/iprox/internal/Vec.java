@@ -11,7 +11,6 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
-import org.bytedeco.dnnl.sum;
 
 /** A vector of floats or doubles on the Java heap. Operands must have the same precision. */
 public abstract sealed class Vec implements Serializable {

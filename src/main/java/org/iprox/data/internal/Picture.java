@@ -7,7 +7,6 @@ import java.awt.image.Raster;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
-import org.bytedeco.dnnl.sum;
 
 /** An image as planes of values from 0 to 255: one plane if grey, else red, green and blue. */
 public final class Picture {

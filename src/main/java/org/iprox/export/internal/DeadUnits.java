@@ -6,7 +6,6 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
-import org.bytedeco.dnnl.sum;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;

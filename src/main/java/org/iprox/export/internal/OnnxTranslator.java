@@ -16,7 +16,6 @@ import java.util.function.IntUnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
-import org.bytedeco.dnnl.sum;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
 import org.iprox.data.Normalization;
 import org.iprox.internal.Network;

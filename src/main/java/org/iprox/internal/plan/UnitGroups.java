@@ -2,7 +2,6 @@ package org.iprox.internal.plan;
 
 import java.io.Serializable;
 import java.util.List;
-import org.bytedeco.dnnl.sum;
 
 /**
  * A network's units, in groups of channels that must go together, and what they cost. It is saved

@@ -35,8 +35,16 @@ final class KernelLoader {
       boolean optimised =
           ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
               .noneMatch(option -> option.matches("-Xint|-XX:TieredStopAtLevel=[0-3]"));
-      return kernels.lanes() >= 8 && optimised ? Optional.of(warmed(kernels)) : Optional.empty();
-    } catch (ReflectiveOperationException | LinkageError e) {
+      // Without its instruction, a fused multiply-add is emulated, which is far slower still.
+      boolean fuses =
+          Boolean.parseBoolean(
+              ManagementFactory.getPlatformMXBean(com.sun.management.HotSpotDiagnosticMXBean.class)
+                  .getVMOption("UseFMA")
+                  .getValue());
+      return kernels.lanes() >= 8 && optimised && fuses
+          ? Optional.of(warmed(kernels))
+          : Optional.empty();
+    } catch (ReflectiveOperationException | LinkageError | IllegalArgumentException e) {
       return Optional.empty();
     }
   }

@@ -4,7 +4,6 @@ import static org.iprox.internal.plan.UnsupportedException.unless;
 
 import java.nio.FloatBuffer;
 import java.util.Arrays;
-import org.bytedeco.dnnl.sum;
 import org.iprox.engine.internal.Tensor;
 import org.iprox.internal.Vec;
 import org.iprox.internal.plan.Dimensions;
