@@ -164,7 +164,7 @@
         <artifactId>maven-surefire-plugin</artifactId>
         <version>3.5.4</version>
         <configuration>
-          <argLine>-Xmx3g -XX:+UseSerialGC -Djava.awt.headless=true --add-exports=java.base/jdk.internal.module=ALL-UNNAMED ${iprox.test.jvm}</argLine>
+          <argLine>-Xmx3g -XX:+UseSerialGC -Djava.awt.headless=true --add-modules=jdk.incubator.vector ${iprox.test.jvm}</argLine>
         </configuration>
       </plugin>
       <plugin>

@@ -20,7 +20,7 @@ ACTIVATIONS = {
 
 
 def padding(window):
-    return [size // 2 for size in window["kernel"]] if window["mode"] == "Same" else window["padding"]
+    return [size // 2 for size in window["kernel"]] if window["mode"] == "SAME" else window["padding"]
 
 
 def layer(kind, op, sample):

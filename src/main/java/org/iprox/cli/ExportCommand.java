@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Locale;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.export.Compaction;
@@ -60,7 +61,8 @@ final class ExportCommand extends Subcommand {
     Classifier classifier = content.card() == null ? null : Classifier.load(source);
     Model network = classifier == null ? content.network().model() : classifier.network();
     if (compact) {
-      Compaction<Model> compaction = Compaction.of(network);
+      Compaction<Model> compaction =
+          Compaction.of(network, content.card() == null ? List.of() : content.card().inputShape());
       out().println(Tables.printable(compaction.toString()));
       network = compaction.network();
     }

@@ -69,6 +69,7 @@ public final class Main {
             "true")
         .forEach(System.getProperties()::putIfAbsent);
     Fonts.ignoreInstalled();
+    Terminal.eraseIncubatorWarning();
     Thread command = Thread.currentThread();
     CompletableFuture<Integer> status = new CompletableFuture<>();
     // On Ctrl-C the JVM waits for this hook, which gives the run time to save a checkpoint.

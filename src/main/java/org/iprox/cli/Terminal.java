@@ -84,4 +84,12 @@ final class Terminal implements Console {
             Tables.printable(label));
     return line.substring(0, Math.min(COLUMNS, line.length()));
   }
+
+  /** The JVM has just printed it, and has no option to leave it out. */
+  static void eraseIncubatorWarning() {
+    if (Boolean.getBoolean("iprox.terminal")
+        && ModuleLayer.boot().findModule("jdk.incubator.vector").isPresent()) {
+      System.err.print("\u001b[A" + ERASE_LINE);
+    }
+  }
 }

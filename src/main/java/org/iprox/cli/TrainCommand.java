@@ -12,7 +12,7 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Set;
-import org.iprox.data.internal.NamedData;
+import org.iprox.data.internal.download.NamedData;
 import org.iprox.internal.Checks;
 import org.iprox.internal.FolderLock;
 import org.iprox.job.internal.Inputs;

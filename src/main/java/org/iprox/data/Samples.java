@@ -14,7 +14,7 @@ import java.util.stream.IntStream;
 import org.iprox.data.internal.Holdout;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
-import org.iprox.data.internal.TableCoding;
+import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;

@@ -9,17 +9,21 @@ import java.util.stream.DoubleStream;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.api.Model;
-import org.iprox.engine.internal.Tensor;
+import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.export.internal.DeadUnits;
 import org.iprox.export.internal.Narrowing;
 import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.internal.plan.Dimensions;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.Plan;
-import org.iprox.internal.plan.PlanCompiler;
+import org.iprox.plan.internal.Dimensions;
+import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Plan;
+import org.iprox.step.internal.Scope;
+import org.iprox.translate.internal.InputShapes;
+import org.iprox.translate.internal.PlanCompiler;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
 /**
@@ -54,15 +58,20 @@ public final class Compaction<T extends Model> {
   public record Width(String layer, int before, int after) {}
 
   @SuppressWarnings("unchecked") // The small network is of the original's kind.
-  private Compaction(T model) {
+  private Compaction(T model, List<Integer> sample) {
     Network original = Network.of(model);
     Plan plan = PlanCompiler.describe(original);
-    Dimensions dimensions = Dimensions.of(original, plan);
+    Dimensions dimensions =
+        new InputShapes(original, plan)
+            .dimensions(
+                sample.isEmpty()
+                    ? Scope.inputsOf(Layout.of(original))
+                    : List.of(sample.stream().map(Long::valueOf).toList()));
     Vec weights = original.copyWeights();
     Checks.that(weights.isFinite(), "the network's parameters", "finite", "not");
     DeadUnits dead = new DeadUnits(plan, dimensions, weights);
     Network small = new Narrowing(original, plan, dead, weights).build();
-    Dimensions.noted(original).ifPresent(shapes -> Dimensions.note(small, shapes));
+
     requireSameFunction(original, small, plan, dimensions);
     network = (T) small.model();
     for (int node = 0; node < plan.nodes().size(); node++) {
@@ -96,7 +105,16 @@ public final class Compaction<T extends Model> {
    * @throws IllegalStateException if the result would compute something else
    */
   public static <T extends Model> Compaction<T> of(T network) {
-    return new Compaction<>(network);
+    return of(network, List.of());
+  }
+
+  /**
+   * As {@link #of(Model)}, with the multiply-adds counted for samples of this shape. Without it, a
+   * network that takes several sizes is counted at the one that its {@code compute} target was
+   * trained on, or else at the roundest one.
+   */
+  public static <T extends Model> Compaction<T> of(T network, List<Integer> sampleShape) {
+    return new Compaction<>(network, sampleShape);
   }
 
   private static void requireSameFunction(
@@ -119,7 +137,7 @@ public final class Compaction<T extends Model> {
                                     () -> words > 0 ? random.nextInt(words) : random.nextGaussian())
                                 .limit(sample.stream().reduce((long) PROBES, Math::multiplyExact))
                                 .toArray()),
-                        Dimensions.batch(PROBES, sample)))
+                        Dims.batch(PROBES, sample)))
             .toList();
     List<double[]> outputs =
         Stream.of(original, small)

@@ -36,7 +36,7 @@ public final class Onnx {
    */
   public static void write(Model network, Path file) throws IOException {
     write(
-        new OnnxTranslator(Network.of(network), Normalization.NONE, Normalization.NONE, null)
+        new OnnxTranslator(Network.of(network), Normalization.NONE, Normalization.NONE, List.of())
             .translate(Map.of()),
         file);
   }
@@ -49,10 +49,7 @@ public final class Onnx {
    * @throws IllegalArgumentException naming each layer that cannot be written
    */
   public static void write(Classifier model, Path file) throws IOException {
-    List<Long> sample =
-        ModelCard.fromJson(model.card().getBytes(UTF_8), file).inputShape().stream()
-            .map(Long::valueOf)
-            .toList();
+    List<List<Long>> sample = ModelCard.fromJson(model.card().getBytes(UTF_8), file).inputShapes();
     write(
         new OnnxTranslator(
                 Network.of(model.network()),

@@ -2,12 +2,10 @@ package org.iprox.internal;
 
 import java.nio.Buffer;
 import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
-import org.bytedeco.javacpp.BytePointer;
 import org.nd4j.linalg.api.buffer.DataBuffer;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.memory.MemoryWorkspace;
@@ -30,10 +28,9 @@ public final class HostArray {
     for (int i = 0; i < windows.length; i++) {
       long first = (long) i * WINDOW;
       ByteBuffer bytes =
-          new Region(
+          new NativeFloats.Span(
                   address(array) + first * width, Math.min(WINDOW, array.length() - first) * width)
-              .asByteBuffer()
-              .order(ByteOrder.nativeOrder());
+              .bytes();
       windows[i] = width == Float.BYTES ? bytes.asFloatBuffer() : bytes.asDoubleBuffer();
     }
   }
@@ -134,14 +131,6 @@ public final class HostArray {
       }
     } finally {
       java.lang.ref.Reference.reachabilityFence(array);
-    }
-  }
-
-  private static final class Region extends BytePointer {
-    Region(long start, long bytes) {
-      address = start;
-      limit = bytes;
-      capacity = bytes;
     }
   }
 

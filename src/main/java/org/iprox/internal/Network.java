@@ -6,7 +6,6 @@ import java.io.Serializable;
 import java.util.Arrays;
 import java.util.Collection;
 import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
@@ -20,7 +19,6 @@ import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
 import org.deeplearning4j.nn.conf.graph.FrozenVertex;
 import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
-import org.deeplearning4j.nn.conf.inputs.InputType;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
@@ -266,31 +264,10 @@ public record Network(Model model) {
         : Optional.empty();
   }
 
-  /** What DL4J says that a layer, a vertex or a layer's preprocessor makes of one sample. */
-  public long[] outputShape(String owner, boolean ofPreprocessor, List<long[]> inputs) {
-    InputType[] types =
-        inputs.stream()
-            .map(
-                dims ->
-                    dims.length == 2
-                        ? InputType.feedForward(dims[1])
-                        : dims.length == 3
-                            ? InputType.recurrent(dims[1], dims[2])
-                            : InputType.convolutional(dims[2], dims[3], dims[1]))
-            .toArray(InputType[]::new);
-    InputType output =
-        ofPreprocessor
-            ? preprocessor(owner).orElseThrow().getOutputType(types[0])
-            : configurationOf(owner)
-                .map(layer -> layer.getOutputType(0, types[0]))
-                .orElseGet(
-                    () ->
-                        requireNonNull(
-                                ((ComputationGraphConfiguration) configuration())
-                                    .getVertices()
-                                    .get(owner))
-                            .getOutputType(0, types));
-    return Arrays.stream(output.getShape(true)).map(size -> Math.max(1, size)).toArray();
+  /** The configuration of a graph's vertex. */
+  public GraphVertex vertex(String name) {
+    return requireNonNull(
+        ((ComputationGraphConfiguration) configuration()).getVertices().get(name));
   }
 
   /** What a layer's wrappers wrap. */

@@ -9,7 +9,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.ExecutionException;
-import java.util.function.BiFunction;
 import java.util.function.DoubleSupplier;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
@@ -18,16 +17,17 @@ import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
 import org.iprox.engine.Objective;
+import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.server.internal.NonFiniteException;
 import org.iprox.train.internal.IteratorSource;
-import org.iprox.train.internal.NetworkTrainee;
 import org.iprox.train.internal.Run;
 import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
-import org.iprox.train.internal.WorkerPool;
+import org.iprox.train.internal.network.NetworkTrainee;
+import org.iprox.train.internal.schedule.WorkerPool;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
@@ -42,13 +42,21 @@ import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
  *
  * <p>It trains the objective that the network's configuration states, with that configuration's
  * updaters. Afterwards the network holds the weights, the updater state and the counts, so {@code
- * net.fit} or another run can go on. Threads and native memory live only for the length of a call.
+ * net.fit} or another run can go on. Threads live only for the length of a call. So does native
+ * memory, except that from its second call on a trainer keeps it for five seconds, for the next.
  * Leave the model alone while one runs.
  */
 public final class AsyncTrainer {
-  private final BiFunction<Settings, Source, Trainee> model;
+  private static final Duration BETWEEN_CALLS = Duration.ofSeconds(5);
+
+  private final Trainees model;
+  private final Reserve reserve = new Reserve();
   private final boolean network;
   private final Settings settings;
+
+  private interface Trainees {
+    Trainee of(Settings settings, Source source, Reserve reserve);
+  }
 
   private AsyncTrainer(Builder builder, Settings settings) {
     this.model = builder.model;
@@ -69,13 +77,15 @@ public final class AsyncTrainer {
   /** Returns a builder for a network of either kind, such as one that was read from a file. */
   public static Builder builder(Model network) {
     Network checked = Network.of(network);
-    return new Builder((settings, source) -> new NetworkTrainee(checked, settings, source), true);
+    return new Builder(
+        (settings, source, reserve) -> new NetworkTrainee(checked, settings, source, reserve),
+        true);
   }
 
   /** Returns a builder for the parameters of an {@link Objective}. */
   public static Builder builder(ParameterVector parameters) {
     Checks.notNull(parameters, "parameters");
-    return new Builder((settings, source) -> parameters.trainee(), false);
+    return new Builder((settings, source, reserve) -> parameters.trainee(), false);
   }
 
   /**
@@ -104,8 +114,10 @@ public final class AsyncTrainer {
     Checks.atLeast("epochs", 1, epochs);
     Source source = source(data, network);
     source.requireEpochs(epochs);
-    Run run = new Run(model.apply(settings, source), source, settings);
-    return new TrainingResult(guarded(run::advice, () -> run.train(epochs)));
+    Run run = new Run(model.of(settings, source, reserve), source, settings);
+    TrainingResult result = new TrainingResult(guarded(run::advice, () -> run.train(epochs)));
+    reserve.keepFor(BETWEEN_CALLS);
+    return result;
   }
 
   /** Scores the model as it is, on the trainer's workers and engine. */
@@ -121,13 +133,15 @@ public final class AsyncTrainer {
   /** As {@link #evaluate(DataSetIterator)}, without shuffling or augmentation. */
   public TestResult evaluate(Batches data) {
     Source source = source(data, network);
-    Trainee trainee = model.apply(settings, source);
+    Trainee trainee = model.of(settings, source, reserve);
     return new TestResult(
         guarded(
             () -> "",
             () -> {
               try (WorkerPool pool = new WorkerPool(trainee.engines(), settings)) {
                 return source.score(trainee.engines(), pool, trainee.rule().weights());
+              } finally {
+                reserve.keepFor(BETWEEN_CALLS);
               }
             }));
   }
@@ -137,7 +151,7 @@ public final class AsyncTrainer {
    */
   public Stationarity stationarity(Batches data) {
     Source source = source(data, network);
-    return new Stationarity(model.apply(settings, source), source, settings);
+    return new Stationarity(model.of(settings, source, reserve), source, settings);
   }
 
   /** As {@link #stationarity(Batches)}, for an iterator that can be reset. */
@@ -194,7 +208,7 @@ public final class AsyncTrainer {
 
   /** Collects the settings, and checks each one at once. */
   public static final class Builder {
-    private final BiFunction<Settings, Source, Trainee> model;
+    private final Trainees model;
     private final boolean network;
     private int workers;
     private int threadsPerWorker;
@@ -213,7 +227,7 @@ public final class AsyncTrainer {
     private Duration checkpointInterval = Duration.ofMinutes(3);
     private boolean resume;
 
-    private Builder(BiFunction<Settings, Source, Trainee> model, boolean network) {
+    private Builder(Trainees model, boolean network) {
       this.model = model;
       this.network = network;
     }

@@ -7,7 +7,6 @@ import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.ObjectiveEngine;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.Moments;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.SolverRule;
@@ -16,7 +15,7 @@ import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.Variant;
 import org.iprox.train.internal.Trainee;
-import org.iprox.train.internal.UpdaterTraits;
+import org.iprox.train.internal.network.UpdaterTraits;
 import org.iprox.updater.InertialProx;
 
 /**
@@ -52,19 +51,17 @@ public final class ParameterVector {
         variant.compute());
     List<Scope.Range> all = List.of(new Scope.Range(0, start.length));
     this.rule =
-        variant.equals(Variant.PLAIN)
-            ? new FusedRule(weights, weights.zerosLike(), List.of(whole), List.of())
-            : new SolverRule(
+        new SolverRule(
+            weights,
+            new Moments(
                 weights,
-                new Moments(
-                    start.length,
-                    () -> List.of(new Moments.Block(0, start.length, variant.moments().size()))),
-                List.of(new SolverRule.Part(whole, () -> updater, true, List.of())),
-                List.of(),
-                List.of(),
-                variant.prunes()
-                    ? Map.of(variant, new Scope(start.length, all, all, null))
-                    : Map.of());
+                () -> List.of(new Moments.Block(0, start.length, variant.moments().size()))),
+            List.of(new SolverRule.Part(whole, () -> updater, true, List.of())),
+            List.of(),
+            List.of(),
+            variant.prunes()
+                ? Map.of(variant, new Scope(start.length, all, all, null, null))
+                : Map.of());
   }
 
   /** Starts from a copy of {@code start}. The updater's regularizer acts on the whole vector. */

@@ -4,16 +4,15 @@ import java.util.concurrent.ExecutionException;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;
-import org.iprox.train.internal.Dispenser;
 import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
-import org.iprox.train.internal.WorkerPool;
+import org.iprox.train.internal.schedule.Dispenser;
+import org.iprox.train.internal.schedule.WorkerPool;
 
 /**
  * The measures in which the method's convergence is proved. Both are 0 at a stationary point of F +
@@ -30,7 +29,7 @@ public final class Stationarity {
   private final Vec x;
 
   Stationarity(Trainee trainee, Source data, Settings settings) {
-    if (!(trainee.rule() instanceof FusedRule)) {
+    if (!trainee.rule().isPublished()) {
       throw new IllegalArgumentException(
           "stationarity needs the published step: InertialProx on every layer, without a target or"
               + " adaptive sizes, and none of DL4J's own regularization, clipping or constraints");

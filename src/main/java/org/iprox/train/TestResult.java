@@ -1,7 +1,7 @@
 package org.iprox.train;
 
 import java.util.Locale;
-import org.iprox.train.internal.Scorer;
+import org.iprox.train.internal.score.Scorer;
 
 /**
  * A model's loss on some data and, where the labels are classes, its confusion matrix.

@@ -1,5 +1,7 @@
 package org.iprox.updater;
 
+import java.util.Optional;
+import org.iprox.internal.HostArray;
 import org.iprox.step.internal.Scope;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -17,7 +19,8 @@ record AfterDecay(int format) implements Regularization, Scope.Source {
 
   @Override
   public void apply(INDArray param, INDArray gradView, double lr, int iteration, int epoch) {
-    PruningRound.decayed();
+    Optional.ofNullable(Handover.ofThisThread().afterDecay.remove(HostArray.address(param)))
+        .ifPresent(Runnable::run);
   }
 
   @Override

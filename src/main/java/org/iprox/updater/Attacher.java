@@ -29,11 +29,11 @@ import org.deeplearning4j.nn.conf.layers.samediff.AbstractSameDiffLayer;
 import org.deeplearning4j.nn.conf.layers.samediff.SameDiffVertex;
 import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
-import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.MultiLayerUpdater;
 import org.deeplearning4j.nn.updater.graph.ComputationGraphUpdater;
 import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.step.Regularizers;
 import org.iprox.step.internal.Scope;
@@ -57,18 +57,25 @@ final class Attacher {
 
   private Attacher() {}
 
-  static void attach(MultiLayerNetwork network) {
-    attachLayers(
-        Network.of(network).layers(),
-        layer -> network.getLayerWiseConfigurations().getConf(layer.getIndex()));
-    Scopes.assign(Network.of(network));
-    if (network.getUpdater(false) != null) {
-      // The blocks keep the updaters that they were built from.
-      network.setUpdater(new MultiLayerUpdater(network, network.getUpdater().getStateViewArray()));
+  static void attach(Network network, List<List<Long>> given) {
+    List<List<Long>> shapes = given.isEmpty() ? Scope.inputsOf(Layout.of(network)) : given;
+    network.accept(
+        net ->
+            attachLayers(
+                net.getLayers(),
+                layer -> net.getLayerWiseConfigurations().getConf(layer.getIndex())),
+        Attacher::attachVertices);
+    Scopes.assign(network, shapes);
+    // The blocks keep the updaters that they were built from.
+    if (network.map(net -> net.getUpdater(false), net -> net.getUpdater(false)) != null) {
+      INDArray state = network.updater().getStateViewArray();
+      network.accept(
+          net -> net.setUpdater(new MultiLayerUpdater(net, state)),
+          net -> net.setUpdater(new ComputationGraphUpdater(net, state)));
     }
   }
 
-  static void attach(ComputationGraph network) {
+  private static void attachVertices(ComputationGraph network) {
     attachLayers(
         Arrays.stream(Network.of(network).layers())
             .filter(
@@ -108,11 +115,6 @@ final class Attacher {
                 conf::setRegularization,
                 conf::setRegularizationBias);
       }
-    }
-    Scopes.assign(Network.of(network));
-    if (network.getUpdater(false) != null) {
-      network.setUpdater(
-          new ComputationGraphUpdater(network, network.getUpdater().getStateViewArray()));
     }
   }
 

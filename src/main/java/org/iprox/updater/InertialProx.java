@@ -1,6 +1,7 @@
 package org.iprox.updater;
 
 import java.util.Arrays;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
@@ -113,7 +114,16 @@ public final class InertialProx implements IUpdater {
    * transfer learning. It is idempotent, keeps the updater state, and is saved with the model.
    */
   public static void attach(MultiLayerNetwork network) {
-    Attacher.attach(network);
+    attach(Network.of(network), List.of());
+  }
+
+  /**
+   * Attaches with the shapes of one sample, by which a target counts multiply-adds.
+   *
+   * @hidden only other packages of iprox call it
+   */
+  public static void attach(Network network, List<List<Long>> shapes) {
+    Attacher.attach(network, shapes);
   }
 
   /**
@@ -122,12 +132,12 @@ public final class InertialProx implements IUpdater {
    */
   public static void attach(MultiLayerConfiguration configuration) {
     // A network keeps its configuration by reference, and the hooks go into that.
-    Attacher.attach((MultiLayerNetwork) Network.build(configuration).model());
+    attach(Network.build(configuration), List.of());
   }
 
   /** As {@link #attach(MultiLayerNetwork)}, for a graph. */
   public static void attach(ComputationGraph network) {
-    Attacher.attach(network);
+    attach(Network.of(network), List.of());
   }
 
   /**

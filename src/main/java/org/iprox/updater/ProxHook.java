@@ -1,7 +1,5 @@
 package org.iprox.updater;
 
-import java.util.ArrayList;
-import java.util.List;
 import java.util.Map;
 import org.iprox.internal.HostArray;
 import org.iprox.step.Regularizer;
@@ -32,7 +30,6 @@ record ProxHook(
     @Nullable Scope scope,
     @Nullable ISchedule l2)
     implements Regularization, Penalty.Source, Scope.Source {
-  private static final ThreadLocal<Mailbox> MAILBOX = ThreadLocal.withInitial(Mailbox::new);
 
   /** One parameter array on its way to the updater. */
   record Handed(ProxHook hook, INDArray weights, INDArray gradient) {}
@@ -52,19 +49,6 @@ record ProxHook(
     return new ProxHook(regularizer, strength, unitsByLength, decayed, shift, target, l2);
   }
 
-  private static final class Mailbox {
-    private final List<Handed> handed = new ArrayList<>();
-    private int iteration;
-  }
-
-  /** Takes what this thread's hooks have handed over since the last call. */
-  static List<Handed> collect() {
-    List<Handed> handed = MAILBOX.get().handed;
-    List<Handed> taken = List.copyOf(handed);
-    handed.clear();
-    return taken;
-  }
-
   static void warnOfLeftover() {
     Attacher.warnOnce(
         ProxHook.class,
@@ -79,12 +63,12 @@ record ProxHook(
 
   @Override
   public void apply(INDArray param, INDArray gradView, double lr, int iteration, int epoch) {
-    Mailbox mailbox = MAILBOX.get();
-    if (mailbox.iteration != iteration && !collect().isEmpty()) {
+    Handover handover = Handover.ofThisThread();
+    if (handover.iteration != iteration && !handover.collect().isEmpty()) {
       warnOfLeftover();
     }
-    mailbox.iteration = iteration;
-    mailbox.handed.add(new Handed(this, shifted(param, shift), shifted(gradView, shift)));
+    handover.iteration = iteration;
+    handover.handed.add(new Handed(this, shifted(param, shift), shifted(gradView, shift)));
   }
 
   @Override

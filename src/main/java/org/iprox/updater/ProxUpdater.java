@@ -104,7 +104,7 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
 
   @Override
   public void applyUpdater(INDArray gradient, int iteration, int epoch) {
-    List<ProxHook.Handed> handed = ProxHook.collect();
+    List<ProxHook.Handed> handed = Handover.ofThisThread().collect();
     Coefficients step = config.coefficients(iteration, epoch);
     INDArray state = moments.get(0);
     NavigableMap<Long, ProxHook.Handed> arrays = locate(handed, gradient);
@@ -148,9 +148,17 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
     if (anyWeights && !anyLeft) {
       warnings.allWeightsAreZero(iteration);
     }
-    pruning.ifPresent(
-        open ->
-            open.leave(arrays.values().stream().filter(array -> array.hook().decayed()).count()));
+    pruning.filter(PruningRound::isComplete).ifPresent(last -> close(last, arrays.values()));
+  }
+
+  private void close(PruningRound last, Collection<ProxHook.Handed> arrays) {
+    Handover handover = Handover.ofThisThread();
+    handover.rounds.remove(config.variant());
+    arrays.stream()
+        .filter(array -> array.hook().decayed())
+        .map(array -> HostArray.address(ProxHook.shifted(array.weights(), -array.hook().shift())))
+        .max(Long::compare)
+        .ifPresentOrElse(address -> handover.afterDecay.put(address, last::finish), last::finish);
   }
 
   /** The first block of a target carries its scope, and begins its round. */
@@ -164,10 +172,12 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
                 : new PruningRound(
                     config.variant(), scope, array.weights().dataType() != DataType.FLOAT);
         round.begin(array.weights(), iteration);
+        Handover.ofThisThread().rounds.put(config.variant(), round);
         break;
       }
     }
-    Optional<PruningRound> open = PruningRound.open(config.variant());
+    Optional<PruningRound> open =
+        Optional.ofNullable(Handover.ofThisThread().rounds.get(config.variant()));
     if (open.isEmpty() && config.variant().prunes() && !arrays.isEmpty()) {
       throw StepWarnings.notAttached(config);
     }

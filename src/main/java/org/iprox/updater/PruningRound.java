@@ -3,10 +3,8 @@ package org.iprox.updater;
 import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.internal.HostArray;
@@ -24,8 +22,6 @@ import org.nd4j.linalg.schedule.ISchedule;
  * spans them all; so the blocks are gathered on the heap, and pruned after the last.
  */
 final class PruningRound {
-  private static final ThreadLocal<Map<Variant, PruningRound>> OPEN =
-      ThreadLocal.withInitial(HashMap::new);
 
   private final Variant variant;
   private final Scope scope;
@@ -36,7 +32,6 @@ final class PruningRound {
   private final List<Block> blocks = new ArrayList<>();
   private @Nullable INDArray parameters;
   private int iteration;
-  private int awaitedDecays;
 
   private record Block(int from, INDArray update, List<INDArray> state) {}
 
@@ -49,11 +44,6 @@ final class PruningRound {
     pruner = new Pruner(variant, scope, moments);
   }
 
-  /** The round that an earlier block of this update has begun. */
-  static Optional<PruningRound> open(Variant variant) {
-    return Optional.ofNullable(OPEN.get().get(variant));
-  }
-
   void begin(INDArray anyWeights, int update) {
     parameters = HostArray.wholeOf(anyWeights);
     if (parameters.length() != scope.length()) {
@@ -62,8 +52,6 @@ final class PruningRound {
     }
     iteration = update;
     blocks.clear();
-    awaitedDecays = 0;
-    OPEN.get().put(variant, this);
   }
 
   /**
@@ -97,28 +85,15 @@ final class PruningRound {
     HostArray.write(shadow, weightsOf(block), 'c');
   }
 
-  /** Called once the block has its update, to which DL4J will yet add so many weight decays. */
-  void leave(long decays) {
+  /** Whether the scope's last block has entered. */
+  boolean isComplete() {
     Block last = blocks.get(blocks.size() - 1);
-    if (last.from() + last.update().length()
-        >= scope.arrays().get(scope.arrays().size() - 1).to()) {
-      awaitedDecays = (int) decays;
-      if (decays == 0) {
-        finish();
-      }
-    }
+    return last.from() + last.update().length()
+        >= scope.arrays().get(scope.arrays().size() - 1).to();
   }
 
-  static void decayed() {
-    for (PruningRound round : List.copyOf(OPEN.get().values())) {
-      if (round.awaitedDecays > 0 && --round.awaitedDecays == 0) {
-        round.finish();
-      }
-    }
-  }
-
-  private void finish() {
-    OPEN.get().remove(variant);
+  /** Called once every block has its update, weight decay included. */
+  void finish() {
     for (Block block : blocks) {
       IntStream.range(0, moments.size())
           .forEach(i -> read(block.state().get(i), moments.get(i), block));

@@ -8,14 +8,14 @@ import java.util.function.Predicate;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
-import org.iprox.internal.plan.ChannelGraph;
-import org.iprox.internal.plan.Dimensions;
-import org.iprox.internal.plan.Plan;
-import org.iprox.internal.plan.PlanCompiler;
-import org.iprox.internal.plan.Slice;
-import org.iprox.internal.plan.UnitGroups;
+import org.iprox.plan.internal.ChannelGraph;
+import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.Slice;
+import org.iprox.plan.internal.UnitGroups;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.Variant;
+import org.iprox.translate.internal.InputShapes;
+import org.iprox.translate.internal.PlanCompiler;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.regularization.Regularization;
 
@@ -26,7 +26,7 @@ import org.nd4j.linalg.learning.regularization.Regularization;
 final class Scopes {
   private Scopes() {}
 
-  static void assign(Network network) {
+  static void assign(Network network, List<List<Long>> shapes) {
     List<Layout.Slot> learned =
         Layout.of(network).slots().stream()
             .filter(slot -> slot.role() == Layout.Role.LEARNED)
@@ -52,7 +52,8 @@ final class Scopes {
                   (int) network.model().params().length(),
                   ranges(covered),
                   ranges(weights),
-                  variant.compute() < 1 ? units(network, variant, ranges(covered)) : null);
+                  variant.compute() < 1 ? units(network, variant, ranges(covered), shapes) : null,
+                  variant.compute() < 1 && !shapes.isEmpty() ? shapes : null);
           give(weights.get(0).regularization(), scope);
           network
               .configurationOf(first)
@@ -85,9 +86,11 @@ final class Scopes {
   }
 
   /** Units whose parameters lie outside the scope, as in a frozen layer, stay. */
-  private static UnitGroups units(Network network, Variant variant, List<Scope.Range> covered) {
+  private static UnitGroups units(
+      Network network, Variant variant, List<Scope.Range> covered, List<List<Long>> shapes) {
     Plan plan = PlanCompiler.describe(network);
-    UnitGroups all = new ChannelGraph(plan, Dimensions.of(network, plan)).groups();
+    UnitGroups all =
+        new ChannelGraph(plan, new InputShapes(network, plan).dimensions(shapes)).groups();
     Predicate<Slice> inside =
         slice ->
             covered.stream()

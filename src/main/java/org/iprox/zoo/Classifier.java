@@ -40,7 +40,6 @@ public final class Classifier {
   private Classifier(Network network, ModelCard card) {
     this.network = network;
     this.card = card;
-    card.describe(network);
   }
 
   /**

@@ -6,10 +6,10 @@ import java.nio.file.Path;
 import java.util.List;
 import javax.imageio.ImageIO;
 import org.iprox.data.InvalidDataException;
-import org.iprox.data.internal.ImageFile;
 import org.iprox.data.internal.Input;
-import org.iprox.data.internal.NamedData;
-import org.iprox.data.internal.Picture;
+import org.iprox.data.internal.download.NamedData;
+import org.iprox.data.internal.image.ImageFile;
+import org.iprox.data.internal.image.Picture;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 

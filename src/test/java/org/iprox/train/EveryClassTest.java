@@ -39,7 +39,7 @@ import org.deeplearning4j.nn.conf.layers.objdetect.Yolo2OutputLayer;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
-import org.iprox.engine.internal.BatchCoupling;
+import org.iprox.engine.internal.dl4j.BatchCoupling;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.updater.InertialProx;

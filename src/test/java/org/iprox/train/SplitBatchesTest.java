@@ -23,7 +23,7 @@ import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.weights.WeightInit;
 import org.iprox.engine.Engine;
-import org.iprox.engine.internal.BatchCoupling;
+import org.iprox.engine.internal.dl4j.BatchCoupling;
 import org.iprox.internal.Network;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;

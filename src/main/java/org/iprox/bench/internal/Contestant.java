@@ -19,7 +19,7 @@ import org.deeplearning4j.nn.api.NeuralNetwork;
 import org.deeplearning4j.parallelism.ParallelWrapper;
 import org.iprox.data.Samples;
 import org.iprox.engine.Engine;
-import org.iprox.engine.internal.Examples;
+import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.internal.Seeds;
@@ -156,7 +156,8 @@ public final class Contestant {
             updater instanceof InertialProx prox
                 ? new Nesterovs(prox.getLearningRate(0, 0), prox.momentum().valueAt(0, 0))
                 : updater,
-        false);
+        false,
+        List.of());
   }
 
   private void stock(boolean wrapped) {

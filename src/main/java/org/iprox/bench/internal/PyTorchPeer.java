@@ -1,7 +1,7 @@
 package org.iprox.bench.internal;
 
 import static java.util.Objects.requireNonNull;
-import static org.iprox.internal.plan.UnsupportedException.unless;
+import static org.iprox.plan.internal.UnsupportedException.unless;
 
 import java.io.BufferedOutputStream;
 import java.io.IOException;
@@ -17,16 +17,16 @@ import java.util.Map;
 import java.util.Set;
 import java.util.stream.Stream;
 import org.iprox.data.DataSplit;
-import org.iprox.engine.internal.Batch;
-import org.iprox.engine.internal.Examples;
+import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Vec;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.Plan;
-import org.iprox.internal.plan.PlanCompiler;
-import org.iprox.internal.plan.UnsupportedException;
 import org.iprox.job.internal.Console;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.train.Batches;
+import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.updater.InertialProx;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.IUpdater;

@@ -8,6 +8,15 @@ import java.util.List;
 import java.util.Objects;
 import java.util.regex.Pattern;
 import org.iprox.data.InvalidDataException;
+import org.iprox.data.internal.download.NamedData;
+import org.iprox.data.internal.image.CifarReader;
+import org.iprox.data.internal.image.IdxReader;
+import org.iprox.data.internal.image.ImageFile;
+import org.iprox.data.internal.image.ImageFolderReader;
+import org.iprox.data.internal.table.CodingLearner;
+import org.iprox.data.internal.table.Sheet;
+import org.iprox.data.internal.table.TableCoding;
+import org.iprox.data.internal.table.TableFiles;
 import org.jspecify.annotations.Nullable;
 
 /** Tells from a path which reader it needs. */

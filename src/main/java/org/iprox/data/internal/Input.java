@@ -23,10 +23,10 @@ import org.iprox.data.InvalidDataException;
 /** Opens files, and holds the limits and the wording that all readers share. */
 public final class Input {
   /** The most values in one sample. */
-  static final int MOST_FEATURES = 1 << 24;
+  public static final int MOST_FEATURES = 1 << 24;
 
   /** Deflate cannot shrink data by more than about 1,030 to 1. */
-  static final int MOST_INFLATION = 1100;
+  public static final int MOST_INFLATION = 1100;
 
   private static final int GZIP_MAGIC = 0x1f8b;
 
@@ -55,12 +55,12 @@ public final class Input {
     }
   }
 
-  static InputStream open(Path file) throws IOException {
+  public static InputStream open(Path file) throws IOException {
     return inflated(Files.newInputStream(file));
   }
 
   /** Looks at the content, since names lie: browsers unpack downloads and keep the ".gz". */
-  static InputStream inflated(InputStream raw) throws IOException {
+  public static InputStream inflated(InputStream raw) throws IOException {
     InputStream in = new BufferedInputStream(raw, 1 << 16);
     try {
       in.mark(2);
@@ -73,7 +73,7 @@ public final class Input {
     }
   }
 
-  static byte[] readExactly(InputStream in, int length) throws IOException {
+  public static byte[] readExactly(InputStream in, int length) throws IOException {
     byte[] bytes = in.readNBytes(length);
     if (bytes.length < length) {
       throw new EOFException();
@@ -100,7 +100,7 @@ public final class Input {
     }
   }
 
-  static String lowerName(Path path) {
+  public static String lowerName(Path path) {
     return String.valueOf(path.getFileName()).toLowerCase(Locale.ROOT);
   }
 
@@ -112,7 +112,7 @@ public final class Input {
   }
 
   /** Lists the files down to a depth, sorted, and following links. */
-  static List<Path> files(Path folder, int depth) {
+  public static List<Path> files(Path folder, int depth) {
     List<Path> found = new ArrayList<>();
     for (Path child : children(folder)) {
       if (!Files.isDirectory(child)) {
@@ -124,7 +124,7 @@ public final class Input {
     return found;
   }
 
-  static List<Path> children(Path folder) {
+  public static List<Path> children(Path folder) {
     return from(
         folder,
         () -> {

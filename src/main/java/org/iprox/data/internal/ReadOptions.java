@@ -4,6 +4,8 @@ import java.net.URI;
 import java.nio.charset.Charset;
 import java.util.List;
 import java.util.function.Consumer;
+import org.iprox.data.internal.table.TableCoding;
+import org.iprox.data.internal.table.TableOptions;
 import org.jspecify.annotations.Nullable;
 
 /** What the user has said about the data. An empty image shape means "as most images are". */
@@ -19,7 +21,7 @@ public record ReadOptions(
     void onProgress(String file, long bytes, long total);
   }
 
-  @Nullable String labelColumn() {
+  public @Nullable String labelColumn() {
     return table.label();
   }
 
@@ -34,7 +36,7 @@ public record ReadOptions(
   }
 
   /** Unless the user has said otherwise. */
-  ReadOptions assumingRegression(boolean regression) {
+  public ReadOptions assumingRegression(boolean regression) {
     return table.regression() != null
         ? this
         : new ReadOptions(

@@ -51,12 +51,12 @@ public final class Row implements Serializable {
   }
 
   /** The places ascend. */
-  static Row sparse(int[] places, float[] values) {
+  public static Row sparse(int[] places, float[] values) {
     return new Row(null, values, places, places.length == 0 ? 0 : places[places.length - 1] + 1);
   }
 
   /** A sparse row is cut off or filled up with zeros. */
-  Row withLength(int wanted) {
+  public Row withLength(int wanted) {
     if (places == null) {
       return this;
     }
@@ -85,23 +85,23 @@ public final class Row implements Serializable {
   }
 
   /** About what it takes in memory. */
-  long bytes() {
+  public long bytes() {
     return 56
         + (bytes != null ? length : (long) floats.length * Float.BYTES * (places == null ? 1 : 2));
   }
 
-  float get(int index) {
+  public float get(int index) {
     int found = places == null ? index : Arrays.binarySearch(places, index);
     return bytes != null ? BYTE_VALUES[bytes[index] & 0xff] : found < 0 ? 0 : floats[found];
   }
 
   /** Whether each value is a number. */
-  boolean isComplete() {
+  public boolean isComplete() {
     return Vec.of(floats).isFinite();
   }
 
   /** Adds each number to its sum, and counts each value that is none. */
-  void addTo(double[] sums, int[] gaps) {
+  public void addTo(double[] sums, int[] gaps) {
     for (int i = 0; i < (bytes != null ? length : floats.length); i++) {
       float value = bytes != null ? BYTE_VALUES[bytes[i] & 0xff] : floats[i];
       int place = places == null ? i : places[i];
@@ -149,7 +149,7 @@ public final class Row implements Serializable {
   }
 
   /** Drops a sparse row's first places. */
-  Row without(int count) {
+  public Row without(int count) {
     int[] old = requireNonNull(places);
     int from = (int) Arrays.stream(old).filter(place -> place < count).count();
     return sparse(

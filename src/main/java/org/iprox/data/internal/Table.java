@@ -5,6 +5,9 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
 import org.iprox.data.InvalidDataException;
+import org.iprox.data.internal.table.CsvNumbers;
+import org.iprox.data.internal.table.Sheet;
+import org.iprox.data.internal.table.TableCoding;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -45,7 +48,7 @@ public record Table(
   }
 
   /** Its rows are the sheet's cells until it is {@link #coded}. */
-  static Table of(Sheet sheet, List<String> labels) {
+  public static Table of(Sheet sheet, List<String> labels) {
     return new Table(
         sheet.origin(),
         sheet.rows(),

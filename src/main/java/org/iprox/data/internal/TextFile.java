@@ -18,7 +18,7 @@ import org.iprox.data.InvalidDataException;
 import org.jspecify.annotations.Nullable;
 
 /** Finds a text file's encoding, and reads its lines. */
-final class TextFile implements Closeable {
+public final class TextFile implements Closeable {
   private static final int LONGEST_LINE = 1 << 26;
   private static final Charset LEGACY = Charset.forName("windows-1252");
   private static final char BYTE_ORDER_MARK = '\uFEFF';
@@ -32,14 +32,14 @@ final class TextFile implements Closeable {
   private boolean afterReturn;
   private long line;
 
-  TextFile(Path file, Charset charset) throws IOException {
+  public TextFile(Path file, Charset charset) throws IOException {
     this.file = file;
     this.charset = charset;
     this.reader = new InputStreamReader(Input.open(file), charset.newDecoder());
   }
 
   /** Trusts a byte-order mark, then the user, then valid UTF-8. */
-  static Charset detect(Path file, ReadOptions options) throws IOException {
+  public static Charset detect(Path file, ReadOptions options) throws IOException {
     byte[] head;
     try (InputStream in = Input.open(file)) {
       head = in.readNBytes(4);
@@ -89,7 +89,7 @@ final class TextFile implements Closeable {
     }
   }
 
-  static String decode(byte[] bytes) {
+  public static String decode(byte[] bytes) {
     return new String(bytes, Objects.requireNonNullElse(marked(bytes), UTF_8))
         .replace(String.valueOf(BYTE_ORDER_MARK), "");
   }
@@ -113,11 +113,11 @@ final class TextFile implements Closeable {
   }
 
   /** The number of the line that was read last, from 1. */
-  long line() {
+  public long line() {
     return line;
   }
 
-  @Nullable String readLine() throws IOException {
+  public @Nullable String readLine() throws IOException {
     StringBuilder text = new StringBuilder();
     line++;
     while (position < limit || fill()) {

@@ -2,6 +2,8 @@ package org.iprox.engine.internal;
 
 import java.io.Serializable;
 import java.util.List;
+import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;

@@ -2,6 +2,7 @@ package org.iprox.engine.internal;
 
 import java.util.Arrays;
 import org.iprox.engine.Objective;
+import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;

@@ -6,15 +6,15 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
-import org.deeplearning4j.nn.conf.ConvolutionMode;
-import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
-import org.iprox.internal.plan.ChannelGraph;
-import org.iprox.internal.plan.Dimensions;
-import org.iprox.internal.plan.Geometry;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.Plan;
-import org.iprox.internal.plan.UnitGroups;
+import org.iprox.plan.internal.ChannelGraph;
+import org.iprox.plan.internal.Dimensions;
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.plan.internal.UnitGroups;
+import org.iprox.plan.internal.Window;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -144,9 +144,9 @@ public final class DeadUnits {
   }
 
   /** Same mode pads for some sizes and not for others, and the input's size may be a guess. */
-  private boolean pads(Op.@Nullable Window window, int node) {
+  private boolean pads(@Nullable Window window, int node) {
     return window != null
-        && (window.mode() == ConvolutionMode.Same
+        && (window.mode() == Window.Fit.SAME
             ? window.kernel().stream().anyMatch(size -> size > 1)
             : new Geometry(window, dimensions.of(plan.nodes().get(node).inputs().get(0)), false)
                 .isPadded());
@@ -218,14 +218,13 @@ public final class DeadUnits {
       return inputs.stream().mapToDouble(input -> input[channel]).sum();
     }
     boolean addsZeros =
-        op instanceof Op.Pad
-            || op instanceof Op.Mask
+        op.effect() == Op.Effect.PADS
             || (op instanceof Op.Pool && isSequence(node))
             || (op instanceof Op.Pool pool
                 && !pool.max()
                 && pool.countsPadding()
                 && pads(pool.window(), node));
-    return addsZeros && in != 0 ? VARYING : in;
+    return op.effect() == Op.Effect.MAPS || (addsZeros && in != 0) ? VARYING : in;
   }
 
   private double constantOf(int node, Op.Linear op, int output, double[] inputs) {

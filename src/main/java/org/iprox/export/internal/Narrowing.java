@@ -1,6 +1,5 @@
 package org.iprox.export.internal;
 
-import static java.util.Objects.requireNonNull;
 
 import java.io.Serializable;
 import java.util.ArrayList;
@@ -20,14 +19,14 @@ import org.deeplearning4j.nn.conf.layers.SeparableConvolution2D;
 import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
-import org.iprox.engine.internal.Blueprint;
+import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.Plan;
-import org.iprox.internal.plan.PlanCompiler;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Plan;
 import org.iprox.step.internal.Scope;
+import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.learning.config.Adam;
 import org.nd4j.linalg.learning.config.Nesterovs;
@@ -107,12 +106,7 @@ public final class Narrowing {
       InputPreProcessor found =
           node.site().preprocessor()
               ? draft.preprocessor(owner).orElseThrow()
-              : ((PreprocessorVertex)
-                      requireNonNull(
-                          ((ComputationGraphConfiguration) draft.configuration())
-                              .getVertices()
-                              .get(owner)))
-                  .getPreProcessor();
+              : ((PreprocessorVertex) draft.vertex(owner)).getPreProcessor();
       CnnToFeedForwardPreProcessor flatten = (CnnToFeedForwardPreProcessor) found;
       flatten.setNumChannels(
           dead.kept(index).length / (flatten.getInputHeight() * flatten.getInputWidth()));

@@ -7,9 +7,9 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
-import org.deeplearning4j.nn.conf.ConvolutionMode;
-import org.iprox.internal.plan.Geometry;
-import org.iprox.internal.plan.Op;
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Window;
 
 /** Writes convolutions' and pools' windows so that they are right for every size of input. */
 final class OnnxWindows {
@@ -20,7 +20,7 @@ final class OnnxWindows {
   private static final double NEARLY_ZERO = 1e-20;
 
   private final OnnxGraph graph;
-  private final Op.Window window;
+  private final Window window;
   private final Geometry geometry;
   private final Map<String, Object> attributes = new HashMap<>();
 
@@ -28,12 +28,12 @@ final class OnnxWindows {
   private final boolean measures;
 
   /** {@code least} is the smallest input that can come, and with {@code fixed} the only one. */
-  OnnxWindows(OnnxGraph graph, Op.Window window, long[] least, boolean fixed, boolean transposed) {
+  OnnxWindows(OnnxGraph graph, Window window, long[] least, boolean fixed, boolean transposed) {
     this.graph = graph;
     this.window = window;
     this.geometry = new Geometry(window, least, transposed);
     attributes.putAll(Map.of("kernel_shape", geometry.kernel, "strides", geometry.stride));
-    boolean same = window.mode() == ConvolutionMode.Same;
+    boolean same = window.mode() == Window.Fit.SAME;
     boolean varies =
         !fixed
             && !transposed
@@ -107,7 +107,7 @@ final class OnnxWindows {
     String span = graph.longs(axes().mapToLong(geometry::span).toArray());
     String before = graph.longs(geometry.before);
     String after;
-    if (window.mode() == ConvolutionMode.Same) {
+    if (window.mode() == Window.Fit.SAME) {
       String last =
           graph.node("Mod", graph.node("Sub", size, graph.longs(1)), graph.longs(geometry.stride));
       String total = graph.node("Sub", graph.node("Sub", span, graph.longs(1)), last);

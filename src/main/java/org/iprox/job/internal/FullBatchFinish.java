@@ -13,8 +13,8 @@ import java.util.SplittableRandom;
 import java.util.stream.IntStream;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
-import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
@@ -22,9 +22,9 @@ import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;
 import org.iprox.train.EpochStats;
 import org.iprox.train.TestResult;
-import org.iprox.train.internal.NetworkTrainee;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
+import org.iprox.train.internal.network.NetworkTrainee;
 
 /**
  * Takes a linear model to its minimiser. The noise of minibatches keeps weights off zero that

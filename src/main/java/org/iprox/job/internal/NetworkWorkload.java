@@ -99,9 +99,9 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
                         train.shape(), train.classes().size(), updater, settings.get(SEED))
                     : Networks.allCnn(
                         train.shape(), train.classes().size(), updater, settings.get(SEED)));
-    ModelCard.of(train).describe(Network.of(net));
+
     return new NetworkWorkload(
-        complete, decayed(Network.of(net), complete), augmented(settings, data));
+        complete, decayed(Network.of(net), complete, train), augmented(settings, data));
   }
 
   private static NetworkWorkload own(JobSettings settings, Inputs inputs) {
@@ -157,12 +157,17 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
       data = stored == null ? data.standardized() : data.map(samples -> samples.normalized(stored));
     }
     data = data.map(samples -> Fitting.toOutputs(network, samples));
-    ModelCard.of(data.train()).describe(network);
+
     int samples = Inputs.watched(settings, data).train().size();
     JobSettings complete = Defaults.forOwnNetwork(settings, samples, OwnStep.of(network));
     return new NetworkWorkload(
         complete,
-        withUpdaters(decayed(network, complete), complete, samples, inputs.console),
+        withUpdaters(
+            decayed(network, complete, data.train()),
+            complete,
+            samples,
+            data.train(),
+            inputs.console),
         augmented(settings, data));
   }
 
@@ -172,7 +177,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
         && (output.getNOut() > 1 || output.getLossFn() instanceof LossBinaryXENT);
   }
 
-  static Network decayed(Network network, JobSettings settings) {
+  static Network decayed(Network network, JobSettings settings, Samples train) {
     if (!settings.has(WEIGHT_DECAY)) {
       return network;
     }
@@ -180,14 +185,15 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
         Updaters.decayed(
             network,
             Checks.nonNegative("--weight-decay", settings.get(WEIGHT_DECAY)),
-            settings.find(ADAPTIVE).orElse(OwnStep.of(network).adaptive()));
+            settings.find(ADAPTIVE).orElse(OwnStep.of(network).adaptive()),
+            ModelCard.of(train).inputShapes());
     changed.setCounts(network.iteration(), network.epoch());
     return changed;
   }
 
   /** A model keeps its own updaters, unless a flag asks for a change. */
   private static Network withUpdaters(
-      Network network, JobSettings settings, int samples, Console console) {
+      Network network, JobSettings settings, int samples, Samples train, Console console) {
     if (!StepSettings.anyGiven(settings) && !settings.has(SCHEDULE)) {
       return network;
     }
@@ -218,7 +224,8 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
                 updater instanceof InertialProx own
                     ? step.over(restarts ? reached(own) : own)
                     : updater instanceof NoOp ? updater : step.updater(),
-            replaced.isEmpty());
+            replaced.isEmpty(),
+            ModelCard.of(train).inputShapes());
     if (restarts) {
       console.line("Counting updates and epochs from 0 again, for the new schedule.");
       changed.setCounts(0, 0);
@@ -335,7 +342,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     try {
       return zeros().sparsity() == 0
           ? Optional.empty()
-          : Optional.of(Compaction.of(network.model()));
+          : Optional.of(Compaction.of(network.model(), ModelCard.of(data.train()).inputShape()));
     } catch (IllegalArgumentException | IllegalStateException e) {
       LoggerFactory.getLogger(Compaction.class)
           .warn("No figures for a compacted model: {}", e.getMessage());

@@ -3,7 +3,7 @@ package org.iprox.job.internal;
 import java.util.List;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
-import org.iprox.train.internal.UpdaterTraits;
+import org.iprox.train.internal.network.UpdaterTraits;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.learning.config.IUpdater;
 import org.nd4j.linalg.learning.config.NoOp;

@@ -31,7 +31,7 @@ import org.iprox.data.DataSplit;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
-import org.iprox.data.internal.TableCoding;
+import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.report.internal.Page;
@@ -111,7 +111,8 @@ record TableWorkload(NetworkWorkload model, boolean converges) implements Worklo
                 train.classes().size(),
                 updater,
                 settings.get(SEED)),
-            settings);
+            settings,
+            train);
     boolean finishes =
         linear
             && !settings.isGiven(

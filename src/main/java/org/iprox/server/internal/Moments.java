@@ -2,6 +2,7 @@ package org.iprox.server.internal;
 
 import java.util.List;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
 import org.iprox.internal.Vec;
 
 /**
@@ -9,7 +10,7 @@ import org.iprox.internal.Vec;
  * instead, block by block.
  */
 public final class Moments {
-  private final float[][] arrays;
+  private final List<Vec> vectors;
   private final Supplier<List<Block>> blocks;
   private final Vec packed;
 
@@ -17,19 +18,26 @@ public final class Moments {
   public record Block(int from, int to, int moments) {}
 
   /** The blocks are asked for each time, since changing one layer's learning rate changes them. */
-  public Moments(int length, Supplier<List<Block>> blocks) {
+  public Moments(Vec x, Supplier<List<Block>> blocks) {
     this.blocks = blocks;
-    this.arrays = new float[blocks.get().stream().mapToInt(Block::moments).max().orElse(0)][length];
+    this.vectors =
+        Stream.generate(x::zerosLike)
+            .limit(blocks.get().stream().mapToInt(Block::moments).max().orElse(0))
+            .toList();
     this.packed =
         Vec.zeros(
             blocks.get().stream()
                 .mapToInt(block -> block.moments() * (block.to() - block.from()))
                 .reduce(0, Math::addExact),
-            false);
+            x.wide());
+  }
+
+  List<Vec> vectors() {
+    return vectors;
   }
 
   float[][] arrays() {
-    return arrays;
+    return vectors.stream().map(Vec::floats).toArray(float[][]::new);
   }
 
   /** Brings the packed vector up to date, and returns it. */
@@ -49,9 +57,9 @@ public final class Moments {
       int length = block.to() - block.from();
       for (int moment = 0; moment < block.moments(); moment++, offset += length) {
         if (packing) {
-          System.arraycopy(arrays[moment], block.from(), packed.floats(), offset, length);
+          packed.assign(offset, vectors.get(moment), block.from(), length);
         } else {
-          System.arraycopy(packed.floats(), offset, arrays[moment], block.from(), length);
+          vectors.get(moment).assign(block.from(), packed, offset, length);
         }
       }
     }

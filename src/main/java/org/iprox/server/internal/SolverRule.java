@@ -1,11 +1,10 @@
 package org.iprox.server.internal;
 
-import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Supplier;
-import org.iprox.internal.RunningStatistics;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.step.internal.AdaptiveSizes;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Penalty;
@@ -19,13 +18,17 @@ import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.IUpdater;
 
 /**
- * Does what DL4J's solver does, on floats on the Java heap: clipping, L1 and L2, the updater, and
- * weight decay, in that order.
+ * Does what DL4J's solver does, on the Java heap: clipping, L1 and L2, the updater, and weight
+ * decay, in that order. Only the published step takes doubles.
  */
 public final class SolverRule implements StepRule {
   /** A piece of each vector stays in the first-level cache, so memory is crossed once. */
   private static final int PIECE = 2048;
 
+  /** Steps this long overflow a float within a few more. */
+  private static final double LONGEST_STEP = 1e30;
+
+  private final boolean published;
   private final ProxStep proxStep = new ProxStep();
   private final Vec weights;
   private final Vec displacement;
@@ -53,7 +56,9 @@ public final class SolverRule implements StepRule {
       List<RunningStatistics> statistics,
       Map<Variant, Scope> scopes) {
     this.weights = weights;
-    this.displacement = weights.zerosLike();
+    this.published = isPublished(parts, clippings);
+    // Under the published step, the updater's state is the displacement.
+    this.displacement = published ? moments.vectors().get(0) : weights.zerosLike();
     this.moments = moments;
     this.parts = parts;
     this.clippings = clippings;
@@ -61,12 +66,7 @@ public final class SolverRule implements StepRule {
     this.segments = parts.stream().map(Part::segment).toList();
     this.pruners =
         scopes.entrySet().stream()
-            .map(
-                scope ->
-                    new Pruner(
-                        scope.getKey(),
-                        scope.getValue(),
-                        Arrays.stream(moments.arrays()).map(Vec::of).toList()))
+            .map(scope -> new Pruner(scope.getKey(), scope.getValue(), moments.vectors()))
             .toList();
     this.sizes =
         new float
@@ -96,12 +96,32 @@ public final class SolverRule implements StepRule {
 
   @Override
   public List<Vec> state() {
-    return List.of(weights, displacement, moments.packed());
+    return published
+        ? List.of(weights, displacement)
+        : List.of(weights, displacement, moments.packed());
   }
 
   @Override
   public void restored() {
-    moments.unpack();
+    if (!published) {
+      moments.unpack();
+    }
+  }
+
+  @Override
+  public boolean isPublished() {
+    return published;
+  }
+
+  public static boolean isPublished(List<Part> parts, List<Clipping> clippings) {
+    return clippings.isEmpty()
+        && parts.stream()
+            .allMatch(
+                part ->
+                    part.averaged()
+                        && part.terms().isEmpty()
+                        && part.updater().get() instanceof InertialProx prox
+                        && prox.variant().equals(Variant.PLAIN));
   }
 
   @Override
@@ -111,13 +131,30 @@ public final class SolverRule implements StepRule {
       int iteration,
       int epoch,
       float @Nullable [] damping) {
-    if (segments.stream()
-        .anyMatch(
-            segment ->
-                FusedRule.overflows(segment.schedule().at(iteration, epoch), meanGradientNorm))) {
-      return false;
+    double reach = Math.max(1, meanGradientNorm);
+    for (Segment segment : segments) {
+      if (segment.schedule().at(iteration, epoch).stepSize() * reach > LONGEST_STEP) {
+        return false;
+      }
     }
-    statistics.forEach(running -> running.sumsToUpdates(weights, gradient.sum, gradient.samples));
+    gradient.statisticsToUpdates(statistics, weights, gradient.sum);
+    if (published) {
+      for (Segment each : segments) {
+        Coefficients step = each.schedule().at(iteration, epoch);
+        proxStep.apply(
+            weights,
+            gradient.sum,
+            displacement,
+            each.from(),
+            each.to(),
+            1.0 / gradient.samples,
+            step,
+            each.penalty(),
+            damping);
+      }
+      weights.add(-1, gradient.sum);
+      return true;
+    }
     float perSample = 1f / (float) gradient.samples;
     if (!clippings.isEmpty()) {
       parts.stream()
@@ -145,10 +182,7 @@ public final class SolverRule implements StepRule {
           damping);
     }
     pruners.forEach(pruner -> pruner.cover(weights, displacement, iteration));
-    statistics.forEach(
-        running ->
-            weights.add(
-                -1, gradient.sum, running.offset(), running.offset() + 2 * running.channels()));
+    statistics.forEach(running -> weights.add(-1, gradient.sum, running.offset(), running.end()));
     return true;
   }
 

@@ -84,4 +84,12 @@ public interface StepRule {
     }
     return sum;
   }
+
+  /**
+   * Whether it is the published step alone: no target, adaptive sizes, or anything of DL4J's
+   * solver.
+   */
+  default boolean isPublished() {
+    return false;
+  }
 }

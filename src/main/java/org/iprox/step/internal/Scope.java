@@ -2,7 +2,9 @@ package org.iprox.step.internal;
 
 import java.io.Serializable;
 import java.util.List;
-import org.iprox.internal.plan.UnitGroups;
+import java.util.Objects;
+import org.iprox.internal.Layout;
+import org.iprox.plan.internal.UnitGroups;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -12,8 +14,14 @@ import org.jspecify.annotations.Nullable;
  * @param length of the whole vector
  * @param arrays all that have this variant
  * @param weights those of them that are neither biases nor of batch norm
+ * @param inputs the shapes of one sample for which the units' costs hold, unless those were guessed
  */
-public record Scope(int length, List<Range> arrays, List<Range> weights, @Nullable UnitGroups units)
+public record Scope(
+    int length,
+    List<Range> arrays,
+    List<Range> weights,
+    @Nullable UnitGroups units,
+    @Nullable List<List<Long>> inputs)
     implements Serializable {
   /** One parameter array. */
   public record Range(int from, int to) implements Serializable {}
@@ -21,5 +29,19 @@ public record Scope(int length, List<Range> arrays, List<Range> weights, @Nullab
   /** Something in a layer's configuration that may carry the scope of the layer's updater. */
   public interface Source {
     @Nullable Scope scope();
+  }
+
+  /** The shapes for which a network's target has counted its multiply-adds, or none. */
+  public static List<List<Long>> inputsOf(Layout layout) {
+    return layout.slots().stream()
+        .flatMap(slot -> slot.regularization().stream())
+        .map(
+            hook ->
+                hook instanceof Source source && source.scope() != null
+                    ? source.scope().inputs()
+                    : null)
+        .filter(Objects::nonNull)
+        .findFirst()
+        .orElse(List.of());
   }
 }

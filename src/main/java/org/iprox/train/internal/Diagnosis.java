@@ -9,6 +9,7 @@ import org.iprox.server.internal.StepRule;
 import org.iprox.server.internal.Tally;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.train.EpochStats;
+import org.iprox.train.internal.score.Scorer;
 
 /** Recognises a run that stayed finite but learned nothing. */
 final class Diagnosis {

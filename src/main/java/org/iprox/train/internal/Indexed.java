@@ -1,7 +1,7 @@
 package org.iprox.train.internal;
 
 import java.util.OptionalLong;
-import org.iprox.engine.internal.Batch;
+import org.iprox.engine.internal.batch.Batch;
 
 /** Samples that can be had by index, from several threads at once. */
 public interface Indexed {

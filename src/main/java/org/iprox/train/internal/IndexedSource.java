@@ -7,11 +7,13 @@ import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.concurrent.ExecutionException;
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
+import org.iprox.train.internal.schedule.WorkerPool;
+import org.iprox.train.internal.score.Scorer;
 
 /**
  * Cuts indexed samples into batches, in an order that depends on the seed alone.

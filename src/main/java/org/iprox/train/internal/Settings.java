@@ -40,7 +40,7 @@ public record Settings(
     Duration checkpointInterval,
     boolean resume) {
   /** The name under which users configure the trainer's log. */
-  static final String LOGGER = "org.iprox.train.AsyncTrainer";
+  public static final String LOGGER = "org.iprox.train.AsyncTrainer";
 
   /**
    * What a resumed run has to share with its checkpoint. The machine and its workers may change.

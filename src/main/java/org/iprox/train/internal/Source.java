@@ -5,10 +5,17 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.concurrent.ExecutionException;
-import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Vec;
 import org.iprox.train.Delay;
+import org.iprox.train.internal.schedule.AsyncDriver;
+import org.iprox.train.internal.schedule.AutoDriver;
+import org.iprox.train.internal.schedule.DelayDriver;
+import org.iprox.train.internal.schedule.Driver;
+import org.iprox.train.internal.schedule.SyncDriver;
+import org.iprox.train.internal.schedule.WorkerPool;
+import org.iprox.train.internal.score.Scorer;
 
 /** Where batches come from, and who works through them. */
 public interface Source {

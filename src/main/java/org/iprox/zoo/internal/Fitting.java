@@ -10,7 +10,7 @@ import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
 import org.iprox.data.internal.Input;
-import org.iprox.engine.internal.Tensor;
+import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;

@@ -15,10 +15,8 @@ import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
 import org.iprox.data.internal.Input;
-import org.iprox.data.internal.TableCoding;
+import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
-import org.iprox.internal.Network;
-import org.iprox.internal.plan.Dimensions;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
@@ -103,9 +101,9 @@ public record ModelCard(
             columns, width(), input -> means[(int) ((long) input * means.length / width())]);
   }
 
-  /** Lets those who count multiply-adds, or export, know the network's input. */
-  public void describe(Network network) {
-    Dimensions.note(network, List.of(inputShape().stream().map(Long::valueOf).toList()));
+  /** The shape of one sample, for each of the network's inputs. */
+  public List<List<Long>> inputShapes() {
+    return List.of(inputShape().stream().map(Long::valueOf).toList());
   }
 
   /** Makes raw samples what the model was trained on. */

@@ -4,7 +4,7 @@ import java.nio.file.Path;
 import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
-import org.iprox.engine.internal.Tensor;
+import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;

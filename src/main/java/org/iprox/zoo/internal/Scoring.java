@@ -15,12 +15,12 @@ import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataReader;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
-import org.iprox.data.internal.ImageFile;
 import org.iprox.data.internal.Row;
-import org.iprox.data.internal.Sheet;
-import org.iprox.data.internal.SheetColumn;
-import org.iprox.data.internal.TableCoding;
-import org.iprox.data.internal.TableFiles;
+import org.iprox.data.internal.image.ImageFile;
+import org.iprox.data.internal.table.Sheet;
+import org.iprox.data.internal.table.SheetColumn;
+import org.iprox.data.internal.table.TableCoding;
+import org.iprox.data.internal.table.TableFiles;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.train.AsyncTrainer;
@@ -53,10 +53,6 @@ public record Scoring(Network network, ModelCard card) {
           "this DL4J model does not say its input shape and classes, as one that iprox saved does");
     }
     return new Scoring(content.network(), content.card());
-  }
-
-  public Scoring {
-    card.describe(network);
   }
 
   /** Returns the samples as the model takes them, without those that it was trained on. */
@@ -182,13 +178,14 @@ public record Scoring(Network network, ModelCard card) {
   public double speed(Samples prepared) {
     Samples some =
         prepared.select(IntStream.range(0, Math.min(prepared.size(), 20 * BATCH)).toArray());
+    AsyncTrainer scorer = AsyncTrainer.builder(network.model()).build();
     long start = System.nanoTime();
     long best = Long.MAX_VALUE;
     for (int pass = 0;
-        pass < 2 || (pass < 30 && System.nanoTime() - start < TimeUnit.SECONDS.toNanos(1));
+        pass < 3 || (pass < 30 && System.nanoTime() - start < TimeUnit.SECONDS.toNanos(1));
         pass++) {
       long before = System.nanoTime();
-      score(some);
+      scorer.evaluate(some.batches(BATCH));
       best = Math.min(best, System.nanoTime() - before);
     }
     return 1e9 * some.size() / (double) best;

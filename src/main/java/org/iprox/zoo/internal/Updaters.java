@@ -8,7 +8,7 @@ import java.util.function.UnaryOperator;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
-import org.iprox.internal.plan.Dimensions;
+import org.iprox.step.internal.Scope;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.learning.config.IUpdater;
@@ -38,11 +38,12 @@ public final class Updaters {
    * still fits.
    */
   public static Network replaced(
-      Network network, UnaryOperator<IUpdater> change, boolean keepState) {
+      Network network, UnaryOperator<IUpdater> change, boolean keepState, List<List<Long>> shapes) {
     ObjectMapper mapper = NeuralNetConfiguration.mapper();
     return attached(
         network,
         keepState,
+        shapes,
         (field, node) ->
             UPDATER_FIELDS.contains(field) && node.has(CLASS)
                 ? mapper.valueToTree(change.apply(mapper.convertValue(node, IUpdater.class)))
@@ -52,11 +53,13 @@ public final class Updaters {
   /**
    * Returns a copy whose weights have this L2, or decoupled decay, in place of any that they had.
    */
-  public static Network decayed(Network network, double strength, boolean decoupled) {
+  public static Network decayed(
+      Network network, double strength, boolean decoupled, List<List<Long>> shapes) {
     ObjectMapper mapper = NeuralNetConfiguration.mapper();
     return attached(
         network,
         true,
+        shapes,
         (field, node) -> {
           if (!field.equals("regularization")) {
             return node;
@@ -79,9 +82,12 @@ public final class Updaters {
   }
 
   private static Network attached(
-      Network network, boolean keepState, BiFunction<String, JsonNode, JsonNode> change) {
+      Network network,
+      boolean keepState,
+      List<List<Long>> shapes,
+      BiFunction<String, JsonNode, JsonNode> change) {
     Network copy = rewritten(network, change);
-    copy.accept(InertialProx::attach, InertialProx::attach);
+    InertialProx.attach(copy, shapes.isEmpty() ? Scope.inputsOf(Layout.of(network)) : shapes);
     INDArray state = keepState ? network.updater().getStateViewArray() : null;
     if (state != null && moments(copy).equals(moments(network))) {
       copy.updater().setStateViewArray(state);
@@ -108,7 +114,8 @@ public final class Updaters {
             network,
             updater ->
                 updater instanceof InertialProx ? new Sgd(updater.getLearningRate(0, 0)) : updater,
-            false);
+            false,
+            List.of());
     return rewritten(
         plain,
         (field, node) ->
@@ -124,7 +131,7 @@ public final class Updaters {
       rewrite(tree, change);
       Network copy = Network.build(Network.parse(tree.toString(), network.isGraph()));
       copy.setWeights(network.copyWeights());
-      Dimensions.noted(network).ifPresent(shapes -> Dimensions.note(copy, shapes));
+
       return copy;
     } catch (JsonProcessingException e) {
       throw new UncheckedIOException(e);

@@ -14,14 +14,13 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.FusedRule;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.spark.internal.Messages.Piece;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.train.Mode;
-import org.iprox.train.internal.Pipeline;
+import org.iprox.train.internal.schedule.Pipeline;
 
 class CoordinatorTest {
   private static ParameterServer server() {

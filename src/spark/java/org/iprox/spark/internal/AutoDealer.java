@@ -5,7 +5,7 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import org.iprox.spark.internal.Messages.Piece;
-import org.iprox.train.internal.Pipeline;
+import org.iprox.train.internal.schedule.Pipeline;
 
 /** Works through a {@link Pipeline}, with each batch from the tasks that are furthest behind. */
 final class AutoDealer implements Dealer {

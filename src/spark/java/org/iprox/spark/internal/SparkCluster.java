@@ -80,8 +80,7 @@ public final class SparkCluster implements Cluster {
             .setIfMissing("spark.app.name", "iprox")
             .setIfMissing("spark.ui.enabled", "false")
             .setIfMissing(
-                "spark.executor.defaultJavaOptions",
-                "--add-exports=java.base/jdk.internal.module=ALL-UNNAMED");
+                "spark.executor.defaultJavaOptions", "--add-modules=jdk.incubator.vector");
     String plugins = conf.get("spark.plugins", "");
     if (!plugins.contains(Channel.PLUGIN)) {
       conf.set(

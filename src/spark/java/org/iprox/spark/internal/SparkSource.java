@@ -14,18 +14,18 @@ import org.apache.spark.api.java.JavaRDD;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.api.java.function.Function;
 import org.apache.spark.broadcast.Broadcast;
-import org.iprox.engine.internal.Batch;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.train.Batches;
-import org.iprox.train.internal.Driver;
 import org.iprox.train.internal.Indexed;
 import org.iprox.train.internal.IndexedSource;
-import org.iprox.train.internal.Scorer;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.SourceBatches;
-import org.iprox.train.internal.WorkerPool;
+import org.iprox.train.internal.schedule.Driver;
+import org.iprox.train.internal.schedule.WorkerPool;
+import org.iprox.train.internal.score.Scorer;
 
 /** Samples that stay in an RDD's partitions. The driver knows only how many each has. */
 public final class SparkSource implements Source {

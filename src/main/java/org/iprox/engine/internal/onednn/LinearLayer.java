@@ -1,5 +1,6 @@
 package org.iprox.engine.internal.onednn;
 
+import static java.util.Objects.requireNonNull;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_BIAS;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DIFF_BIAS;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DIFF_DST;
@@ -22,93 +23,72 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_training;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_inner_product_backward_data_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_inner_product_backward_weights_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_inner_product_forward_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_equal;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_nhwc;
-import static org.iprox.engine.internal.onednn.Assembler.check;
 import static org.iprox.engine.internal.onednn.Layouts.any;
-import static org.iprox.engine.internal.onednn.Layouts.plain;
+import static org.iprox.engine.internal.onednn.Layouts.check;
+import static org.iprox.engine.internal.onednn.OneDnnAssembler.propagation;
 
 import java.util.Arrays;
+import java.util.List;
 import java.util.function.IntFunction;
-import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import org.bytedeco.dnnl.dnnl_convolution_desc_t;
 import org.bytedeco.dnnl.dnnl_inner_product_desc_t;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.javacpp.Pointer;
-import org.iprox.engine.internal.onednn.Assembler.Call;
-import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.internal.plan.Geometry;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.UnsupportedException;
+import org.iprox.engine.internal.onednn.OneDnnAssembler.Call;
+import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Strides;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Filter;
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
-/** Assembles a convolution or a dense layer, forward and backward. */
+/** Assembles a convolution or a dense layer from oneDNN's primitives, forward and backward. */
 final class LinearLayer {
   private static final int WIDEST_BLOCK = 16;
-  private static final int WINOGRAD_CHANNELS = 64;
-  private static final int WINOGRAD_BATCH = 16;
-  private static final int WINOGRAD_TILE = 4;
 
   private final Tape tape;
+  private final OneDnnAssembler assembler;
   private final Op.Linear op;
-  private final Op.@Nullable Activate then;
-  private final Tape.Value input;
-  private final @Nullable Geometry geometry;
-  private final long[] inputDims;
-  private final long[] weightDims;
-  private final long[] outputDims;
-  private final @Nullable dnnl_memory_desc_t biasLayout;
-  private boolean nativeWinograd;
+  private final int algorithm;
+  private final @Nullable Geometry window;
+  private final long[] in;
+  private final long[] filters;
+  private final long[] out;
+  private final @Nullable dnnl_memory_desc_t bias;
 
-  LinearLayer(Tape tape, Op.Linear op, Op.@Nullable Activate then, Tape.Value input) {
-    this.then = then;
+  LinearLayer(Tape tape, Op.Linear op, boolean winograd, long[] in) {
     this.tape = tape;
+    this.assembler = OneDnnAssembler.of(tape);
     this.op = op;
-    this.input = input;
-    inputDims = input.data.dims();
-    geometry = op.window() == null ? null : new Geometry(op.window(), inputDims, op.transposed());
-    UnsupportedException.unless(
-        inputDims[1] == op.nIn() && (geometry != null || inputDims.length == 2),
-        "takes " + op.nIn() + " inputs, but gets the shape " + Arrays.toString(inputDims));
-    weightDims =
+    this.algorithm = winograd ? dnnl_convolution_winograd : dnnl_convolution_direct;
+    this.in = in;
+    out = op.shape(List.of(in));
+    window = op.window() == null ? null : new Geometry(op.window(), in, op.transposed());
+    LongStream channels =
+        LongStream.of(op.groups(), op.nOut() / op.groups(), op.nIn() / op.groups())
+            .skip(op.groups() == 1 ? 1 : 0);
+    filters =
         LongStream.concat(
-                op.groups() == 1
-                    ? LongStream.of(op.nOut(), op.nIn())
-                    : LongStream.of(op.groups(), op.nOut() / op.groups(), op.nIn() / op.groups()),
-                geometry == null ? LongStream.empty() : Arrays.stream(geometry.kernel))
+                channels, window == null ? LongStream.empty() : Arrays.stream(window.kernel))
             .toArray();
-    outputDims =
-        geometry == null
-            ? new long[] {inputDims[0], op.nOut()}
-            : geometry.outputDims(inputDims[0], op.nOut());
-    biasLayout = op.bias() < 0 ? null : plain(op.nOut());
+    bias = op.bias() < 0 ? null : Layouts.plain(op.nOut());
   }
 
-  Tape.Value assemble() {
-    if (geometry != null && isOrdinary() && UnfoldedConvolution.suits(op, geometry)) {
-      return UnfoldedConvolution.assemble(tape, op, geometry, input, then);
-    }
-    if (geometry != null && !op.transposed() && outgrowsInput(geometry)) {
-      return paddedFirst(geometry);
-    }
-    Call forward =
-        fastest(
-            algorithm ->
-                then == null
-                    ? tape.assembler.choose(forwardOperation(algorithm), null)
-                    : tape.assembler.chooseFused(
-                        forwardOperation(algorithm),
-                        Elementwise.algorithm(then, false),
-                        then.alpha(),
-                        then.beta()));
-    if (geometry != null && wide() && !nativeWinograd && WinogradLayer.suits(geometry)) {
-      Tape.Value result =
-          new WinogradLayer(tape, op, geometry, input).assemble(forward.layout(DNNL_ARG_DST));
-      return then == null ? result : Elementwise.activate(tape, then, result);
-    }
+  Call forward(Op.@Nullable Activate then) {
+    return then == null
+        ? assembler.choose(forwardOperation(), null)
+        : assembler.chooseFused(
+            forwardOperation(), Elementwise.algorithm(then, false), then.alpha(), then.beta());
+  }
+
+  Tape.Value assemble(Op.@Nullable Activate then, Tape.Value input) {
+    Call forward = forward(then);
     Memory source = forward.input(DNNL_ARG_SRC, input.data);
-    forward.input(DNNL_ARG_WEIGHTS, filters(tape.parameter(op.weights().offset(), 1)));
+    forward.input(DNNL_ARG_WEIGHTS, asFilters(tape.parameter(op.weights().offset(), 1)));
     Memory result = forward.output(DNNL_ARG_DST);
     forward.with(DNNL_ARG_BIAS, op.bias() < 0 ? null : tape.parameter(op.bias(), op.nOut())).emit();
     return tape.record(
@@ -120,218 +100,161 @@ final class LinearLayer {
             deriveWeights(forward, source, delta);
           }
           if (input.needsGradient) {
-            deriveInput(forward, delta);
+            Call call = backward(this::inputOperation, forward);
+            call.input(DNNL_ARG_DIFF_DST, delta);
+            call.input(DNNL_ARG_WEIGHTS, asFilters(tape.parameter(op.weights().offset(), 1)));
+            Memory spread = call.output(DNNL_ARG_DIFF_SRC);
+            call.emit();
+            input.addGradient(spread);
           }
         });
   }
 
-  /** oneDNN's kernels are not to be trusted once the padding alone can fill a window. */
-  private boolean outgrowsInput(Geometry window) {
-    return window.isPadded()
-        && IntStream.range(0, window.kernel.length)
-            .anyMatch(
-                axis ->
-                    Math.max(window.before[axis], window.after[axis])
-                            >= Math.min(window.span(axis), inputDims[2 + axis] + 1)
-                        || (window.gaps[axis] > 0 && window.span(axis) > inputDims[2 + axis]));
-  }
-
-  private Tape.Value paddedFirst(Geometry window) {
-    return new LinearLayer(tape, op.unpadded(), then, Shapes.pad(tape, window.padding(), input))
-        .assemble();
-  }
-
   /** Describes the weights that begin at this memory, as DL4J has laid them out. */
-  private Memory filters(Memory start) {
-    Op.Filter filter = op.weights();
+  private Memory asFilters(Memory start) {
+    Filter filter = op.weights();
     LongStream channels =
         LongStream.of(filter.perGroup(), filter.perOutput(), filter.perInput())
             .skip(op.groups() == 1 ? 1 : 0);
     LongStream taps =
-        geometry == null
-            ? LongStream.empty()
-            : geometry.kernel.length == 1
-                ? LongStream.of(filter.perTap())
-                : LongStream.of(filter.perTap() * geometry.kernel[1], filter.perTap());
+        LongStream.of(filter.perTap() * filters[filters.length - 1], filter.perTap())
+            .skip(4L - in.length);
     return new Memory(
-        Layouts.strided(weightDims, LongStream.concat(channels, taps).toArray()), start.data());
+        new Strides(filters, LongStream.concat(channels, taps).toArray()), start.data());
   }
 
   private void deriveWeights(Call forward, Memory source, Memory delta) {
-    Call call =
-        fastest(
-            algorithm ->
-                tape.assembler.choose(weightsOperation(algorithm, dnnl_format_tag_any), forward));
+    Call call = backward(kind -> weightsOperation(kind, dnnl_format_tag_any), forward);
     // Padding a narrow input to a block of channels more than doubles this gradient's time.
-    if (isOrdinary()
+    if (in.length == 4
+        && !op.isDepthwise()
+        && !op.transposed()
         && op.nIn() < WIDEST_BLOCK
         && Layouts.padsChannels(call.layout(DNNL_ARG_SRC))) {
-      call = tape.assembler.choose(weightsOperation(dnnl_convolution_direct, dnnl_nhwc), forward);
+      call = assembler.choose(weightsOperation(dnnl_convolution_direct, dnnl_nhwc), forward);
     }
     call.input(DNNL_ARG_SRC, source);
     call.input(DNNL_ARG_DIFF_DST, delta);
     call.with(
         DNNL_ARG_DIFF_BIAS, op.bias() < 0 ? null : tape.parameterGradient(op.bias(), op.nOut()));
-    Memory target = filters(tape.parameterGradient(op.weights().offset(), 1));
-    if (dnnl_memory_desc_equal(call.layout(DNNL_ARG_DIFF_WEIGHTS), target.layout()) != 0) {
+    Memory target = asFilters(tape.parameterGradient(op.weights().offset(), 1));
+    if (Layouts.isSame(call.layout(DNNL_ARG_DIFF_WEIGHTS), target.layout())) {
       call.with(DNNL_ARG_DIFF_WEIGHTS, target).emit();
     } else {
       Memory blocked = call.output(DNNL_ARG_DIFF_WEIGHTS);
       call.emit();
-      tape.assembler.copy(blocked, target);
+      assembler.copy(blocked, target);
     }
   }
 
-  private void deriveInput(Call forward, Memory delta) {
-    Call call = fastest(algorithm -> tape.assembler.choose(inputOperation(algorithm), forward));
-    call.input(DNNL_ARG_DIFF_DST, delta);
-    call.input(DNNL_ARG_WEIGHTS, filters(tape.parameter(op.weights().offset(), 1)));
-    Memory gradient = call.output(DNNL_ARG_DIFF_SRC);
-    call.emit();
-    input.addGradient(gradient);
-  }
-
-  /**
-   * Winograd's algorithm needs a quarter of the products, but its transforms pay only on wide
-   * layers.
-   */
-  private boolean wide() {
-    return geometry != null
-        && isOrdinary()
-        && Math.min(op.nIn(), op.nOut()) >= WINOGRAD_CHANNELS
-        && inputDims[0] >= WINOGRAD_BATCH
-        && Math.min(geometry.output[0], geometry.output[1]) >= WINOGRAD_TILE;
-  }
-
-  private boolean isOrdinary() {
-    return inputDims.length == 4
-        && op.groups() == 1
-        && !op.transposed()
-        && op.weights().perTap() == 1
-        && op.weights().perGroup() == 0;
-  }
-
-  private Call fastest(IntFunction<Call> choose) {
+  /** oneDNN has Winograd's algorithm for fewer shapes backward than forward. */
+  private Call backward(IntFunction<Pointer> operation, Call forward) {
     try {
-      Call call = choose.apply(wide() ? dnnl_convolution_winograd : dnnl_convolution_direct);
-      nativeWinograd = wide();
-      return call;
+      return assembler.choose(operation.apply(algorithm), forward);
     } catch (UnsupportedException e) {
-      // oneDNN has it only for 3×3 filters of stride 1, and only with AVX-512.
-      return choose.apply(dnnl_convolution_direct);
+      return assembler.choose(operation.apply(dnnl_convolution_direct), forward);
     }
   }
 
-  private Pointer forwardOperation(int algorithm) {
-    if (geometry == null) {
+  private Pointer forwardOperation() {
+    int kind = algorithm == dnnl_convolution_winograd ? dnnl_forward_training : propagation(tape);
+    if (window == null) {
       dnnl_inner_product_desc_t dense = new dnnl_inner_product_desc_t();
       check(
           dnnl_inner_product_forward_desc_init(
-              dense,
-              tape.propagation(),
-              plain(inputDims),
-              plain(weightDims),
-              biasLayout,
-              plain(outputDims)));
+              dense, kind, Layouts.plain(in), Layouts.plain(filters), bias, Layouts.plain(out)));
       return dense;
     }
-    dnnl_convolution_desc_t conv = new dnnl_convolution_desc_t();
-    check(
-        op.transposed()
-            ? dnnl_dilated_deconvolution_forward_desc_init(
-                conv,
-                tape.propagation(),
-                dnnl_deconvolution_direct,
-                any(inputDims),
-                any(weightDims),
-                biasLayout,
-                any(outputDims),
-                geometry.stride,
-                geometry.gaps,
-                geometry.before,
-                geometry.after)
-            : dnnl_dilated_convolution_forward_desc_init(
-                conv,
-                algorithm == dnnl_convolution_winograd ? dnnl_forward_training : tape.propagation(),
-                algorithm,
-                any(inputDims),
-                any(weightDims),
-                biasLayout,
-                any(outputDims),
-                geometry.stride,
-                geometry.gaps,
-                geometry.before,
-                geometry.after));
-    return conv;
+    return convolution(
+        (conv, stride, gaps, before, after) ->
+            op.transposed()
+                ? dnnl_dilated_deconvolution_forward_desc_init(
+                    conv,
+                    kind,
+                    dnnl_deconvolution_direct,
+                    any(in),
+                    any(filters),
+                    bias,
+                    any(out),
+                    stride,
+                    gaps,
+                    before,
+                    after)
+                : dnnl_dilated_convolution_forward_desc_init(
+                    conv,
+                    kind,
+                    algorithm,
+                    any(in),
+                    any(filters),
+                    bias,
+                    any(out),
+                    stride,
+                    gaps,
+                    before,
+                    after));
   }
 
-  private Pointer weightsOperation(int algorithm, int tag) {
-    if (geometry == null) {
+  private Pointer weightsOperation(int kind, int tag) {
+    if (window == null) {
       dnnl_inner_product_desc_t dense = new dnnl_inner_product_desc_t();
       check(
           dnnl_inner_product_backward_weights_desc_init(
-              dense, plain(inputDims), plain(weightDims), biasLayout, plain(outputDims)));
+              dense, Layouts.plain(in), Layouts.plain(filters), bias, Layouts.plain(out)));
       return dense;
     }
-    dnnl_convolution_desc_t conv = new dnnl_convolution_desc_t();
-    check(
-        op.transposed()
-            ? dnnl_dilated_deconvolution_backward_weights_desc_init(
-                conv,
-                dnnl_deconvolution_direct,
-                any(inputDims),
-                any(weightDims),
-                biasLayout,
-                any(outputDims),
-                geometry.stride,
-                geometry.gaps,
-                geometry.before,
-                geometry.after)
-            : dnnl_dilated_convolution_backward_weights_desc_init(
-                conv,
-                algorithm,
-                Layouts.tagged(tag, inputDims),
-                any(weightDims),
-                biasLayout,
-                Layouts.tagged(tag, outputDims),
-                geometry.stride,
-                geometry.gaps,
-                geometry.before,
-                geometry.after));
-    return conv;
+    dnnl_memory_desc_t source = Layouts.tagged(tag, in);
+    dnnl_memory_desc_t delta = Layouts.tagged(tag, out);
+    return convolution(
+        (conv, stride, gaps, before, after) ->
+            op.transposed()
+                ? dnnl_dilated_deconvolution_backward_weights_desc_init(
+                    conv,
+                    dnnl_deconvolution_direct,
+                    source,
+                    any(filters),
+                    bias,
+                    delta,
+                    stride,
+                    gaps,
+                    before,
+                    after)
+                : dnnl_dilated_convolution_backward_weights_desc_init(
+                    conv, kind, source, any(filters), bias, delta, stride, gaps, before, after));
   }
 
-  private Pointer inputOperation(int algorithm) {
-    if (geometry == null) {
+  private Pointer inputOperation(int kind) {
+    if (window == null) {
       dnnl_inner_product_desc_t dense = new dnnl_inner_product_desc_t();
       check(
           dnnl_inner_product_backward_data_desc_init(
-              dense, plain(inputDims), plain(weightDims), plain(outputDims)));
+              dense, Layouts.plain(in), Layouts.plain(filters), Layouts.plain(out)));
       return dense;
     }
+    return convolution(
+        (conv, stride, gaps, before, after) ->
+            op.transposed()
+                ? dnnl_dilated_deconvolution_backward_data_desc_init(
+                    conv,
+                    dnnl_deconvolution_direct,
+                    any(in),
+                    any(filters),
+                    any(out),
+                    stride,
+                    gaps,
+                    before,
+                    after)
+                : dnnl_dilated_convolution_backward_data_desc_init(
+                    conv, kind, any(in), any(filters), any(out), stride, gaps, before, after));
+  }
+
+  private interface Description {
+    int init(dnnl_convolution_desc_t conv, long[] stride, long[] gaps, long[] before, long[] after);
+  }
+
+  private Pointer convolution(Description description) {
     dnnl_convolution_desc_t conv = new dnnl_convolution_desc_t();
-    check(
-        op.transposed()
-            ? dnnl_dilated_deconvolution_backward_data_desc_init(
-                conv,
-                dnnl_deconvolution_direct,
-                any(inputDims),
-                any(weightDims),
-                any(outputDims),
-                geometry.stride,
-                geometry.gaps,
-                geometry.before,
-                geometry.after)
-            : dnnl_dilated_convolution_backward_data_desc_init(
-                conv,
-                algorithm,
-                any(inputDims),
-                any(weightDims),
-                any(outputDims),
-                geometry.stride,
-                geometry.gaps,
-                geometry.before,
-                geometry.after));
+    Geometry geometry = requireNonNull(window);
+    check(description.init(conv, geometry.stride, geometry.gaps, geometry.before, geometry.after));
     return conv;
   }
 }

@@ -12,25 +12,25 @@ import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WEIGHTS_ITER;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WEIGHTS_LAYER;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WORKSPACE;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_backward;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_ldgoi;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_lstm_backward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_lstm_forward_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_ntc;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_unidirectional_left2right;
-import static org.iprox.engine.internal.onednn.Assembler.check;
-import static org.iprox.internal.plan.UnsupportedException.unless;
+import static org.iprox.engine.internal.onednn.Layouts.any;
+import static org.iprox.engine.internal.onednn.Layouts.check;
+import static org.iprox.engine.internal.onednn.OneDnnAssembler.propagation;
 
-import java.nio.FloatBuffer;
-import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.dnnl.dnnl_rnn_desc_t;
-import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.Site;
-import org.iprox.internal.plan.UnsupportedException;
+import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Strides;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.UnsupportedException;
 
 /**
  * Assembles an LSTM. oneDNN knows no masks, so a masked step gets one more input that shuts every
@@ -43,7 +43,7 @@ final class LstmLayer {
   private static final float SHUT = -1e4f;
 
   private final Tape tape;
-  private final Assembler assembler;
+  private final OneDnnAssembler assembler;
   private final Op.Lstm op;
   private final Tape.Value input;
   private final long samples;
@@ -53,10 +53,9 @@ final class LstmLayer {
 
   LstmLayer(Tape tape, Op.Lstm op, Tape.Value input) {
     long[] dims = input.data.dims();
-    unless(
-        dims.length == 3 && dims[1] == op.nIn(), "cannot take the shape " + Arrays.toString(dims));
+
     this.tape = tape;
-    this.assembler = tape.assembler;
+    this.assembler = OneDnnAssembler.of(tape);
     this.op = op;
     this.input = input;
     this.samples = dims[0];
@@ -67,34 +66,31 @@ final class LstmLayer {
 
   Tape.Value assemble() {
     // With the steps outermost, oneDNN 2.5 gets the recurrent weights' gradient wrong.
-    Memory source = assembler.allocate(Layouts.tagged(dnnl_ntc, steps, samples, width));
+    Memory source =
+        assembler.allocate(Strides.ordered(new long[] {steps, samples, width}, 1, 0, 2));
     assembler.copy(input.data, bySample(source, op.nIn()));
     if (masked) {
-      markMaskedSteps(source.data().floats());
+      markMaskedSteps(source.data());
     }
     Memory weights = gather(op.weights(), op.nIn(), width);
     Memory recurrent = gather(op.recurrent(), op.nOut(), op.nOut());
-    Memory bias = new Memory(biasLayout(), gather(op.bias(), 1, 1).data());
-    Memory result = assembler.allocate(Layouts.tagged(dnnl_ntc, steps, samples, op.nOut()));
+    Memory bias =
+        new Memory(Strides.plain(1, 1, GATES.length, op.nOut()), gather(op.bias(), 1, 1).data());
+    Memory result =
+        assembler.allocate(Strides.ordered(new long[] {steps, samples, op.nOut()}, 1, 0, 2));
     dnnl_rnn_desc_t operation = new dnnl_rnn_desc_t();
+    dnnl_memory_desc_t x = Layouts.of(source.layout());
+    dnnl_memory_desc_t w = any(weights.dims());
+    dnnl_memory_desc_t r = any(recurrent.dims());
+    dnnl_memory_desc_t b = Layouts.of(bias.layout());
+    dnnl_memory_desc_t y = Layouts.of(result.layout());
+    int direction = dnnl_unidirectional_left2right;
     check(
         dnnl_lstm_forward_desc_init(
-            operation,
-            tape.propagation(),
-            dnnl_unidirectional_left2right,
-            source.layout(),
-            null,
-            null,
-            any(weights),
-            any(recurrent),
-            bias.layout(),
-            result.layout(),
-            null,
-            null,
-            0));
-    Assembler.Call forward = assembler.choose(operation, null);
+            operation, propagation(tape), direction, x, null, null, w, r, b, y, null, null, 0));
+    OneDnnAssembler.Call forward = assembler.choose(operation, null);
     Memory workspace = forward.workspace();
-    Consumer<Assembler.Call> bind =
+    Consumer<OneDnnAssembler.Call> bind =
         call -> {
           call.input(DNNL_ARG_WEIGHTS_LAYER, weights);
           call.input(DNNL_ARG_WEIGHTS_ITER, recurrent);
@@ -105,7 +101,7 @@ final class LstmLayer {
               .emit();
         };
     bind.accept(forward);
-    Memory output = new Memory(Layouts.channelsLast(samples, op.nOut(), steps), result.data());
+    Memory output = new Memory(Strides.channelsLast(samples, op.nOut(), steps), result.data());
     return tape.record(
         output,
         op.learned() || input.needsGradient,
@@ -114,27 +110,27 @@ final class LstmLayer {
               dnnl_lstm_backward_desc_init(
                   operation,
                   dnnl_backward,
-                  dnnl_unidirectional_left2right,
-                  source.layout(),
+                  direction,
+                  x,
                   null,
                   null,
-                  any(weights),
-                  any(recurrent),
-                  bias.layout(),
-                  result.layout(),
+                  w,
+                  r,
+                  b,
+                  y,
                   null,
                   null,
-                  source.layout(),
+                  x,
                   null,
                   null,
-                  any(weights),
-                  any(recurrent),
-                  bias.layout(),
-                  result.layout(),
+                  w,
+                  r,
+                  b,
+                  y,
                   null,
                   null,
                   0));
-          Assembler.Call backward = assembler.choose(operation, forward);
+          OneDnnAssembler.Call backward = assembler.choose(operation, forward);
           assembler.copy(gradient, bySample(backward.output(DNNL_ARG_DIFF_DST_LAYER), op.nOut()));
           Memory spread = backward.output(DNNL_ARG_DIFF_SRC_LAYER);
           List<Memory> sums =
@@ -150,7 +146,7 @@ final class LstmLayer {
             input.addGradient(
                 assembler.copy(
                     bySample(spread, op.nIn()),
-                    assembler.allocate(Layouts.channelsLast(input.data.dims()))));
+                    assembler.allocate(Strides.channelsLast(input.data.dims()))));
           }
         });
   }
@@ -159,18 +155,10 @@ final class LstmLayer {
   private Memory bySample(Memory byStep, long channels) {
     long all = byStep.dims()[2];
     return new Memory(
-        Layouts.strided(new long[] {samples, channels, steps}, steps * all, 1, all), byStep.data());
+        new Strides(new long[] {samples, channels, steps}, steps * all, 1, all), byStep.data());
   }
 
-  private static dnnl_memory_desc_t any(Memory memory) {
-    return Layouts.any(memory.dims());
-  }
-
-  private dnnl_memory_desc_t biasLayout() {
-    return Layouts.plain(1, 1, GATES.length, op.nOut());
-  }
-
-  private void markMaskedSteps(FloatBuffer source) {
+  private void markMaskedSteps(Block source) {
     Site site = tape.site;
     assembler.emit(
         () -> {
@@ -197,9 +185,10 @@ final class LstmLayer {
    */
   private Memory gather(int offset, int used, int all) {
     Memory staged =
-        assembler.allocate(Layouts.tagged(dnnl_ldgoi, 1, 1, all, GATES.length, op.nOut()));
-    FloatBuffer from = tape.parameter(offset, 1).data().floats();
-    FloatBuffer to = staged.data().floats();
+        assembler.allocate(
+            Strides.ordered(new long[] {1, 1, all, GATES.length, op.nOut()}, 0, 1, 3, 4, 2));
+    Block from = tape.parameter(offset, 1).data();
+    Block to = staged.data();
     assembler.emit(
         () -> {
           for (int row = 0; row < GATES.length * op.nOut(); row++) {
@@ -213,8 +202,8 @@ final class LstmLayer {
   }
 
   private void scatter(Memory staged, int offset, int used, int all) {
-    FloatBuffer from = staged.data().floats();
-    FloatBuffer to = tape.parameterGradient(offset, 1).data().floats();
+    Block from = staged.data();
+    Block to = tape.parameterGradient(offset, 1).data();
     assembler.emit(
         () -> {
           for (int row = 0; row < GATES.length * op.nOut(); row++) {

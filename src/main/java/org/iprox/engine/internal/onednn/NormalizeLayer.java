@@ -17,15 +17,16 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_training;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_fuse_norm_relu;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_use_global_stats;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_use_scaleshift;
-import static org.iprox.engine.internal.onednn.Assembler.check;
+import static org.iprox.engine.internal.onednn.Layouts.check;
 
-import java.nio.FloatBuffer;
-import java.util.Arrays;
 import org.bytedeco.dnnl.dnnl_batch_normalization_desc_t;
-import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.internal.RunningStatistics;
-import org.iprox.internal.plan.Op;
-import org.iprox.internal.plan.UnsupportedException;
+import org.bytedeco.dnnl.dnnl_memory_desc_t;
+import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Strides;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.RunningStatistics;
 
 /** Assembles batch norm. In training, the batch's statistics land in the gradient vector. */
 final class NormalizeLayer {
@@ -34,13 +35,7 @@ final class NormalizeLayer {
   static Tape.Value assemble(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input) {
     RunningStatistics running = op.running();
     int channels = running.channels();
-    UnsupportedException.unless(
-        input.data.dims()[1] == channels
-            && (input.data.dims().length == 2 || input.data.dims().length == 4),
-        "takes "
-            + channels
-            + " channels, but gets the shape "
-            + Arrays.toString(input.data.dims()));
+    dnnl_memory_desc_t layout = Layouts.of(input.data.layout());
     boolean fromBatch = tape.training && op.learned();
     int flags =
         dnnl_use_scaleshift
@@ -62,10 +57,10 @@ final class NormalizeLayer {
         dnnl_batch_normalization_forward_desc_init(
             operation,
             fromBatch ? dnnl_forward_training : dnnl_forward_inference,
-            input.data.layout(),
+            layout,
             op.epsilon(),
             flags));
-    Assembler.Call forward = tape.assembler.choose(operation, null);
+    OneDnnAssembler.Call forward = OneDnnAssembler.of(tape).choose(operation, null);
     Memory result = forward.output(DNNL_ARG_DST);
     Memory positive = forward.workspace();
     forward
@@ -81,13 +76,8 @@ final class NormalizeLayer {
         gradient -> {
           check(
               dnnl_batch_normalization_backward_desc_init(
-                  operation,
-                  dnnl_backward,
-                  input.data.layout(),
-                  input.data.layout(),
-                  op.epsilon(),
-                  flags));
-          Assembler.Call backward = tape.assembler.choose(operation, forward);
+                  operation, dnnl_backward, layout, layout, op.epsilon(), flags));
+          OneDnnAssembler.Call backward = OneDnnAssembler.of(tape).choose(operation, forward);
           Memory delta = backward.input(DNNL_ARG_DIFF_DST, gradient);
           backward
               .with(DNNL_ARG_SRC, input.data)
@@ -104,9 +94,9 @@ final class NormalizeLayer {
 
   private static Memory runningVariance(Tape tape, RunningStatistics running) {
     int first = running.offset() + running.channels();
-    Memory variance = tape.assembler.allocate(Layouts.plain(running.channels()));
-    FloatBuffer stored = tape.parameter(first, running.channels()).data().floats();
-    FloatBuffer linear = variance.data().floats();
+    Memory variance = tape.assembler.allocate(Strides.plain(running.channels()));
+    Block stored = tape.parameter(first, running.channels()).data();
+    Block linear = variance.data();
     tape.assembler.emit(
         () -> {
           for (int i = 0; i < running.channels(); i++) {

@@ -8,116 +8,125 @@ import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WORKSPACE;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_lrn_across_channels;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_lrn_backward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_lrn_forward_desc_init;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_avg_exclude_padding;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_avg_include_padding;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_backward_desc_init;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_forward_desc_init;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_max;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_backward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_nearest;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_softmax_backward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_softmax_forward_desc_init;
-import static org.iprox.engine.internal.onednn.Assembler.check;
-import static org.iprox.internal.plan.UnsupportedException.unless;
+import static org.iprox.engine.internal.onednn.Layouts.any;
+import static org.iprox.engine.internal.onednn.Layouts.check;
+import static org.iprox.engine.internal.onednn.OneDnnAssembler.propagation;
 
-import java.util.Arrays;
-import java.util.function.Consumer;
+import java.util.List;
+import java.util.function.ToIntFunction;
 import org.bytedeco.dnnl.dnnl_lrn_desc_t;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
+import org.bytedeco.dnnl.dnnl_pooling_desc_t;
 import org.bytedeco.dnnl.dnnl_resampling_desc_t;
 import org.bytedeco.dnnl.dnnl_softmax_desc_t;
 import org.bytedeco.javacpp.Pointer;
-import org.iprox.engine.internal.onednn.Assembler.Memory;
-import org.iprox.internal.plan.Op;
+import org.iprox.engine.internal.onednn.OneDnnAssembler.Call;
+import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
 
 /** Assembles the layers that are one oneDNN primitive each way, and have no parameters. */
 final class Primitives {
   private Primitives() {}
 
-  static Tape.Value softmax(Tape tape, Tape.Value input) {
-    dnnl_memory_desc_t layout = Layouts.plain(input.data.dims());
-    dnnl_softmax_desc_t operation = new dnnl_softmax_desc_t();
-    check(dnnl_softmax_forward_desc_init(operation, tape.propagation(), layout, 1));
+  static Tape.Value pool(Tape tape, Op.Pool op, Geometry window, Tape.Value input) {
+    int kind =
+        op.max()
+            ? dnnl_pooling_max
+            : op.countsPadding()
+                ? dnnl_pooling_avg_include_padding
+                : dnnl_pooling_avg_exclude_padding;
+    long[] dims = input.data.dims();
+    dnnl_memory_desc_t in = Layouts.of(input.data.layout());
+    dnnl_pooling_desc_t pool = new dnnl_pooling_desc_t();
+    check(
+        dnnl_pooling_forward_desc_init(
+            pool,
+            propagation(tape),
+            kind,
+            in,
+            any(window.outputDims(dims[0], dims[1])),
+            window.stride,
+            window.kernel,
+            window.before,
+            window.after));
     return pair(
         tape,
         input,
-        layout,
-        operation,
-        output -> check(dnnl_softmax_backward_desc_init(operation, layout, layout, 1)));
+        in,
+        pool,
+        out ->
+            dnnl_pooling_backward_desc_init(
+                pool, kind, in, out, window.stride, window.kernel, window.before, window.after));
+  }
+
+  static Tape.Value softmax(Tape tape, Tape.Value input) {
+    dnnl_memory_desc_t in = Layouts.plain(input.data.dims());
+    dnnl_softmax_desc_t softmax = new dnnl_softmax_desc_t();
+    check(dnnl_softmax_forward_desc_init(softmax, propagation(tape), in, 1));
+    return pair(
+        tape, input, in, softmax, out -> dnnl_softmax_backward_desc_init(softmax, in, in, 1));
   }
 
   static Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
-    long[] dims = input.data.dims();
-    unless(dims.length == 4, "cannot take the shape " + Arrays.toString(dims));
-    dnnl_memory_desc_t layout = Layouts.like(input.data.layout(), dims[1], dims);
+    long[] dims = Dims.require(input.data.dims().length == 4, input.data.dims());
+    dnnl_memory_desc_t in = Layouts.of(Layouts.like(input.data.layout(), dims[1], dims));
     // oneDNN takes the mean of the squares, and DL4J their sum.
     float alpha = op.alpha() * (float) op.channels();
-    dnnl_lrn_desc_t operation = new dnnl_lrn_desc_t();
+    int kind = dnnl_lrn_across_channels;
+    dnnl_lrn_desc_t norm = new dnnl_lrn_desc_t();
     check(
         dnnl_lrn_forward_desc_init(
-            operation,
-            tape.propagation(),
-            dnnl_lrn_across_channels,
-            layout,
-            op.channels(),
-            alpha,
-            op.beta(),
-            op.k()));
+            norm, propagation(tape), kind, in, op.channels(), alpha, op.beta(), op.k()));
     return pair(
         tape,
         input,
-        layout,
-        operation,
-        output ->
-            check(
-                dnnl_lrn_backward_desc_init(
-                    operation,
-                    dnnl_lrn_across_channels,
-                    layout,
-                    layout,
-                    op.channels(),
-                    alpha,
-                    op.beta(),
-                    op.k())));
+        in,
+        norm,
+        out ->
+            dnnl_lrn_backward_desc_init(
+                norm, kind, in, in, op.channels(), alpha, op.beta(), op.k()));
   }
 
   static Tape.Value upsample(Tape tape, Op.Upsample op, Tape.Value input) {
     long[] dims = input.data.dims();
-    unless(dims.length == 4, "cannot take the shape " + Arrays.toString(dims));
-    dnnl_memory_desc_t layout = Layouts.like(input.data.layout(), dims[1], dims);
+    dnnl_memory_desc_t in = Layouts.of(Layouts.like(input.data.layout(), dims[1], dims));
     dnnl_memory_desc_t larger =
-        Layouts.like(
-            layout,
-            dims[1],
-            dims[0],
-            dims[1],
-            dims[2] * op.factors().get(0),
-            dims[3] * op.factors().get(1));
-    dnnl_resampling_desc_t operation = new dnnl_resampling_desc_t();
+        Layouts.of(Layouts.like(input.data.layout(), dims[1], op.shape(List.of(dims))));
+    int kind = dnnl_resampling_nearest;
+    dnnl_resampling_desc_t repeat = new dnnl_resampling_desc_t();
     check(
         dnnl_resampling_forward_desc_init(
-            operation,
-            tape.propagation(),
-            dnnl_resampling_nearest,
-            (float[]) null,
-            layout,
-            larger));
+            repeat, propagation(tape), kind, (float[]) null, in, larger));
     return pair(
         tape,
         input,
-        layout,
-        operation,
-        output ->
-            check(
-                dnnl_resampling_backward_desc_init(
-                    operation, dnnl_resampling_nearest, (float[]) null, layout, output)));
+        in,
+        repeat,
+        out -> dnnl_resampling_backward_desc_init(repeat, kind, (float[]) null, in, out));
   }
 
   /** {@code reverse} rewrites the operation as its backward one, given the result's layout. */
-  static Tape.Value pair(
+  private static Tape.Value pair(
       Tape tape,
       Tape.Value input,
       dnnl_memory_desc_t layout,
       Pointer operation,
-      Consumer<dnnl_memory_desc_t> reverse) {
-    Assembler.Call forward = tape.assembler.choose(operation, null);
-    Memory source = tape.assembler.inLayout(input.data, layout);
+      ToIntFunction<dnnl_memory_desc_t> reverse) {
+    Call forward = OneDnnAssembler.of(tape).choose(operation, null);
+    Memory source = tape.assembler.inLayout(input.data, new Layouts.Described(layout));
     Memory result = forward.output(DNNL_ARG_DST);
     Memory workspace = forward.workspace();
     forward.with(DNNL_ARG_SRC, source).emit();
@@ -125,8 +134,8 @@ final class Primitives {
         result,
         input.needsGradient,
         gradient -> {
-          reverse.accept(result.layout());
-          Assembler.Call backward = tape.assembler.choose(operation, forward);
+          check(reverse.applyAsInt(Layouts.of(result.layout())));
+          Call backward = OneDnnAssembler.of(tape).choose(operation, forward);
           backward.input(DNNL_ARG_DIFF_DST, gradient);
           Memory spread = backward.output(DNNL_ARG_DIFF_SRC);
           backward

@@ -1,5 +1,6 @@
-/** Compiles a stock DL4J configuration to oneDNN primitives. Not API. */
+/** The back end on oneDNN's kernels, for x86. */
 @NullMarked
 package org.iprox.engine.internal.onednn;
+
 
 import org.jspecify.annotations.NullMarked;

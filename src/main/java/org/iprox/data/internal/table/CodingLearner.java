@@ -1,0 +1,110 @@
+package org.iprox.data.internal.table;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.IntStream;
+import org.iprox.data.InvalidDataException;
+import org.iprox.data.internal.ReadOptions;
+import org.iprox.data.internal.Table;
+
+/**
+ * Learns a {@link TableCoding}: the kind of each column from the whole table, and all else from its
+ * training part.
+ */
+public final class CodingLearner {
+  private CodingLearner() {}
+
+  public static TableCoding learn(Sheet whole, Table part, ReadOptions options) {
+    Sheet train = requireNonNull(part.sheet());
+    Set<Integer> used = places(whole, options.table().used());
+    Set<Integer> ignored = places(whole, options.table().ignored());
+    double[] sums = new double[whole.columns().size()];
+    int[] gaps = new int[sums.length];
+    train.rows().forEach(row -> row.addTo(sums, gaps));
+    List<TableCoding.Column> columns = new ArrayList<>();
+    List<String> identifiers = new ArrayList<>();
+    for (int index = 0; index < sums.length; index++) {
+      String name = whole.columns().get(index).name;
+      ColumnKinds.Kind kind =
+          ignored.contains(index)
+              ? ColumnKinds.Kind.IGNORED
+              : ColumnKinds.of(whole, index, used.contains(index));
+      if (kind == ColumnKinds.Kind.NUMBERS) {
+        columns.add(
+            new TableCoding.Column(
+                name,
+                index,
+                List.of(),
+                List.of(sums[index] / Math.max(1, train.rows().size() - gaps[index])),
+                whole.columns().get(index).mark()));
+      } else if (kind == ColumnKinds.Kind.CATEGORIES) {
+        Categories.learn(part, index, options.notes()).ifPresent(columns::add);
+      } else if (kind != ColumnKinds.Kind.IGNORED) {
+        options
+            .notes()
+            .accept(
+                whole.origin()
+                    + ": leaving out "
+                    + (name.isEmpty() ? "the unnamed column" : "column '" + name + "'")
+                    + ", which "
+                    + kind.reason
+                    + ". To keep it: --use '"
+                    + name
+                    + "'.");
+      }
+      if (kind == ColumnKinds.Kind.IDENTIFIER) {
+        identifiers.add(name);
+      }
+    }
+    if (columns.isEmpty()) {
+      throw new InvalidDataException(whole.origin(), "it has no column to learn from");
+    }
+    List<String> filled =
+        columns.stream()
+            .filter(
+                column ->
+                    column.categories().isEmpty()
+                        && gaps[column.position()] > 0
+                        && whole.columns().get(column.position()).texts.isEmpty())
+            .map(TableCoding.Column::name)
+            .toList();
+    if (!filled.isEmpty()) {
+      options
+          .notes()
+          .accept(
+              whole.origin()
+                  + ": filling the missing cells of "
+                  + TableCoding.listed(filled)
+                  + " with the training part's mean.");
+    }
+    return whole.coding(List.copyOf(columns), List.copyOf(identifiers));
+  }
+
+  private static Set<Integer> places(Sheet sheet, List<String> names) {
+    return names.stream()
+        .map(
+            name ->
+                IntStream.range(0, sheet.columns().size())
+                    .filter(
+                        i ->
+                            SheetColumn.key(sheet.columns().get(i).name)
+                                .equals(SheetColumn.key(name)))
+                    .findFirst()
+                    .orElseThrow(
+                        () ->
+                            new InvalidDataException(
+                                sheet.origin(),
+                                "it has no column of features '"
+                                    + name
+                                    + "', but "
+                                    + TableCoding.listed(
+                                        sheet.columns().stream()
+                                            .map(column -> column.name)
+                                            .toList()))))
+        .collect(Collectors.toSet());
+  }
+}

@@ -1,0 +1,78 @@
+package org.iprox.engine.internal.batch;
+
+import java.io.Serializable;
+import java.util.Arrays;
+import java.util.List;
+import org.iprox.internal.HostArray;
+import org.iprox.internal.Vec;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.factory.Nd4j;
+
+/** An array on the Java heap in row-major order, whose first axis counts the samples. */
+public final class Tensor implements Serializable {
+  private static final long serialVersionUID = 1;
+
+  private final Vec values;
+  private final long[] shape;
+
+  public Tensor(Vec values, long... shape) {
+    this.values = values;
+    this.shape = shape.clone();
+  }
+
+  public static Tensor copyOf(INDArray array) {
+    return new Tensor(HostArray.copyOf(array, 'c'), array.shape());
+  }
+
+  public Vec values() {
+    return values;
+  }
+
+  public long[] shape() {
+    return shape.clone();
+  }
+
+  public int rows() {
+    return (int) shape[0];
+  }
+
+  Tensor slice(int from, int to) {
+    int width = values.length() / rows();
+    long[] part = shape();
+    part[0] = (long) to - from;
+    return new Tensor(values.slice(from * width, to * width), part);
+  }
+
+  static Tensor stack(List<Tensor> parts) {
+    long[] shape = parts.get(0).shape();
+    shape[0] = parts.stream().mapToLong(Tensor::rows).sum();
+    for (Tensor part : parts) {
+      if (!Arrays.equals(shape, 1, shape.length, part.shape, 1, part.shape.length)) {
+        throw new IllegalArgumentException(
+            "samples must have one shape, but there are "
+                + Arrays.toString(parts.get(0).shape)
+                + " and "
+                + Arrays.toString(part.shape));
+      }
+    }
+    return new Tensor(Vec.join(parts.stream().map(Tensor::values).toList()), shape);
+  }
+
+  public INDArray toArray(DataType type) {
+    INDArray array = Nd4j.createUninitializedDetached(type, 'c', shape);
+    HostArray.write(values, array, 'c');
+    return array;
+  }
+
+  Tensor sliceLastAxis(int from, int to) {
+    int width = (int) shape[shape.length - 1];
+    Vec part = Vec.zeros(values.length() / width * (to - from), values.wide());
+    for (int line = 0; line < values.length() / width; line++) {
+      part.assign(line * (to - from), values, line * width + from, to - from);
+    }
+    long[] narrowed = shape();
+    narrowed[shape.length - 1] = (long) to - from;
+    return new Tensor(part, narrowed);
+  }
+}

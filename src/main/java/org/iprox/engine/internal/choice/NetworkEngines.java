@@ -1,0 +1,233 @@
+package org.iprox.engine.internal.choice;
+
+import static java.util.Objects.requireNonNull;
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.time.Duration;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.function.Supplier;
+import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
+import org.iprox.engine.Engine;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.compiled.CompiledEngine;
+import org.iprox.engine.internal.compiled.OneDnn;
+import org.iprox.engine.internal.dl4j.Blueprint;
+import org.iprox.engine.internal.dl4j.Delegate;
+import org.iprox.engine.internal.dl4j.Dl4jEngine;
+import org.iprox.engine.internal.onednn.OneDnnBackend;
+import org.iprox.internal.Natives;
+import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.server.internal.Snapshot;
+import org.iprox.translate.internal.PlanCompiler;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.nd4j.linalg.api.memory.MemoryWorkspace;
+import org.nd4j.linalg.api.memory.MemoryWorkspaceManager;
+import org.nd4j.linalg.factory.Nd4j;
+import org.nd4j.nativeblas.NativeOpsHolder;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Chooses between oneDNN and DL4J's backpropagation for a network, and makes the workers' engines.
+ */
+public final class NetworkEngines implements GradientEngine.Factory {
+  private static final long serialVersionUID = 1;
+  private static final Logger LOG = LoggerFactory.getLogger(Engine.class);
+
+  /** That oneDNN is missing holds for every network, and is said once. */
+  private static final AtomicBoolean ABSENCE_LOGGED = new AtomicBoolean();
+
+  private final Engine choice;
+  private final @Nullable Plan plan;
+  private final Blueprint blueprint;
+  private final transient Network original;
+  private final @Nullable String copyObstacle;
+  private final ConcurrentHashMap<String, Boolean> logged = new ConcurrentHashMap<>();
+  private volatile boolean fellBack;
+
+  private transient @Nullable Reserve reserve;
+
+  public NetworkEngines(Network network, Engine choice) {
+    this(network, choice, new Reserve());
+  }
+
+  public NetworkEngines(Network network, Engine choice, Reserve reserve) {
+    this.reserve = reserve;
+    this.choice = choice;
+    this.original = network;
+    this.blueprint = new Blueprint(network);
+    this.copyObstacle = findCopyObstacle();
+    this.plan = choice == Engine.DL4J ? null : compile();
+  }
+
+  private @Nullable String findCopyObstacle() {
+    for (var layer : original.layers()) {
+      if (layer.conf().getLayer() instanceof OCNNOutputLayer) {
+        return "its one-class layer keeps state outside the gradient";
+      }
+    }
+    try {
+      if (blueprint.hasCustomParts()) {
+        Dl4jEngine.free(blueprint.build());
+      }
+      return null;
+    } catch (RuntimeException e) {
+      return "it cannot be copied (" + e.getMessage() + ")";
+    }
+  }
+
+  private @Nullable Plan compile() {
+    try {
+      DataType type = original.model().params().dataType();
+      unless(copyObstacle == null, String.valueOf(copyObstacle));
+      unless(type == DataType.FLOAT, "the data type is " + type + ", not FLOAT");
+      unless(!original.truncatesBackprop(), "it uses truncated BPTT");
+      if (!OneDnn.isAvailable() && choice != Engine.ONEDNN && ABSENCE_LOGGED.getAndSet(true)) {
+        return null;
+      }
+      OneDnn.requireAvailable();
+      Plan compiled = PlanCompiler.compile(original, Map.of());
+      report(compiled.obstacles().values(), false);
+      return compiled;
+    } catch (UnsupportedException e) {
+      report(List.of(e.obstacle()), true);
+      return null;
+    }
+  }
+
+  /** Why the one worker has to compute on the user's own network, if it has to. */
+  public Optional<String> copyObstacle() {
+    return Optional.ofNullable(copyObstacle);
+  }
+
+  @Override
+  public int mostWorkers() {
+    return copyObstacle == null ? Integer.MAX_VALUE : 1;
+  }
+
+  @Override
+  public GradientEngine create(int nativeThreads) {
+    // On an executor nothing may have started ND4J yet, and its native operations need that.
+    Natives.start();
+    GradientEngine engine = new Switching();
+    engine.useThreads(nativeThreads);
+    return engine;
+  }
+
+  /** An executor gets no reserve from the driver, and waits for that between epochs. */
+  private synchronized Reserve reserve() {
+    if (reserve == null) {
+      reserve = new Reserve();
+      reserve.keepFor(Duration.ofMinutes(2));
+    }
+    return reserve;
+  }
+
+  /** A compiled engine by itself, which falls back on nothing. */
+  public CompiledEngine compiled() {
+    return new CompiledEngine(requireNonNull(plan), new OneDnnBackend(), new Delegate(blueprint));
+  }
+
+  private void report(Collection<String> obstacles, boolean wholly) {
+    if (choice == Engine.ONEDNN && !obstacles.isEmpty()) {
+      throw new IllegalArgumentException(
+          "The oneDNN engine cannot be used: "
+              + obstacles.iterator().next()
+              + ". Choose the engine auto or dl4j.");
+    }
+    fellBack |= wholly;
+    List<String> fresh =
+        obstacles.stream().filter(obstacle -> logged.put(obstacle, true) == null).toList();
+    if (!fresh.isEmpty()) {
+      LOG.warn(
+          wholly
+              ? "Using DL4J's backpropagation, not the faster oneDNN engine: {}."
+              : "Leaving only this to DL4J, and the rest to the faster oneDNN engine: {}.",
+          String.join("; ", fresh));
+    }
+  }
+
+  /** Masks and shapes show only with the data, so the choice can still change at any batch. */
+  private final class Switching implements GradientEngine {
+    private final List<Object> key = List.of(blueprint, choice, plan == null ? "" : plan.nodes());
+    private GradientEngine engine =
+        copyObstacle != null
+            ? new Dl4jEngine(original, true)
+            : reserve()
+                .take(key)
+                .orElseGet(
+                    () -> plan == null ? new Dl4jEngine(blueprint.build(), false) : compiled());
+    private boolean sound = copyObstacle == null;
+
+    @Override
+    public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
+      return call(() -> engine.gradient(at, batch, seed, sum));
+    }
+
+    @Override
+    public Outcome evaluate(Vec weights, Batch batch) {
+      Outcome outcome = call(() -> engine.evaluate(weights, batch));
+      // A ReLU or a maximum would hide these.
+      return weights.isFinite() && batch.examples().isFinite()
+          ? outcome
+          : new Outcome(Double.NaN, outcome.output());
+    }
+
+    @Override
+    public void useThreads(int count) {
+      // OpenMP keeps this setting for each thread; unset, every worker would use every core.
+      NativeOpsHolder.getInstance().getDeviceNativeOps().setOmpNumThreads(count);
+      engine.useThreads(count);
+    }
+
+    private <T> T call(Supplier<T> work) {
+      boolean before = sound;
+      sound = false;
+      while (true) {
+        try {
+          T result = work.get();
+          sound = before;
+          return result;
+        } catch (UnsupportedException e) {
+          boolean partly = choice != Engine.ONEDNN && ((CompiledEngine) engine).leaveToDl4j(e);
+          report(List.of(e.obstacle()), !partly);
+          if (!partly) {
+            engine.close();
+            engine = new Dl4jEngine(blueprint.build(), false);
+            before = false;
+          }
+        }
+      }
+    }
+
+    @Override
+    public String name() {
+      return fellBack ? "dl4j" : engine.name();
+    }
+
+    @Override
+    public void close() {
+      if (sound) {
+        reserve().keep(key, engine);
+      } else {
+        engine.close();
+      }
+      // Destroying them all in one call would also force a full garbage collection.
+      MemoryWorkspaceManager workspaces = Nd4j.getWorkspaceManager();
+      for (MemoryWorkspace workspace : workspaces.getAllWorkspacesForCurrentThread()) {
+        workspace.destroyWorkspace(true);
+        workspaces.destroyWorkspace(workspace);
+      }
+    }
+  }
+}

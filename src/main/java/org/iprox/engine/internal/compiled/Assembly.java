@@ -1,0 +1,187 @@
+package org.iprox.engine.internal.compiled;
+
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.util.List;
+import java.util.stream.IntStream;
+import org.iprox.engine.internal.layers.Arithmetic;
+import org.iprox.engine.internal.layers.EmbeddingLookup;
+import org.iprox.engine.internal.layers.ForeignLayer;
+import org.iprox.engine.internal.layers.JavaPool;
+import org.iprox.engine.internal.layers.LinearStrategy;
+import org.iprox.engine.internal.layers.LossHead;
+import org.iprox.engine.internal.layers.PooledConvolution;
+import org.iprox.engine.internal.layers.Sequences;
+import org.iprox.engine.internal.layers.Shapes;
+import org.iprox.engine.internal.layers.UnfoldedConvolution;
+import org.iprox.engine.internal.layers.WinogradLayer;
+import org.iprox.engine.internal.tape.Backend;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
+import org.jspecify.annotations.Nullable;
+
+/** Assembles one step of a plan, from the back end's layers or the shared ones. */
+record Assembly(
+    Backend backend,
+    Tape tape,
+    Fusion.Fused step,
+    List<Tape.Value> inputs,
+    List<LinearStrategy> strategies)
+    implements Op.Visitor<Tape.Value> {
+  private Tape.Value first() {
+    return inputs.get(0);
+  }
+
+  @Override
+  public Tape.Value linear(Op.Linear op) {
+    return linear(op, step.halved(), step.then(), first());
+  }
+
+  private Tape.Value linear(
+      Op.Linear op, boolean halved, Op.@Nullable Activate then, Tape.Value input) {
+    long[] dims = input.data.dims();
+    LinearStrategy strategy = LinearStrategy.choose(backend, tape, op, dims, halved);
+    if (halved && strategy != LinearStrategy.POOLED) {
+      return activated(then, pool(Fusion.HALVING, linear(op, false, null, input)));
+    }
+    strategies.add(strategy);
+    return switch (strategy) {
+      case POOLED -> PooledConvolution.assemble(tape, op, then != null, input);
+      case UNFOLDED -> UnfoldedConvolution.assemble(backend, tape, op, input, then);
+      case PADDED_FIRST ->
+          linear(
+              op.unpadded(),
+              false,
+              then,
+              Shapes.pad(tape, Op.Pad.of(new Geometry(op.window(), dims, false)), input));
+      case WINOGRAD ->
+          activated(
+              then,
+              new WinogradLayer(tape, op, input).assemble(backend.resultLayout(tape, op, dims)));
+      case NATIVE_WINOGRAD, DIRECT ->
+          backend.linear(tape, op, strategy != LinearStrategy.DIRECT, then, input);
+    };
+  }
+
+  private Tape.Value activated(Op.@Nullable Activate then, Tape.Value value) {
+    return then == null ? value : backend.activate(tape, then, value);
+  }
+
+  @Override
+  public Tape.Value pool(Op.Pool op) {
+    return pool(op, first());
+  }
+
+  private Tape.Value pool(Op.Pool op, Tape.Value input) {
+    long[] dims = input.data.dims();
+    Geometry window = new Geometry(op.window(), dims, false);
+    unless(
+        IntStream.range(0, dims.length - 2)
+            .allMatch(axis -> window.before[axis] < window.kernel[axis]),
+        "pools windows that lie wholly in the padding");
+    boolean masked = op.window() == null && tape.isMasked();
+    unless(!masked || dims.length == 3, "pools images under a mask");
+    Tape.Value pooled =
+        masked
+            ? JavaPool.assemble(tape, op, window, true, input)
+            : backend.pool(tape, op, window, input);
+    return op.window() == null ? Shapes.reshape(tape, pooled, dims[0], dims[1]) : pooled;
+  }
+
+  @Override
+  public Tape.Value require(Op.Require op) {
+    unless(!op.unmasked() || !tape.isMasked(), "has a mask");
+    return first();
+  }
+
+  @Override
+  public Tape.Value input(Op.Input op) {
+    return Shapes.input(tape, op);
+  }
+
+  @Override
+  public Tape.Value activate(Op.Activate op) {
+    return activated(op, first());
+  }
+
+  @Override
+  public Tape.Value normalize(Op.Normalize op) {
+    return backend.normalize(tape, op, step.then() != null, first());
+  }
+
+  @Override
+  public Tape.Value normalizeResponse(Op.NormalizeResponse op) {
+    return backend.normalizeResponse(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value drop(Op.Drop op) {
+    return Arithmetic.drop(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value softmax(Op.Softmax op) {
+    return backend.softmax(tape, first());
+  }
+
+  @Override
+  public Tape.Value add(Op.Add op) {
+    return Arithmetic.add(tape, inputs);
+  }
+
+  @Override
+  public Tape.Value merge(Op.Merge op) {
+    return Shapes.merge(tape, inputs);
+  }
+
+  @Override
+  public Tape.Value pad(Op.Pad op) {
+    return Shapes.pad(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value upsample(Op.Upsample op) {
+    return backend.upsample(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value reshape(Op.Reshape op) {
+    return Shapes.reshape(tape, first(), op.shape(List.of(first().data.dims())));
+  }
+
+  @Override
+  public Tape.Value moveChannels(Op.MoveChannels op) {
+    return Shapes.moveChannels(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value embed(Op.Embed op) {
+    return EmbeddingLookup.assemble(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value mask(Op.Mask op) {
+    return Sequences.mask(tape, first());
+  }
+
+  @Override
+  public Tape.Value lstm(Op.Lstm op) {
+    return backend.lstm(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value lastStep(Op.LastStep op) {
+    return Sequences.lastStep(tape, first());
+  }
+
+  @Override
+  public Tape.Value foreign(Op.Foreign op) {
+    return ForeignLayer.assemble(tape, op, inputs);
+  }
+
+  @Override
+  public Tape.Value loss(Op.Loss op) {
+    return LossHead.assemble(tape, op, first());
+  }
+}

@@ -1,0 +1,183 @@
+package org.iprox.engine.internal.compiled;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Supplier;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.Tensor;
+import org.iprox.engine.internal.dl4j.Delegate;
+import org.iprox.engine.internal.layers.LinearStrategy;
+import org.iprox.engine.internal.tape.Arena;
+import org.iprox.engine.internal.tape.Backend;
+import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.Snapshot;
+import org.iprox.translate.internal.PlanCompiler;
+import org.jspecify.annotations.Nullable;
+
+/** Computes with a plan, which it assembles once for each shape of batch. */
+public final class CompiledEngine implements GradientEngine {
+  /** Data whose shapes keep changing must not pile up programs without end. */
+  private static final int MOST_PROGRAMS = 16;
+
+  private final Backend backend;
+  private final Delegate delegate;
+  private final Arena vectors = new Arena();
+  private final Arena activations = new Arena();
+  private final Block parameters;
+  private final Block gradients;
+  private final Map<List<Long>, Program> programs = new HashMap<>();
+  private Plan plan;
+  private @Nullable Program last;
+  private long largestInput;
+  private int threads;
+
+  public CompiledEngine(Plan plan, Backend backend, Delegate delegate) {
+    this.plan = plan;
+    this.backend = backend;
+    this.delegate = delegate;
+    parameters = vectors.take(plan.parameters());
+    gradients = vectors.take(plan.parameters());
+  }
+
+  /** How the last batch's convolutions and dense layers were computed. */
+  public List<LinearStrategy> strategies() {
+    return last == null ? List.of() : last.strategies();
+  }
+
+  @Override
+  public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
+    Examples examples = batch.examples();
+    Program program = run(at, examples, seed, true);
+    float[] values = sum.floats();
+    gradients.get(0, values);
+    for (RunningStatistics running : plan.statistics()) {
+      if (plan.nodes().stream()
+          .anyMatch(
+              node -> node.op() instanceof Op.Normalize own && own.running().equals(running))) {
+        for (int i = running.offset(); i < running.end(); i++) {
+          values[i] *= (float) batch.size();
+        }
+      } else {
+        BatchGradient.updatesToStatistics(running, at.weights, sum, batch.size());
+      }
+    }
+    return examples.isFinite() ? program.pass().loss : Double.NaN;
+  }
+
+  @Override
+  public Outcome evaluate(Vec weights, Batch batch) {
+    Program program = run(new Snapshot(weights), batch.examples(), 0, false);
+    return new Outcome(program.pass().loss, program.pass().firstOutput);
+  }
+
+  /** Compiles the plan anew without the part that failed. Returns false if that cannot help. */
+  public boolean leaveToDl4j(UnsupportedException failure) {
+    Site site = failure.site();
+    if (site == null || site.owner().isEmpty() || plan.obstacles().containsKey(site)) {
+      return false;
+    }
+    Map<Site, String> obstacles = new LinkedHashMap<>(plan.obstacles());
+    obstacles.put(site, failure.obstacle());
+    plan = PlanCompiler.compile(delegate.network(), obstacles);
+    discardPrograms();
+    return true;
+  }
+
+  private Program run(Snapshot at, Examples examples, long seed, boolean training) {
+    Supplier<Program> work =
+        () -> {
+          parameters.put(0, at.weights.floats());
+          Program program = prepare(examples, training);
+          program.run(examples, seed);
+          return program;
+        };
+    return plan.obstacles().isEmpty() && !examples.masked()
+        ? work.get()
+        : delegate.with(examples, at, seed, work);
+  }
+
+  private Program prepare(Examples examples, boolean training) {
+    List<Long> key = new ArrayList<>(List.of(training ? 1L : 0L));
+    for (List<Tensor> tensors :
+        List.of(
+            examples.features(),
+            examples.labels(),
+            examples.featureMasks(),
+            examples.labelMasks())) {
+      key.add(-2L);
+      for (Tensor tensor : tensors) {
+        key.add(-1L);
+        Arrays.stream(tensor == null ? new long[0] : tensor.shape()).forEach(key::add);
+      }
+    }
+    if (!programs.containsKey(key)) {
+      long size = examples.features().stream().mapToLong(tensor -> tensor.values().length()).sum();
+      // A larger batch fits none of the present blocks, while smaller ones will fit its blocks.
+      if (programs.size() == MOST_PROGRAMS || size > largestInput) {
+        discardPrograms();
+        largestInput = size;
+      }
+      activations.rewind();
+      Tape tape =
+          new Tape(
+              backend.assembler(activations),
+              new Pass(delegate, examples),
+              training,
+              parameters,
+              gradients);
+      programs.put(key, Program.assemble(plan, backend, tape));
+    }
+    Program program = requireNonNull(programs.get(key));
+    if (last != null && !last.pass().equals(program.pass())) {
+      activations.clear();
+    }
+    last = program;
+    return program;
+  }
+
+  /** A primitive is made for one number of threads. */
+  @Override
+  public void useThreads(int count) {
+    if (count != threads) {
+      discardPrograms();
+      threads = count;
+    }
+  }
+
+  private void discardPrograms() {
+    programs.values().forEach(Program::close);
+    programs.clear();
+    activations.close();
+    last = null;
+    largestInput = 0;
+  }
+
+  @Override
+  public String name() {
+    return backend.name();
+  }
+
+  @Override
+  public void close() {
+    discardPrograms();
+    vectors.close();
+    delegate.close();
+  }
+}

@@ -1,0 +1,40 @@
+package org.iprox.engine.internal.compiled;
+
+import org.bytedeco.javacpp.Loader;
+import org.iprox.plan.internal.UnsupportedException;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds out whether oneDNN loads here. It names none of its classes, which a user may have
+ * excluded.
+ */
+public final class OneDnn {
+  private static final @Nullable String OBSTACLE = load();
+
+  private OneDnn() {}
+
+  public static void requireAvailable() {
+    if (OBSTACLE != null) {
+      throw new UnsupportedException(OBSTACLE);
+    }
+  }
+
+  private static @Nullable String load() {
+    if (Loader.getPlatform().endsWith("arm64")) {
+      // There is none for macOS, and the one for Linux refers to code for x86.
+      return "oneDNN has no working build for " + Loader.getPlatform();
+    }
+    try {
+      Class.forName("org.bytedeco.dnnl.global.dnnl");
+      return null;
+    } catch (ClassNotFoundException e) {
+      return "org.bytedeco:dnnl is not on the class path";
+    } catch (LinkageError e) {
+      return "oneDNN does not load on " + Loader.getPlatform() + " (" + e + ")";
+    }
+  }
+
+  public static boolean isAvailable() {
+    return OBSTACLE == null;
+  }
+}

@@ -1,0 +1,310 @@
+package org.iprox.engine.internal.onednn;
+
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_FROM;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SCRATCHPAD;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC_0;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC_1;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_TO;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WORKSPACE;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_add;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_desc_init;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_mul;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_cpu;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_engine_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_engine_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_inference;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_training;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_init_submemory;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_set_data_handle;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_append_eltwise;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_set_post_ops;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_set_scratchpad_mode;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_desc_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_desc_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_desc_query_md;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_execute;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_query_exec_arg_md;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_reorder_primitive_desc_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_scratchpad_mode_user;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_sgemm;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_create;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_default_flags;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_success;
+import static org.iprox.engine.internal.onednn.Layouts.check;
+
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.bytedeco.dnnl.const_dnnl_op_desc_t;
+import org.bytedeco.dnnl.dnnl_binary_desc_t;
+import org.bytedeco.dnnl.dnnl_convolution_desc_t;
+import org.bytedeco.dnnl.dnnl_engine;
+import org.bytedeco.dnnl.dnnl_exec_arg_t;
+import org.bytedeco.dnnl.dnnl_memory;
+import org.bytedeco.dnnl.dnnl_memory_desc_t;
+import org.bytedeco.dnnl.dnnl_post_ops;
+import org.bytedeco.dnnl.dnnl_primitive;
+import org.bytedeco.dnnl.dnnl_primitive_attr;
+import org.bytedeco.dnnl.dnnl_primitive_desc;
+import org.bytedeco.dnnl.dnnl_stream;
+import org.bytedeco.javacpp.Pointer;
+import org.bytedeco.javacpp.PointerScope;
+import org.iprox.engine.internal.tape.Arena;
+import org.iprox.engine.internal.tape.Assembler;
+import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.Format;
+import org.iprox.engine.internal.tape.Matrix;
+import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Tape;
+import org.jspecify.annotations.Nullable;
+
+/** Turns oneDNN's descriptors into a list of steps, and owns the handles that those steps use. */
+final class OneDnnAssembler extends Assembler {
+  // Only oneDNN's descriptors end with it: DL4J may be called on the way, and keeps what it makes.
+  @SuppressWarnings("unchecked") // Its constructor takes a generic array.
+  private final PointerScope descriptors =
+      new PointerScope(dnnl_memory_desc_t.class, dnnl_convolution_desc_t.class);
+
+  private final Block.Address[] operands = {
+    new Block.Address(), new Block.Address(), new Block.Address()
+  };
+  private boolean finished;
+  private final dnnl_engine engine = new dnnl_engine();
+  private final dnnl_stream stream = new dnnl_stream();
+  private final Deque<Runnable> releases = new ArrayDeque<>();
+
+  private final List<dnnl_memory> scratchpads = new ArrayList<>();
+  private final dnnl_primitive_attr usual;
+  private long scratchpadFloats;
+
+  /**
+   * A primitive whose implementation and layouts are chosen, and whose arguments are being bound.
+   */
+  final class Call {
+    private final dnnl_primitive_desc chosen;
+    private final Map<Integer, Memory> arguments = new HashMap<>();
+
+    private Call(dnnl_primitive_desc chosen) {
+      this.chosen = chosen;
+      releases.push(() -> dnnl_primitive_desc_destroy(chosen));
+    }
+
+    Format layout(int argument) {
+      return new Layouts.Described(
+          dnnl_primitive_desc_query_md(chosen, dnnl_query_exec_arg_md, argument));
+    }
+
+    /** Binds an argument as it is. */
+    Call with(int argument, @Nullable Memory memory) {
+      if (memory != null) {
+        arguments.put(argument, memory);
+      }
+      return this;
+    }
+
+    /** Binds an input, reordered first if the primitive wants another layout. */
+    Memory input(int argument, Memory memory) {
+      Memory converted = inLayout(memory, layout(argument));
+      with(argument, converted);
+      return converted;
+    }
+
+    /** Binds new memory. */
+    Memory output(int argument) {
+      Memory memory = allocate(layout(argument));
+      with(argument, memory);
+      return memory;
+    }
+
+    @Nullable Memory workspace() {
+      return layout(DNNL_ARG_WORKSPACE).floats() == 0 ? null : output(DNNL_ARG_WORKSPACE);
+    }
+
+    /** Appends the primitive to the program. */
+    void emit() {
+      dnnl_primitive primitive = new dnnl_primitive();
+      check(dnnl_primitive_create(primitive, chosen));
+      releases.push(() -> dnnl_primitive_destroy(primitive));
+      Format scratchpad = layout(DNNL_ARG_SCRATCHPAD);
+      if (scratchpad.floats() > 0) {
+        scratchpadFloats = Math.max(scratchpadFloats, scratchpad.floats());
+        with(DNNL_ARG_SCRATCHPAD, new Memory(scratchpad, new Block.Region().block()));
+      }
+      int count = arguments.size();
+      dnnl_exec_arg_t bound = new dnnl_exec_arg_t(count).retainReference();
+      releases.push(bound::releaseReference);
+      int position = 0;
+      for (Map.Entry<Integer, Memory> argument : arguments.entrySet()) {
+        dnnl_memory handle = new dnnl_memory();
+        Memory memory = argument.getValue();
+        check(
+            dnnl_memory_create(
+                handle, Layouts.of(memory.layout()), engine, operands[0].at(memory.data())));
+        releases.push(() -> dnnl_memory_destroy(handle));
+        if (argument.getKey() == DNNL_ARG_SCRATCHPAD) {
+          scratchpads.add(handle);
+        }
+        bound.position(position++).arg(argument.getKey()).memory(handle);
+      }
+      bound.position(0);
+      OneDnnAssembler.this.emit(
+          () -> succeed(dnnl_primitive_execute(primitive, stream, count, bound)));
+    }
+  }
+
+  OneDnnAssembler(Arena arena) {
+    super(arena);
+    check(dnnl_engine_create(engine, dnnl_cpu, 0));
+    releases.push(() -> dnnl_engine_destroy(engine));
+    check(dnnl_stream_create(stream, engine, dnnl_stream_default_flags));
+    releases.push(() -> dnnl_stream_destroy(stream));
+    usual = attributes();
+  }
+
+  /**
+   * oneDNN's own scratchpad belongs to a thread, and a program outlives the one that assembled it.
+   */
+  private dnnl_primitive_attr attributes() {
+    dnnl_primitive_attr attributes = new dnnl_primitive_attr();
+    check(dnnl_primitive_attr_create(attributes));
+    releases.push(() -> dnnl_primitive_attr_destroy(attributes));
+    check(dnnl_primitive_attr_set_scratchpad_mode(attributes, dnnl_scratchpad_mode_user));
+    return attributes;
+  }
+
+  /** Gives all primitives one scratchpad, now that its size is known. */
+  @Override
+  public void finish() {
+    Block shared = arena.take(scratchpadFloats);
+    scratchpads.forEach(
+        handle -> check(dnnl_memory_set_data_handle(handle, operands[0].at(shared))));
+    descriptors.close();
+    finished = true;
+  }
+
+  static OneDnnAssembler of(Tape tape) {
+    return (OneDnnAssembler) tape.assembler;
+  }
+
+  static int propagation(Tape tape) {
+    return tape.training ? dnnl_forward_training : dnnl_forward_inference;
+  }
+
+  private static void succeed(int status) {
+    if (status != dnnl_success) {
+      throw new IllegalStateException("a oneDNN primitive failed with status " + status);
+    }
+  }
+
+  /** Chooses the implementation of an operation. A backward one takes its forward one as a hint. */
+  Call choose(Pointer operation, @Nullable Call forward) {
+    return choose(operation, forward, usual);
+  }
+
+  private Call choose(Pointer operation, @Nullable Call forward, dnnl_primitive_attr attributes) {
+    dnnl_primitive_desc chosen = new dnnl_primitive_desc();
+    check(
+        dnnl_primitive_desc_create(
+            chosen,
+            new const_dnnl_op_desc_t(operation),
+            attributes,
+            engine,
+            forward == null ? null : forward.chosen));
+    return new Call(chosen);
+  }
+
+  /** Chooses a forward operation that applies an element-wise function to its result. */
+  Call chooseFused(Pointer operation, int algorithm, float alpha, float beta) {
+    dnnl_post_ops after = new dnnl_post_ops();
+    check(dnnl_post_ops_create(after));
+    releases.push(() -> dnnl_post_ops_destroy(after));
+    check(dnnl_post_ops_append_eltwise(after, 1, algorithm, alpha, beta));
+    dnnl_primitive_attr attributes = attributes();
+    check(dnnl_primitive_attr_set_post_ops(attributes, after));
+    return choose(operation, null, attributes);
+  }
+
+  @Override
+  protected boolean isSame(Format one, Format other) {
+    return Layouts.isSame(one, other);
+  }
+
+  @Override
+  public Format like(Format model, long channelDivisor, long... dims) {
+    return Layouts.like(model, channelDivisor, dims);
+  }
+
+  @Override
+  public Memory part(Memory whole, long[] dims, long[] corner) {
+    dnnl_memory_desc_t part = new dnnl_memory_desc_t();
+    check(dnnl_memory_desc_init_submemory(part, Layouts.of(whole.layout()), dims, corner));
+    return new Memory(new Layouts.Described(part), whole.data());
+  }
+
+  @Override
+  public void multiply(Matrix left, Matrix right, Matrix result, boolean add) {
+    succeed(
+        dnnl_sgemm(
+            (byte) (left.transposed() ? 'T' : 'N'),
+            (byte) (right.transposed() ? 'T' : 'N'),
+            result.rows(),
+            result.columns(),
+            left.columns(),
+            1,
+            operands[0].at(left.data()),
+            left.stride(),
+            operands[1].at(right.data()),
+            right.stride(),
+            add ? 1 : 0,
+            operands[2].at(result.data()),
+            result.stride()));
+  }
+
+  @Override
+  public Memory copy(Memory from, Memory to) {
+    dnnl_primitive_desc chosen = new dnnl_primitive_desc();
+    check(
+        dnnl_reorder_primitive_desc_create(
+            chosen, Layouts.of(from.layout()), engine, Layouts.of(to.layout()), engine, usual));
+    new Call(chosen).with(DNNL_ARG_FROM, from).with(DNNL_ARG_TO, to).emit();
+    return to;
+  }
+
+  @Override
+  public Memory combine(boolean multiply, Memory first, Memory second, Memory result) {
+    dnnl_binary_desc_t operation = new dnnl_binary_desc_t();
+    dnnl_memory_desc_t layout = Layouts.of(first.layout());
+    check(
+        dnnl_binary_desc_init(
+            operation, multiply ? dnnl_binary_mul : dnnl_binary_add, layout, layout, layout));
+    choose(operation, null)
+        .with(DNNL_ARG_SRC_0, first)
+        .with(DNNL_ARG_SRC_1, inLayout(second, first.layout()))
+        .with(DNNL_ARG_DST, result)
+        .emit();
+    return result;
+  }
+
+  @Override
+  public void close() {
+    if (!finished) {
+      descriptors.close();
+    }
+    while (!releases.isEmpty()) {
+      releases.pop().run();
+    }
+  }
+}

@@ -1,0 +1,108 @@
+package org.iprox.engine.internal.onednn;
+
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
+
+import java.util.stream.IntStream;
+import org.iprox.engine.internal.layers.JavaPool;
+import org.iprox.engine.internal.tape.Arena;
+import org.iprox.engine.internal.tape.Assembler;
+import org.iprox.engine.internal.tape.Backend;
+import org.iprox.engine.internal.tape.Format;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.UnsupportedException;
+import org.jspecify.annotations.Nullable;
+
+/** Computes the heavy layers with oneDNN, in the layouts that it chooses. */
+public final class OneDnnBackend implements Backend {
+  @Override
+  public String name() {
+    return "onednn";
+  }
+
+  @Override
+  public Assembler assembler(Arena arena) {
+    return new OneDnnAssembler(arena);
+  }
+
+  /** It has one only for 3 × 3 filters of stride 1, and only with AVX-512. */
+  @Override
+  public boolean hasWinograd(Tape tape, Op.Linear op, long[] dims) {
+    try {
+      new LinearLayer(tape, op, true, dims).forward(null);
+      return true;
+    } catch (UnsupportedException e) {
+      return false;
+    }
+  }
+
+  /** Its kernels are not to be trusted once the padding alone can fill a window. */
+  @Override
+  public boolean pads(Geometry window, long[] dims) {
+    return !window.isPadded()
+        || IntStream.range(0, window.kernel.length)
+            .allMatch(
+                axis ->
+                    Math.max(window.before[axis], window.after[axis])
+                            < Math.min(window.span(axis), dims[2 + axis] + 1)
+                        && (window.gaps[axis] == 0 || window.span(axis) <= dims[2 + axis]));
+  }
+
+  @Override
+  public Tape.Value linear(
+      Tape tape, Op.Linear op, boolean winograd, Op.@Nullable Activate then, Tape.Value input) {
+    return new LinearLayer(tape, op, winograd, input.data.dims()).assemble(then, input);
+  }
+
+  @Override
+  public Format resultLayout(Tape tape, Op.Linear op, long[] dims) {
+    return new LinearLayer(tape, op, false, dims).forward(null).layout(DNNL_ARG_DST);
+  }
+
+  /** Its kernels write out of bounds once a padded window is as large as the map. */
+  @Override
+  public Tape.Value pool(Tape tape, Op.Pool op, Geometry window, Tape.Value input) {
+    long[] dims = input.data.dims();
+    boolean unsafe =
+        window.isPadded()
+            && IntStream.range(0, dims.length - 2)
+                .anyMatch(
+                    axis ->
+                        window.kernel[axis] >= dims[2 + axis]
+                            || Math.max(window.before[axis], window.after[axis]) > 2);
+    return unsafe
+        ? JavaPool.assemble(tape, op, window, false, input)
+        : Primitives.pool(tape, op, window, input);
+  }
+
+  @Override
+  public Tape.Value normalize(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input) {
+    return NormalizeLayer.assemble(tape, op, thenRelu, input);
+  }
+
+  @Override
+  public Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
+    return Primitives.normalizeResponse(tape, op, input);
+  }
+
+  @Override
+  public Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input) {
+    return Elementwise.activate(tape, op, input);
+  }
+
+  @Override
+  public Tape.Value softmax(Tape tape, Tape.Value input) {
+    return Primitives.softmax(tape, input);
+  }
+
+  @Override
+  public Tape.Value upsample(Tape tape, Op.Upsample op, Tape.Value input) {
+    return Primitives.upsample(tape, op, input);
+  }
+
+  @Override
+  public Tape.Value lstm(Tape tape, Op.Lstm op, Tape.Value input) {
+    return new LstmLayer(tape, op, input).assemble();
+  }
+}

@@ -1,0 +1,40 @@
+package org.iprox.engine.internal.tape;
+
+import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Op;
+import org.jspecify.annotations.Nullable;
+
+/** What differs between processors: buffers, a matrix product, and the heavy layers. */
+public interface Backend {
+  /** As the summary names it. */
+  String name();
+
+  Assembler assembler(Arena arena);
+
+  /** The fastest way to compute an ordinary, wide 3 × 3 convolution, if there is a special one. */
+  boolean hasWinograd(Tape tape, Op.Linear op, long[] dims);
+
+  /** Whether its own convolution is right for this window. Otherwise the input is padded first. */
+  boolean pads(Geometry geometry, long[] dims);
+
+  /** A convolution or dense layer, and then perhaps an activation that derives from its result. */
+  Tape.Value linear(
+      Tape tape, Op.Linear op, boolean winograd, Op.@Nullable Activate then, Tape.Value input);
+
+  /** The layout in which a convolution's result suits the layer after it. */
+  Format resultLayout(Tape tape, Op.Linear op, long[] dims);
+
+  Tape.Value pool(Tape tape, Op.Pool op, Geometry geometry, Tape.Value input);
+
+  Tape.Value normalize(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input);
+
+  Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input);
+
+  Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input);
+
+  Tape.Value softmax(Tape tape, Tape.Value input);
+
+  Tape.Value upsample(Tape tape, Op.Upsample op, Tape.Value input);
+
+  Tape.Value lstm(Tape tape, Op.Lstm op, Tape.Value input);
+}

@@ -1,0 +1,80 @@
+package org.iprox.engine.internal.tape;
+
+import java.nio.FloatBuffer;
+import org.bytedeco.javacpp.FloatPointer;
+import org.bytedeco.javacpp.Pointer;
+
+/** Floats in native memory that belongs to someone else. */
+public final class Block {
+  private final Region region;
+  private final int offset;
+
+  /** The memory of some blocks. It may be exchanged between two runs of a program. */
+  public static final class Region {
+    private FloatBuffer floats = FloatBuffer.allocate(0);
+    private long address;
+
+    public Region bind(long start, FloatBuffer view) {
+      address = start;
+      floats = view;
+      return this;
+    }
+
+    public Block block() {
+      return new Block(this, 0);
+    }
+  }
+
+  /** Hands a block to native code. */
+  public static final class Address extends FloatPointer {
+    public Address at(Block block) {
+      address = block.address();
+      return this;
+    }
+  }
+
+  private Block(Region region, int offset) {
+    this.region = region;
+    this.offset = offset;
+  }
+
+  public Block from(long index) {
+    return new Block(region, Math.toIntExact(offset + index));
+  }
+
+  public long address() {
+    return region.address + (long) offset * Float.BYTES;
+  }
+
+  public float get(int index) {
+    return region.floats.get(offset + index);
+  }
+
+  public void get(int index, float[] into) {
+    get(index, into, 0, into.length);
+  }
+
+  public void get(int index, float[] into, int at, int count) {
+    region.floats.get(offset + index, into, at, count);
+  }
+
+  public void put(int index, float value) {
+    region.floats.put(offset + index, value);
+  }
+
+  public void put(int index, float[] values) {
+    put(index, values, 0, values.length);
+  }
+
+  public void put(int index, float[] values, int from, int count) {
+    region.floats.put(offset + index, values, from, count);
+  }
+
+  public void put(int index, Block source, int from, int count) {
+    region.floats.put(offset + index, source.region.floats, source.offset + from, count);
+  }
+
+  public void clear(long count) {
+    Pointer.memset(new Address().at(this), 0, count * Float.BYTES);
+  }
+}

@@ -1,0 +1,43 @@
+package org.iprox.engine.internal.tape;
+
+import java.util.Arrays;
+import java.util.SplittableRandom;
+import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.Tensor;
+import org.iprox.engine.internal.dl4j.Delegate;
+import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.UnsupportedException;
+import org.jspecify.annotations.Nullable;
+
+/** What a program's steps share while it runs on one batch. */
+public final class Pass {
+  public final Delegate delegate;
+  public Examples batch;
+  public SplittableRandom random = new SplittableRandom(0);
+  public double loss;
+  public @Nullable Tensor firstOutput;
+
+  public Pass(Delegate delegate, Examples batch) {
+    this.delegate = delegate;
+    this.batch = batch;
+  }
+
+  /** The layer's mask of zeros and ones, by sample and time step. */
+  public float[] mask(Site site, long samples, long steps) {
+    return checked(delegate.mask(site).orElse(null), site, samples, steps);
+  }
+
+  public static float[] checked(@Nullable Tensor mask, Site site, long samples, long steps) {
+    if (mask == null || !Arrays.equals(mask.shape(), new long[] {samples, steps})) {
+      throw new UnsupportedException(
+          "has a mask of another shape than samples by time steps", site);
+    }
+    float[] values = mask.values().floats();
+    for (float value : values) {
+      if (value != 0 && value != 1) {
+        throw new UnsupportedException("has a mask with other values than 0 and 1", site);
+      }
+    }
+    return values;
+  }
+}

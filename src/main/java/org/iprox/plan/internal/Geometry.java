@@ -1,0 +1,94 @@
+package org.iprox.plan.internal;
+
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.util.Arrays;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A window laid over an image or a sequence: the output's size and the padding, by DL4J's rules.
+ */
+public final class Geometry {
+  public final long[] kernel;
+  public final long[] stride;
+
+  /** The gaps between taps, which is how oneDNN counts dilation. */
+  public final long[] gaps;
+
+  public final long[] before;
+  public final long[] after;
+  public final long[] output;
+
+  /** Without a window, it covers everything. */
+  public Geometry(@Nullable Window window, long[] input, boolean transposed) {
+    int axes = input.length - 2;
+    Dims.require(window == null ? axes == 1 || axes == 2 : axes == window.kernel().size(), input);
+    kernel = new long[axes];
+    stride = new long[axes];
+    gaps = new long[axes];
+    before = new long[axes];
+    after = new long[axes];
+    output = new long[axes];
+    Window.Fit mode = window == null ? Window.Fit.TRUNCATE : window.mode();
+    for (int axis = 0; axis < axes; axis++) {
+      long size = input[2 + axis];
+      kernel[axis] = window == null ? size : window.kernel().get(axis);
+      stride[axis] = window == null ? 1 : window.stride().get(axis);
+      gaps[axis] = window == null ? 0 : window.dilation().get(axis) - 1;
+      if (mode == Window.Fit.SAME) {
+        output[axis] = transposed ? size * stride[axis] : (size + stride[axis] - 1) / stride[axis];
+        long total =
+            (Math.min(size, output[axis]) - 1) * stride[axis]
+                + span(axis)
+                - Math.max(size, output[axis]);
+        unless(
+            total > (transposed ? -1 : -2),
+            "has Same mode with a stride that would need negative padding");
+        before[axis] = total / 2;
+        after[axis] = Math.max(0, total - before[axis]);
+      } else {
+        before[axis] = window == null ? 0 : window.padding().get(axis);
+        after[axis] = before[axis];
+        long room = size + 2 * before[axis] - span(axis);
+        output[axis] =
+            transposed
+                ? (size - 1) * stride[axis] + span(axis) - 2 * before[axis]
+                : room / stride[axis] + 1;
+        // DL4J rounds towards zero, and so lets one window hang over the end.
+        after[axis] += transposed ? 0 : Math.max(0, -room);
+        unless(
+            output[axis] > 0
+                && (transposed || mode != Window.Fit.STRICT || room % stride[axis] == 0),
+            "has a window that does not fit the shape " + Arrays.toString(input));
+      }
+    }
+  }
+
+  /** The distance from a window's first tap to its last, both included. */
+  public long span(int axis) {
+    return (kernel[axis] - 1) * (gaps[axis] + 1) + 1;
+  }
+
+  /** Whether the input is smaller than the window, so that DL4J pads it further. */
+  public boolean overhangs() {
+    return !Arrays.equals(before, after);
+  }
+
+  public long taps() {
+    return Arrays.stream(kernel).reduce(1, Math::multiplyExact);
+  }
+
+  public boolean isPadded() {
+    return Arrays.stream(before).sum() + Arrays.stream(after).sum() > 0;
+  }
+
+  /** Whether it has neither stride nor dilation. */
+  public boolean isDense() {
+    return Arrays.stream(stride).allMatch(step -> step == 1) && Arrays.stream(gaps).sum() == 0;
+  }
+
+  public long[] outputDims(long samples, long channels) {
+    return LongStream.concat(LongStream.of(samples, channels), Arrays.stream(output)).toArray();
+  }
+}

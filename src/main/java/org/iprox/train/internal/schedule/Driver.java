@@ -1,0 +1,48 @@
+package org.iprox.train.internal.schedule;
+
+import java.io.DataInput;
+import java.io.DataOutput;
+import java.io.IOException;
+import java.util.concurrent.ExecutionException;
+import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.internal.Seeds;
+import org.iprox.server.internal.ParameterServer;
+import org.iprox.train.internal.Settings;
+
+/** One way to drive the server: threads, a simulated delay, or a cluster. */
+public interface Driver extends AutoCloseable {
+  /** What a driver works with. The pool starts its threads only when it is first used. */
+  record Context(
+      ParameterServer server,
+      GradientEngine.Factory engines,
+      WorkerPool pool,
+      Settings settings,
+      boolean splitsBatches,
+      int truncation,
+      Consumer<String> warn,
+      Consumer<String> warnOfStaleness) {
+    public long epochSeed() {
+      return Seeds.derive(settings.seed(), server.epoch());
+    }
+  }
+
+  /**
+   * Works on the server's present epoch, and returns with no gradient under way.
+   *
+   * @param pause asked after each update; true makes it return early, for a checkpoint
+   * @return whether the epoch is complete
+   */
+  boolean advance(BooleanSupplier pause) throws InterruptedException, ExecutionException;
+
+  String engineName();
+
+  /** Saves what the server's counts do not tell. */
+  default void write(DataOutput out) throws IOException {}
+
+  default void read(DataInput in) throws IOException {}
+
+  @Override
+  default void close() {}
+}

@@ -1,0 +1,148 @@
+package org.iprox.train.internal.score;
+
+import java.io.Serializable;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.concurrent.ExecutionException;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.Tensor;
+import org.iprox.internal.Vec;
+import org.iprox.train.internal.Source;
+import org.iprox.train.internal.schedule.Dispenser;
+import org.iprox.train.internal.schedule.WorkerPool;
+
+/** Adds up loss and confusion over a source's batches. */
+public final class Scorer implements Serializable {
+  private static final long serialVersionUID = 1;
+
+  private final HashMap<Long, Long> confusion = new HashMap<>();
+  private long samples;
+  private long labelled;
+  private long correct;
+  private double lossSum;
+  private final Errors errors = new Errors();
+  private int classes;
+  private boolean classification = true;
+
+  public static Scorer score(WorkerPool pool, Vec weights, Source source)
+      throws InterruptedException, ExecutionException {
+    Scorer scorer = new Scorer();
+    Dispenser batches = Dispenser.once(source);
+    pool.runAll(
+        (worker, engine) -> {
+          if (worker >= pool.scorers()) {
+            return;
+          }
+          engine.useThreads(pool.nativeThreads());
+          for (Dispenser.Work work = batches.next(pool); work != null; work = batches.next(pool)) {
+            scorer.add(engine, weights, work.batch(), source.forNetwork());
+          }
+        });
+    return scorer;
+  }
+
+  public void add(GradientEngine engine, Vec weights, Batch batch, boolean forNetwork) {
+    Batch prepared = forNetwork ? batch.examples() : batch;
+    add(prepared, engine.evaluate(weights, prepared));
+  }
+
+  public Scorer merge(Scorer other) {
+    other.confusion.forEach((cell, count) -> confusion.merge(cell, count, Long::sum));
+    samples += other.samples;
+    labelled += other.labelled;
+    correct += other.correct;
+    lossSum += other.lossSum;
+    errors.merge(other.errors);
+    classes = Math.max(classes, other.classes);
+    classification &= other.classification;
+    return this;
+  }
+
+  private synchronized void add(Batch batch, GradientEngine.Outcome outcome) {
+    samples += batch.size();
+    lossSum += outcome.lossSum();
+    Tensor output = outcome.output();
+    if (output != null
+        && !batch.examples().masked()
+        && output.values().length() == batch.examples().labels().get(0).values().length()) {
+      errors.add(batch.examples().labels().get(0), output);
+    }
+    classification = classification && output != null && count(batch.examples(), output);
+  }
+
+  /** Returns false if the labels are neither one-hot nor one column of 0 and 1. */
+  private boolean count(Examples batch, Tensor output) {
+    Tensor mask = batch.labelMasks().isEmpty() ? null : batch.labelMasks().get(0);
+    Optional<Choices> found = Choices.of(batch.labels().get(0), output, mask);
+    found.ifPresent(
+        choices -> {
+          classes = choices.classes();
+          choices.forEach(
+              (actual, predicted) -> {
+                labelled++;
+                correct += actual == predicted ? 1 : 0;
+                confusion.merge((long) actual * classes + predicted, 1L, Long::sum);
+              });
+        });
+    return found.isPresent();
+  }
+
+  public long samples() {
+    return samples;
+  }
+
+  public double loss() {
+    return lossSum / samples;
+  }
+
+  public Errors errors() {
+    return errors;
+  }
+
+  public double accuracy() {
+    return classification ? (double) correct / labelled : Double.NaN;
+  }
+
+  public int classes() {
+    return classification ? classes : 0;
+  }
+
+  public long confusion(int actual, int predicted) {
+    return confusion.getOrDefault(
+        (long) Objects.checkIndex(actual, classes()) * classes
+            + Objects.checkIndex(predicted, classes()),
+        0L);
+  }
+
+  /**
+   * The accuracy of always naming the most common class, or NaN if the predictions are better than
+   * guesses class by class. Under class weights they can be that, and still score below it.
+   */
+  public double chance() {
+    if (!classification || labelled == 0) {
+      return Double.NaN;
+    }
+    Map<Long, Long> perClass = new HashMap<>();
+    confusion.forEach((cell, count) -> perClass.merge(cell / classes, count, Long::sum));
+    double recall =
+        perClass.entrySet().stream()
+            .mapToDouble(
+                actual ->
+                    (double) confusion.getOrDefault(actual.getKey() * (classes + 1), 0L)
+                        / actual.getValue())
+            .average()
+            .orElseThrow();
+    return recall > barelyAbove(1.0 / perClass.size())
+        ? Double.NaN
+        : (double) Collections.max(perClass.values()) / labelled;
+  }
+
+  public static double barelyAbove(double chance) {
+    return chance + 0.03 * (1 - chance);
+  }
+}

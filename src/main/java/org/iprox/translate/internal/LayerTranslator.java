@@ -1,0 +1,245 @@
+package org.iprox.translate.internal;
+
+import static java.util.Objects.requireNonNull;
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.function.Function;
+import org.deeplearning4j.nn.conf.CNN2DFormat;
+import org.deeplearning4j.nn.conf.dropout.Dropout;
+import org.deeplearning4j.nn.conf.dropout.IDropout;
+import org.deeplearning4j.nn.conf.layers.ActivationLayer;
+import org.deeplearning4j.nn.conf.layers.BaseLayer;
+import org.deeplearning4j.nn.conf.layers.BatchNormalization;
+import org.deeplearning4j.nn.conf.layers.CnnLossLayer;
+import org.deeplearning4j.nn.conf.layers.Convolution1D;
+import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
+import org.deeplearning4j.nn.conf.layers.Convolution2D;
+import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
+import org.deeplearning4j.nn.conf.layers.Deconvolution2D;
+import org.deeplearning4j.nn.conf.layers.DenseLayer;
+import org.deeplearning4j.nn.conf.layers.DepthwiseConvolution2D;
+import org.deeplearning4j.nn.conf.layers.DropoutLayer;
+import org.deeplearning4j.nn.conf.layers.EmbeddingLayer;
+import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
+import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
+import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
+import org.deeplearning4j.nn.conf.layers.LSTM;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.LocalResponseNormalization;
+import org.deeplearning4j.nn.conf.layers.LossLayer;
+import org.deeplearning4j.nn.conf.layers.OutputLayer;
+import org.deeplearning4j.nn.conf.layers.Pooling1D;
+import org.deeplearning4j.nn.conf.layers.Pooling2D;
+import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
+import org.deeplearning4j.nn.conf.layers.SeparableConvolution2D;
+import org.deeplearning4j.nn.conf.layers.Subsampling1DLayer;
+import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
+import org.deeplearning4j.nn.conf.layers.Upsampling2D;
+import org.deeplearning4j.nn.conf.layers.ZeroPaddingLayer;
+import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
+import org.iprox.plan.internal.Filter;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.plan.internal.Window;
+import org.iprox.translate.internal.Translation.Channels;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.activations.impl.ActivationSigmoid;
+import org.nd4j.linalg.activations.impl.ActivationTanH;
+import org.nd4j.linalg.lossfunctions.ILossFunction;
+
+/** Translates one layer. Classes are matched exactly, since a subclass may compute anything. */
+final class LayerTranslator {
+  private static final Op UNMASKED = new Op.Require(0, true);
+
+  /** DL4J applies a layer's dropout to its input on these, and ignores it on the others here. */
+  private static final Set<Class<?>> DROPPING =
+      Set.of(
+          ConvolutionLayer.class,
+          Convolution2D.class,
+          Deconvolution2D.class,
+          DepthwiseConvolution2D.class,
+          SeparableConvolution2D.class,
+          Convolution1DLayer.class,
+          Convolution1D.class,
+          DenseLayer.class,
+          OutputLayer.class,
+          RnnOutputLayer.class,
+          LSTM.class,
+          DropoutLayer.class);
+
+  private final Map<Class<?>, Function<Layer, Translation>> rules = new HashMap<>();
+  private final Parameters at;
+  private final int output;
+
+  /** {@code output} is the layer's index among the network's outputs, or −1. */
+  LayerTranslator(Parameters at, int output) {
+    this.at = at;
+    this.output = output;
+    rule(ConvolutionLayer.class, conv -> Windows.convolution(conv, at));
+    rule(Convolution2D.class, conv -> Windows.convolution(conv, at));
+    rule(Deconvolution2D.class, conv -> Windows.transposed(conv, at));
+    rule(DepthwiseConvolution2D.class, conv -> Windows.depthwise(conv, at));
+    rule(SeparableConvolution2D.class, conv -> Windows.separable(conv, at));
+    rule(Convolution1DLayer.class, conv -> Windows.overTime(conv, at));
+    rule(Convolution1D.class, conv -> Windows.overTime(conv, at));
+    rule(SubsamplingLayer.class, pool -> Windows.pool(pool, 2));
+    rule(Pooling2D.class, pool -> Windows.pool(pool, 2));
+    rule(Subsampling1DLayer.class, pool -> Windows.pool(pool, 1));
+    rule(Pooling1D.class, pool -> Windows.pool(pool, 1));
+    rule(GlobalPoolingLayer.class, Windows::globalPool);
+    rule(DenseLayer.class, this::dense);
+    rule(BatchNormalization.class, this::batchNorm);
+    rule(LocalResponseNormalization.class, LayerTranslator::responseNorm);
+    rule(ZeroPaddingLayer.class, LayerTranslator::padding);
+    rule(
+        Upsampling2D.class,
+        layer ->
+            Translation.of(
+                layer.getFormat(),
+                new Op.Upsample(List.of(layer.getSize()[0], layer.getSize()[1]))));
+    rule(
+        EmbeddingLayer.class,
+        layer ->
+            Translation.of(Channels.FIRST, UNMASKED, embed(layer, false))
+                .then(Activations.of(layer.getActivationFn())));
+    rule(EmbeddingSequenceLayer.class, this::embedSequence);
+    rule(LSTM.class, this::lstm);
+    rule(
+        LastTimeStep.class,
+        layer -> translate(layer.getUnderlying()).then(List.of(new Op.LastStep())));
+    rule(
+        ActivationLayer.class,
+        layer -> new Translation(Channels.ANYWHERE, Activations.of(layer.getActivationFn())));
+    rule(DropoutLayer.class, layer -> Translation.of(Channels.ANYWHERE));
+    rule(
+        OutputLayer.class,
+        last ->
+            Translation.of(Channels.FIRST, linear(last, null)).then(loss(last.getLossFn(), last)));
+    rule(
+        RnnOutputLayer.class,
+        last ->
+            Translation.of(last.getRnnDataFormat(), linear(last, Window.ofOne(1)))
+                .then(loss(last.getLossFn(), last)));
+    rule(
+        LossLayer.class,
+        last ->
+            Translation.of(Channels.FIRST, new Op.Require(2, true))
+                .then(loss(last.getLossFn(), last)));
+    rule(CnnLossLayer.class, this::pixelLoss);
+  }
+
+  private <T extends Layer> void rule(Class<T> type, Function<T, Translation> rule) {
+    rules.put(type, layer -> rule.apply(type.cast(layer)));
+  }
+
+  Translation translate(Layer conf) {
+    Class<?> type = conf.getClass();
+    unless(
+        rules.containsKey(type),
+        "is a " + (type.isAnonymousClass() ? type.getName() : type.getSimpleName()));
+    unless(!(conf instanceof BaseLayer base) || base.getWeightNoise() == null, "has weight noise");
+    Translation body = requireNonNull(rules.get(type)).apply(conf);
+    IDropout dropout = conf.getIDropout();
+    if (!at.learned() || dropout == null || !DROPPING.contains(type)) {
+      return body;
+    }
+    unless(dropout.getClass() == Dropout.class, "has " + dropout.getClass().getSimpleName());
+    unless(((Dropout) dropout).getPSchedule() == null, "has a dropout schedule");
+    return Translation.of(body.channels(), new Op.Drop(((Dropout) dropout).getP()))
+        .then(body.ops());
+  }
+
+  private List<Op> loss(ILossFunction function, BaseLayer layer) {
+    return Losses.of(function, layer.getActivationFn(), output);
+  }
+
+  private Translation pixelLoss(CnnLossLayer last) {
+    unless(last.getFormat() == CNN2DFormat.NCHW, "has the data format " + last.getFormat());
+    return Translation.of(Channels.FIRST, new Op.Require(4, true))
+        .then(loss(last.getLossFn(), last));
+  }
+
+  private Op linear(FeedForwardLayer layer, @Nullable Window window) {
+    return new Op.Linear(
+        window,
+        layer.getNIn(),
+        layer.getNOut(),
+        1,
+        false,
+        Filter.outputFirst(at.at("W"), layer.getNIn(), 1),
+        at.at("b"),
+        at.learned());
+  }
+
+  private Translation dense(DenseLayer dense) {
+    unless(!dense.hasLayerNorm(), "has layer normalization");
+    return Translation.of(Channels.FIRST, UNMASKED, linear(dense, null))
+        .then(Activations.of(dense.getActivationFn()));
+  }
+
+  /** DL4J ignores this layer's activation. */
+  private Translation batchNorm(BatchNormalization norm) {
+    unless(!norm.isLockGammaBeta(), "has locked gamma and beta");
+    unless(norm.isMinibatch(), "has minibatch(false)");
+    return Translation.of(
+        norm.getCnn2DFormat(),
+        new Op.Normalize(
+            new RunningStatistics(
+                at.at("mean"), (int) norm.getNOut(), norm.getDecay(), norm.isUseLogStd()),
+            (float) norm.getEps(),
+            at.learned()));
+  }
+
+  private static Translation responseNorm(LocalResponseNormalization norm) {
+    return Translation.of(
+        norm.getDataFormat(),
+        new Op.NormalizeResponse(
+            (int) norm.getN() / 2 * 2 + 1,
+            (float) norm.getK(),
+            (float) norm.getAlpha(),
+            (float) norm.getBeta()));
+  }
+
+  private static Translation padding(ZeroPaddingLayer layer) {
+    int[] sides = layer.getPadding();
+    return Translation.of(
+        layer.getDataFormat(),
+        new Op.Pad(List.of(sides[0], sides[2]), List.of(sides[1], sides[3])));
+  }
+
+  private Op embed(FeedForwardLayer layer, boolean sequence) {
+    return new Op.Embed(
+        (int) layer.getNIn(),
+        (int) layer.getNOut(),
+        at.at("W"),
+        at.at("b"),
+        sequence,
+        at.learned());
+  }
+
+  private Translation embedSequence(EmbeddingSequenceLayer layer) {
+    return Translation.of(layer.getOutputFormat(), embed(layer, true))
+        .then(Activations.of(layer.getActivationFn()))
+        .then(List.of(new Op.Mask()));
+  }
+
+  private Translation lstm(LSTM layer) {
+    unless(
+        layer.getActivationFn().getClass() == ActivationTanH.class
+            && layer.getGateActivationFn().getClass() == ActivationSigmoid.class,
+        "is an LSTM with other activations than tanh and sigmoid");
+    return Translation.of(
+        layer.getRnnDataFormat(),
+        new Op.Lstm(
+            (int) layer.getNIn(),
+            (int) layer.getNOut(),
+            at.at("W"),
+            at.at("RW"),
+            at.at("b"),
+            at.learned()));
+  }
+}

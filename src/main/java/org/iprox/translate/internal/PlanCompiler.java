@@ -1,0 +1,260 @@
+package org.iprox.translate.internal;
+
+import static java.util.Objects.requireNonNull;
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Optional;
+import java.util.Set;
+import java.util.function.Supplier;
+import java.util.stream.Collectors;
+import org.deeplearning4j.nn.api.layers.IOutputLayer;
+import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
+import org.deeplearning4j.nn.conf.InputPreProcessor;
+import org.deeplearning4j.nn.conf.graph.FrozenVertex;
+import org.deeplearning4j.nn.conf.graph.GraphVertex;
+import org.deeplearning4j.nn.conf.graph.LayerVertex;
+import org.deeplearning4j.nn.conf.layers.BatchNormalization;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
+import org.deeplearning4j.nn.graph.ComputationGraph;
+import org.deeplearning4j.nn.layers.AbstractLayer;
+import org.deeplearning4j.nn.layers.recurrent.LastTimeStepLayer;
+import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.internal.Layout;
+import org.iprox.internal.Network;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.UnsupportedException;
+import org.jspecify.annotations.Nullable;
+
+/** Walks a network's structure and lists its operations. What it does not know is left to DL4J. */
+public final class PlanCompiler {
+  private final List<Plan.Node> nodes = new ArrayList<>();
+  private final Set<Integer> afterLearnedLayer = new HashSet<>();
+  private final Layout layout;
+  private final Map<Site, String> obstacles;
+
+  /** A node's result, whose second axis DL4J may have as its last. */
+  private record Result(int node, boolean channelsLast) {}
+
+  private PlanCompiler(Layout layout, Map<Site, String> obstacles) {
+    this.layout = layout;
+    this.obstacles = new LinkedHashMap<>(obstacles);
+  }
+
+  /** {@code obstacles} are those that have shown only with the data. */
+  public static Plan compile(Network network, Map<Site, String> obstacles) {
+    PlanCompiler compiler = new PlanCompiler(Layout.of(network), obstacles);
+    network.accept(compiler::addStack, compiler::addGraph);
+    return new Plan(
+        List.copyOf(compiler.nodes),
+        network.map(net -> 1, ComputationGraph::getNumInputArrays),
+        network.map(net -> 1, ComputationGraph::getNumOutputArrays),
+        Math.toIntExact(network.model().params().length()),
+        compiler.layout.statistics(),
+        compiler.obstacles);
+  }
+
+  /** For those who read a network's structure, and have no other way if that fails. */
+  public static Plan describe(Network network) {
+    try {
+      return compile(network, Map.of());
+    } catch (UnsupportedException e) {
+      throw new IllegalArgumentException(
+          "The network's structure cannot be followed: " + e.obstacle() + ".", e);
+    }
+  }
+
+  private void addStack(MultiLayerNetwork net) {
+    Result last = input(0);
+    for (int i = 0; i < net.getnLayers(); i++) {
+      Site site =
+          new Site(
+              String.valueOf(i),
+              Objects.toString(net.getLayer(i).conf().getLayer().getLayerName(), String.valueOf(i)),
+              false);
+      last = addPreprocessor(site, net.getLayerWiseConfigurations().getInputPreProcess(i), last);
+      last = addLayer(site, net.getLayer(i), false, i == net.getnLayers() - 1 ? 0 : -1, last);
+    }
+  }
+
+  private void addGraph(ComputationGraph net) {
+    ComputationGraphConfiguration conf = net.getConfiguration();
+    Map<String, Result> results = new HashMap<>();
+    for (int index : net.topologicalSortOrder()) {
+      var vertex = net.getVertices()[index];
+      String name = vertex.getVertexName();
+      if (vertex.isInputVertex()) {
+        results.put(name, input(conf.getNetworkInputs().indexOf(name)));
+        continue;
+      }
+      Site site = new Site(name, name, false);
+      List<String> sources = conf.getVertexInputs().getOrDefault(name, List.of());
+      unless(
+          Collections.disjoint(sources, conf.getNetworkOutputs()),
+          site + " takes an output layer's result");
+      List<Result> inputs = sources.stream().map(results::get).toList();
+      GraphVertex outer = requireNonNull(conf.getVertices().get(name));
+      GraphVertex kind = outer instanceof FrozenVertex wrapper ? wrapper.getUnderlying() : outer;
+      boolean frozen = outer instanceof FrozenVertex;
+      int output = conf.getNetworkOutputs().indexOf(name);
+      if (frozen) {
+        requireNothingLearnedBefore(site, inputs);
+      }
+      if (kind.getClass() == LayerVertex.class && vertex.hasLayer()) {
+        results.put(
+            name,
+            addLayer(
+                site,
+                vertex.getLayer(),
+                frozen,
+                output,
+                addPreprocessor(site, ((LayerVertex) kind).getPreProcessor(), inputs.get(0))));
+      } else {
+        unless(output < 0, site + " is an output without a loss");
+        results.put(name, add(site, () -> VertexTranslator.vertex(kind), !frozen, output, inputs));
+      }
+    }
+  }
+
+  private Result input(int index) {
+    return new Result(append(new Site("", "input", false), new Op.Input(index), List.of()), false);
+  }
+
+  private Result addPreprocessor(
+      Site layer, @Nullable InputPreProcessor preprocessor, Result input) {
+    return preprocessor == null
+        ? input
+        : add(
+            new Site(layer.owner(), layer.name(), true),
+            () -> VertexTranslator.preprocessor(preprocessor),
+            false,
+            -1,
+            List.of(input));
+  }
+
+  private Result addLayer(
+      Site site,
+      org.deeplearning4j.nn.api.Layer layer,
+      boolean inFrozenVertex,
+      int output,
+      Result input) {
+    boolean blocksGradient = layer instanceof org.deeplearning4j.nn.layers.FrozenLayer;
+    boolean passesGradient = layer instanceof org.deeplearning4j.nn.layers.FrozenLayerWithBackprop;
+    boolean learned = !blocksGradient && !passesGradient && !inFrozenVertex;
+    Layer conf = layer.conf().getLayer();
+    if (blocksGradient) {
+      requireNothingLearnedBefore(site, List.of(input));
+    }
+    unless(
+        layer instanceof IOutputLayer || output < 0,
+        site + " is an output without a loss, or a frozen one");
+    Parameters at =
+        new Parameters(
+            layout.slotsOf(site.owner()).stream()
+                .collect(Collectors.toMap(Layout.Slot::name, Layout.Slot::from)),
+            learned);
+    return add(
+        site,
+        () -> {
+          unless(
+              learned
+                  || blocksGradient
+                  || (conf.getIDropout() == null && !(conf instanceof BatchNormalization)),
+              "is frozen, but not as in inference");
+          // A wrapper shows the configuration of what it wraps.
+          if (layer instanceof LastTimeStepLayer last
+              && last.getUnderlying() instanceof AbstractLayer) {
+            return new LayerTranslator(at, output)
+                .translate(new LastTimeStep(last.getUnderlying().conf().getLayer()));
+          }
+          Object inner =
+              blocksGradient || passesGradient
+                  ? ((org.deeplearning4j.nn.layers.wrapper.BaseWrapperLayer) layer).getUnderlying()
+                  : layer;
+          unless(inner instanceof AbstractLayer, "is a " + inner.getClass().getSimpleName());
+          return new LayerTranslator(at, output).translate(conf);
+        },
+        learned,
+        output,
+        List.of(input));
+  }
+
+  private Result add(
+      Site site,
+      Supplier<Translation> translator,
+      boolean learned,
+      int output,
+      List<Result> inputs) {
+    List<Layout.Slot> slots = site.preprocessor() ? List.of() : layout.slotsOf(site.owner());
+    boolean trains = learned && !slots.isEmpty();
+    Translation translation =
+        translate(site, translator)
+            .orElseGet(
+                () ->
+                    Translation.of(
+                        Translation.Channels.FIRST,
+                        new Op.Foreign(
+                            slots.isEmpty() ? 0 : slots.get(0).from(),
+                            slots.isEmpty() ? 0 : slots.get(slots.size() - 1).to(),
+                            trains,
+                            output)));
+    boolean last =
+        translation.channels() == Translation.Channels.ANYWHERE
+            ? inputs.get(0).channelsLast()
+            : translation.channels() == Translation.Channels.LAST;
+    List<Integer> operands =
+        inputs.stream()
+            .map(
+                input ->
+                    input.channelsLast() == last
+                        ? input.node()
+                        : append(
+                            site, new Op.MoveChannels(input.channelsLast()), List.of(input.node())))
+            .toList();
+    for (Op op : translation.ops()) {
+
+      operands =
+          List.of(
+              append(
+                  site, op instanceof Op.Loss loss ? loss.withChannelsLast(last) : op, operands));
+    }
+    if (trains) {
+      afterLearnedLayer.add(operands.get(0));
+    }
+    return new Result(operands.get(0), last);
+  }
+
+  private Optional<Translation> translate(Site site, Supplier<Translation> translator) {
+    try {
+      return obstacles.containsKey(site) ? Optional.empty() : Optional.of(translator.get());
+    } catch (UnsupportedException e) {
+      obstacles.put(site, site + " " + e.obstacle());
+      return Optional.empty();
+    }
+  }
+
+  /** DL4J stops backpropagation at a frozen layer, which leaves the layers before it undefined. */
+  private void requireNothingLearnedBefore(Site site, List<Result> inputs) {
+    unless(
+        inputs.stream().map(Result::node).noneMatch(afterLearnedLayer::contains),
+        site + " is frozen, but a layer before it is not");
+  }
+
+  private int append(Site site, Op op, List<Integer> inputs) {
+    if (inputs.stream().anyMatch(afterLearnedLayer::contains)) {
+      afterLearnedLayer.add(nodes.size());
+    }
+    nodes.add(new Plan.Node(site, op, inputs));
+    return nodes.size() - 1;
+  }
+}

@@ -1,0 +1,72 @@
+package org.iprox.translate.internal;
+
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.util.List;
+import org.deeplearning4j.nn.conf.CNN2DFormat;
+import org.deeplearning4j.nn.conf.InputPreProcessor;
+import org.deeplearning4j.nn.conf.graph.ElementWiseVertex;
+import org.deeplearning4j.nn.conf.graph.GraphVertex;
+import org.deeplearning4j.nn.conf.graph.MergeVertex;
+import org.deeplearning4j.nn.conf.graph.PreprocessorVertex;
+import org.deeplearning4j.nn.conf.graph.ScaleVertex;
+import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
+import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToCnnPreProcessor;
+import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
+import org.iprox.plan.internal.Op;
+import org.iprox.translate.internal.Translation.Channels;
+
+/** Translates what is no layer: a graph's other vertices, and preprocessors. */
+final class VertexTranslator {
+  private VertexTranslator() {}
+
+  static Translation vertex(GraphVertex vertex) {
+    Class<?> type = vertex.getClass();
+    if (type == ScaleVertex.class) {
+      return Translation.of(
+          Channels.ANYWHERE,
+          Activations.op(Op.Activate.Kind.LINEAR, ((ScaleVertex) vertex).getScaleFactor(), 0));
+    }
+    if (type == PreprocessorVertex.class) {
+      return preprocessor(((PreprocessorVertex) vertex).getPreProcessor());
+    }
+    if (type == MergeVertex.class) {
+      int axis = ((MergeVertex) vertex).getMergeAxis();
+      unless(axis >= 1 && axis <= 3, "merges along the axis " + axis);
+      return axis == 1
+          ? Translation.of(Channels.FIRST, new Op.Merge())
+          : Translation.of(Channels.LAST, new Op.Merge(), new Op.Require(axis + 1, false));
+    }
+    unless(type == ElementWiseVertex.class, "is a " + type.getSimpleName());
+    ElementWiseVertex.Op op = ((ElementWiseVertex) vertex).getOp();
+    unless(op == ElementWiseVertex.Op.Add, "is an element-wise " + op);
+    return Translation.of(Channels.ANYWHERE, new Op.Add());
+  }
+
+  static Translation preprocessor(InputPreProcessor preprocessor) {
+    // DL4J puts this one after global pooling, where it has nothing to do.
+    if (preprocessor.getClass() == RnnToFeedForwardPreProcessor.class) {
+      return Translation.of(Channels.ANYWHERE, new Op.Require(2, false));
+    }
+    if (preprocessor.getClass() == CnnToFeedForwardPreProcessor.class) {
+      CnnToFeedForwardPreProcessor flatten = (CnnToFeedForwardPreProcessor) preprocessor;
+      return Translation.of(
+          Channels.FIRST,
+          new Op.Reshape(
+              flatten.getFormat() == CNN2DFormat.NHWC
+                  ? List.of(
+                      flatten.getInputHeight(), flatten.getInputWidth(), flatten.getNumChannels())
+                  : List.of(
+                      flatten.getNumChannels(), flatten.getInputHeight(), flatten.getInputWidth()),
+              true));
+    }
+    unless(
+        preprocessor.getClass() == FeedForwardToCnnPreProcessor.class,
+        "is a " + preprocessor.getClass().getSimpleName());
+    FeedForwardToCnnPreProcessor fold = (FeedForwardToCnnPreProcessor) preprocessor;
+    return Translation.of(
+        Channels.FIRST,
+        new Op.Reshape(
+            List.of(fold.getNumChannels(), fold.getInputHeight(), fold.getInputWidth()), false));
+  }
+}
