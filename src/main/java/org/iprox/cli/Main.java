@@ -180,13 +180,8 @@ public final class Main {
     long megabytes = Runtime.getRuntime().maxMemory() >> 20;
     return fail(
         err,
-        "Out of memory ("
-            + e.getMessage()
-            + "). Java's limit is "
-            + megabytes
-            + " MB. Raise it, as with JAVA_OPTS=-Xmx"
-            + 2 * megabytes
-            + "m, or use fewer workers or smaller batches.",
+        "Out of memory (%s). Java's limit is %s MB. Raise it, as with JAVA_OPTS=-Xmx%sm, or use fewer workers or smaller batches."
+            .formatted(e.getMessage(), megabytes, 2 * megabytes),
         FAILED);
   }
 

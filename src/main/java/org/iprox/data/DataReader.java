@@ -192,14 +192,8 @@ public final class DataReader {
     options
         .notes()
         .accept(
-            all.origin()
-                + " has no test split: holding out "
-                + split.test().size()
-                + " of its "
-                + all.size()
-                + " samples, chosen with seed "
-                + seed
-                + ".");
+            "%s has no test split: holding out %s of its %s samples, chosen with seed %s."
+                .formatted(all.origin(), split.test().size(), all.size(), seed));
     return split;
   }
 

@@ -78,10 +78,7 @@ public final class Normalization implements Serializable {
 
   @Override
   public String toString() {
-    return "Normalization(means="
-        + Arrays.toString(means)
-        + ", divisors="
-        + Arrays.toString(divisors)
-        + ")";
+    return "Normalization(means=%s, divisors=%s)"
+        .formatted(Arrays.toString(means), Arrays.toString(divisors));
   }
 }

@@ -78,13 +78,8 @@ public final class Samples implements Serializable {
       if (index == null) {
         throw new InvalidDataException(
             table.origin(),
-            "the label '"
-                + table.labels().get(i)
-                + "' of sample "
-                + (i + 1)
-                + " is out of range, as it is not among the "
-                + classes.size()
-                + " known classes");
+            "the label '%s' of sample %s is out of range, as it is not among the %s known classes"
+                .formatted(table.labels().get(i), i + 1, classes.size()));
       }
       labels[i] = index;
     }

@@ -43,12 +43,8 @@ public final class Checks {
   public static void format(Object stored, int found, int newest) {
     if (found > newest) {
       throw new IllegalArgumentException(
-          stored
-              + " has format "
-              + found
-              + ", from a newer iprox; this one reads up to format "
-              + newest
-              + ".");
+          "%s has format %s, from a newer iprox; this one reads up to format %s."
+              .formatted(stored, found, newest));
     }
   }
 }

@@ -33,12 +33,8 @@ public final class Natives {
         + ExceptionUtils.getRootCauseMessage(failure)
         + "). "
         + (platform.matches("(linux|macosx)-(x86_64|arm64)|windows-x86_64")
-            ? "The class path needs org.nd4j:nd4j-native and org.bytedeco:openblas with the"
-                + " classifier "
-                + platform
-                + ": build on this machine, or with -Djavacpp.platform."
-                + platform
-                + "."
+            ? "The class path needs org.nd4j:nd4j-native and org.bytedeco:openblas with the classifier %s: build on this machine, or with -Djavacpp.platform.%s."
+                .formatted(platform, platform)
             : "iprox has them for Linux and macOS on x86-64 and ARM64, and for Windows on x86-64:"
                 + " use a 64-bit Java for one of those.");
   }

@@ -89,13 +89,8 @@ public final class ParameterVector {
 
   @Override
   public String toString() {
-    return "ParameterVector(dimension="
-        + rule.weights().length()
-        + ", updates="
-        + updates
-        + ", updater="
-        + updater
-        + ")";
+    return "ParameterVector(dimension=%s, updates=%s, updater=%s)"
+        .formatted(rule.weights().length(), updates, updater);
   }
 
   Trainee trainee() {

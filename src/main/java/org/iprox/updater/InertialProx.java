@@ -275,19 +275,10 @@ public final class InertialProx implements IUpdater {
     String penalty =
         regularizer == null
             ? ""
-            : ", regularizer="
-                + regularizer
-                + ", strength="
-                + show(strength)
-                + ", regularizeBiases="
-                + regularizeBiases;
-    return "InertialProx(learningRate="
-        + show(learningRate)
-        + ", momentum="
-        + show(momentum)
-        + penalty
-        + variant()
-        + ")";
+            : ", regularizer=%s, strength=%s, regularizeBiases=%s"
+                .formatted(regularizer, show(strength), regularizeBiases);
+    return "InertialProx(learningRate=%s, momentum=%s%s%s)"
+        .formatted(show(learningRate), show(momentum), penalty, variant());
   }
 
   private static Object show(ISchedule schedule) {

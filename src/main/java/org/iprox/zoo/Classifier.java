@@ -152,12 +152,7 @@ public final class Classifier {
 
   @Override
   public String toString() {
-    return "Classifier(parameters="
-        + network.model().numParams()
-        + ", shape="
-        + shape()
-        + ", classes="
-        + classes()
-        + ")";
+    return "Classifier(parameters=%s, shape=%s, classes=%s)"
+        .formatted(network.model().numParams(), shape(), classes());
   }
 }

@@ -150,11 +150,8 @@ public final class TextFile implements Closeable {
     } catch (CharacterCodingException e) {
       throw new InvalidDataException(
           file,
-          "it is not valid "
-              + charset
-              + " text after line "
-              + (line - 1)
-              + ", so name its encoding with --encoding");
+          "it is not valid %s text after line %s, so name its encoding with --encoding"
+              .formatted(charset, line - 1));
     }
     position = 0;
     return limit > 0;

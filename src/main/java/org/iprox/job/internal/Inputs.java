@@ -147,11 +147,8 @@ public final class Inputs {
     if (shape.size() != 3) {
       throw new InvalidDataException(
           data.train().origin(),
-          settings.get(MODEL)
-              + " takes images, and the shape of these rows, "
-              + shape.get(0)
-              + " features, is no square image's; train linear, mlp or your own MODEL.json on"
-              + " them");
+          "%s takes images, and the shape of these rows, %s features, is no square image's; train linear, mlp or your own MODEL.json on them"
+              .formatted(settings.get(MODEL), shape.get(0)));
     }
     if (!shape.equals(raw.train().shape())) {
       console.line("Taking each row as an image of shape " + shape + ".");

@@ -125,15 +125,12 @@ public final class Job {
     long batches = (data.source().sampleCount().orElseThrow() - 1) / batch + 1;
     folder.record(recorded, workload.fingerprint());
     console.line(
-        "Training "
-            + settings.get(MODEL)
-            + ": "
-            + Words.count(settings.get(EPOCHS), "epoch")
-            + " of "
-            + Words.count(batches, "batch")
-            + ", "
-            + describeWorkers(recorded.get(WORKERS))
-            + ".");
+        "Training %s: %s of %s, %s."
+            .formatted(
+                settings.get(MODEL),
+                Words.count(settings.get(EPOCHS), "epoch"),
+                Words.count(batches, "batch"),
+                describeWorkers(recorded.get(WORKERS))));
     List<String> chosen =
         Stream.of(LR, SCHEDULE, WEIGHT_DECAY, ADAPTIVE, EPOCHS, BATCH)
             .filter(setting -> settings.has(setting) && !settings.isGiven(setting))

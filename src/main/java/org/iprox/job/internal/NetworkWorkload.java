@@ -208,11 +208,8 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
             .collect(Collectors.toCollection(TreeSet::new));
     if (!replaced.isEmpty()) {
       console.line(
-          "Replacing the model's "
-              + String.join(" and ", replaced)
-              + " by "
-              + step.updater()
-              + ", as the flags ask.");
+          "Replacing the model's %s by %s, as the flags ask."
+              .formatted(String.join(" and ", replaced), step.updater()));
     }
     boolean restarts =
         network.iteration() > 0

@@ -138,15 +138,12 @@ final class RunFolder implements AutoCloseable {
           && (!MAY_CHANGE.contains(setting)
               || (setting.equals(PATIENCE) && !resumed.has(PATIENCE)))) {
         throw new IllegalArgumentException(
-            "Cannot resume "
-                + path
-                + ": "
-                + setting.flag()
-                + " was "
-                + resumed.toMap().getOrDefault(name, "not set")
-                + " in that run, which conflicts with "
-                + Setting.stored(asked)
-                + ".");
+            "Cannot resume %s: %s was %s in that run, which conflicts with %s."
+                .formatted(
+                    path,
+                    setting.flag(),
+                    resumed.toMap().getOrDefault(name, "not set"),
+                    Setting.stored(asked)));
       }
     }
     return Defaults.resolve(flags.only(MAY_CHANGE::contains), resumed);

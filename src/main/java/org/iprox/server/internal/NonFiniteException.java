@@ -6,12 +6,7 @@ public final class NonFiniteException extends RuntimeException {
 
   NonFiniteException(String what, int update, int staleness) {
     super(
-        "Training diverged: "
-            + what
-            + " at update "
-            + update
-            + " (staleness "
-            + staleness
-            + "). The last finite weights are kept.");
+        "Training diverged: %s at update %s (staleness %s). The last finite weights are kept."
+            .formatted(what, update, staleness));
   }
 }

@@ -109,11 +109,8 @@ public final class Fitting {
     }
     throw new InvalidDataException(
         samples.origin(),
-        "its labels are out of range, as it has "
-            + classes
-            + " classes but the model has "
-            + outputs
-            + " outputs");
+        "its labels are out of range, as it has %s classes but the model has %s outputs"
+            .formatted(classes, outputs));
   }
 
   private static int outputs(Network network, Samples samples) {

@@ -127,12 +127,8 @@ public record ModelCard(
         Collections.disjoint(labels, classes) && Input.numbers(classes.size()).containsAll(labels);
     if (byNumber) {
       notes.accept(
-          raw.origin()
-              + " numbers its classes, and the model names them: taking 0 for '"
-              + classes.get(0)
-              + "', 1 for '"
-              + classes.get(1)
-              + "' and so on.");
+          "%s numbers its classes, and the model names them: taking 0 for '%s', 1 for '%s' and so on."
+              .formatted(raw.origin(), classes.get(0), classes.get(1)));
     }
     Samples matched =
         byNumber

@@ -68,11 +68,8 @@ public record Scoring(Network network, ModelCard card) {
                 column -> SheetColumn.key(column.name()).equals(SheetColumn.key(sheet.label())))) {
       throw new InvalidDataException(
           raw.origin(),
-          "its labels were taken from column '"
-              + sheet.label()
-              + "', but the model predicts '"
-              + own.label()
-              + "'");
+          "its labels were taken from column '%s', but the model predicts '%s'"
+              .formatted(sheet.label(), own.label()));
     }
     Samples prepared = card.prepare(raw, notes);
     ScaleCheck.run(raw.origin(), prepared.table().rows(), card, notes);

@@ -195,13 +195,8 @@ public final class NamedData {
       } catch (IOException e) {
         throw new InvalidDataException(
             name,
-            "it is not on this machine and "
-                + e.getMessage()
-                + ", so put "
-                + String.join(", ", known.files())
-                + " into "
-                + cache
-                + ", or name another --mirror");
+            "it is not on this machine and %s, so put %s into %s, or name another --mirror"
+                .formatted(e.getMessage(), String.join(", ", known.files()), cache));
       }
     }
   }

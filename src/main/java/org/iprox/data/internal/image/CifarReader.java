@@ -169,12 +169,8 @@ public final class CifarReader {
       options
           .notes()
           .accept(
-              origin
-                  + " is missing "
-                  + String.join(", ", missing)
-                  + ": using the "
-                  + train.rows().size()
-                  + " training images that are there.");
+              "%s is missing %s: using the %s training images that are there."
+                  .formatted(origin, String.join(", ", missing), train.rows().size()));
     }
     return new Table.Split(train, test == null ? null : table(test));
   }

@@ -43,11 +43,8 @@ final class FloatImages {
         || image.getColorModel().getNumColorComponents() > 3) {
       throw new InvalidDataException(
           file,
-          "its values range from "
-              + (float) range.getMin()
-              + " to "
-              + (float) range.getMax()
-              + ", but grey or RGB floats must range from 0 to 1 or to 255");
+          "its values range from %s to %s, but grey or RGB floats must range from 0 to 1 or to 255"
+              .formatted((float) range.getMin(), (float) range.getMax()));
     }
     Vec.of(values).scale(range.getMax() <= 1 ? 255 : 1);
     return new Picture(channels, image.getHeight(), image.getWidth(), values).toImage();

@@ -106,13 +106,8 @@ public final class IdxReader {
             if (dims[0] != classes.length) {
               throw new InvalidDataException(
                   images.name(),
-                  "it has "
-                      + dims[0]
-                      + " images, but "
-                      + labels.name()
-                      + " has "
-                      + classes.length
-                      + " labels");
+                  "it has %s images, but %s has %s labels"
+                      .formatted(dims[0], labels.name(), classes.length));
             }
             List<Row> rows = new ArrayList<>();
             for (int i = 0; i < dims[0]; i++) {
@@ -164,11 +159,10 @@ public final class IdxReader {
         || values > (double) file.bytes() * Input.MOST_INFLATION) {
       throw new InvalidDataException(
           file.name(),
-          "its header claims the sizes "
-              + Arrays.toString(Arrays.stream(dims).mapToLong(Integer::toUnsignedLong).toArray())
-              + ", which is too large: the file is truncated or damaged, or over the limit of "
-              + Input.MOST_FEATURES
-              + " values a sample");
+          "its header claims the sizes %s, which is too large: the file is truncated or damaged, or over the limit of %s values a sample"
+              .formatted(
+                  Arrays.toString(Arrays.stream(dims).mapToLong(Integer::toUnsignedLong).toArray()),
+                  Input.MOST_FEATURES));
     }
     Input.requireMemory(file.name(), (long) values + 48L * dims[0]);
     return dims;

@@ -104,11 +104,8 @@ public final class ImageFile {
               if (pixels > MOST_PIXELS || pixels <= 0) {
                 throw new InvalidDataException(
                     file,
-                    "it claims "
-                        + reader.getWidth(0)
-                        + " by "
-                        + reader.getHeight(0)
-                        + " pixels, and the limit is 120 million");
+                    "it claims %s by %s pixels, and the limit is 120 million"
+                        .formatted(reader.getWidth(0), reader.getHeight(0)));
               }
               Input.requireMemory(file, pixels * 28);
               return decoding.run(reader);

@@ -129,14 +129,8 @@ public final class ImageFolderReader {
       options
           .notes()
           .accept(
-              folder
-                  + ": resizing "
-                  + resized
-                  + " images to "
-                  + size.get(1)
-                  + " by "
-                  + size.get(0)
-                  + " pixels.");
+              "%s: resizing %s images to %s by %s pixels."
+                  .formatted(folder, resized, size.get(1), size.get(0)));
     }
     return size;
   }

@@ -74,13 +74,8 @@ final class Categories {
     }
     if (!merged.isEmpty()) {
       notes.accept(
-          sheet.origin()
-              + ": in column '"
-              + column.name
-              + "', taking "
-              + TableCoding.listed(merged)
-              + " for one category each, as they differ only in case and the labels do not tell"
-              + " them apart.");
+          "%s: in column '%s', taking %s for one category each, as they differ only in case and the labels do not tell them apart."
+              .formatted(sheet.origin(), column.name, TableCoding.listed(merged)));
     }
     double total = counts.values().stream().mapToInt(count -> count).sum();
     // A column with one category says whether something is there, and is blank where it is not.

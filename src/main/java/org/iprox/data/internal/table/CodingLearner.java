@@ -47,14 +47,12 @@ public final class CodingLearner {
         options
             .notes()
             .accept(
-                whole.origin()
-                    + ": leaving out "
-                    + (name.isEmpty() ? "the unnamed column" : "column '" + name + "'")
-                    + ", which "
-                    + kind.reason
-                    + ". To keep it: --use '"
-                    + name
-                    + "'.");
+                "%s: leaving out %s, which %s. To keep it: --use '%s'."
+                    .formatted(
+                        whole.origin(),
+                        (name.isEmpty() ? "the unnamed column" : "column '" + name + "'"),
+                        kind.reason,
+                        name));
       }
       if (kind == ColumnKinds.Kind.IDENTIFIER) {
         identifiers.add(name);

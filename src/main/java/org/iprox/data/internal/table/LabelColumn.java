@@ -152,12 +152,11 @@ final class LabelColumn {
               .toList();
       throw new InvalidDataException(
           sheet.origin(),
-          "column '"
-              + sheet.label()
-              + "' "
-              + doubt
-              + ", so it is hardly the label. Name the label column with --label"
-              + (likely.isEmpty() ? "" : "; the likely ones are " + TableCoding.listed(likely)));
+          "column '%s' %s, so it is hardly the label. Name the label column with --label%s"
+              .formatted(
+                  sheet.label(),
+                  doubt,
+                  (likely.isEmpty() ? "" : "; the likely ones are " + TableCoding.listed(likely))));
     }
   }
 

@@ -61,12 +61,9 @@ final class Labels {
         regression ? text : text.isPresent() && stated == null ? fraction : Optional.empty();
     if (wrong.isPresent()) {
       throw new InvalidDataException(
-          sheet.origin()
-              + ", line "
-              + lines.applyAsLong(labels.indexOf(wrong.get()))
-              + ", column '"
-              + sheet.label()
-              + "'",
+          "%s, line %s, column '%s'"
+              .formatted(
+                  sheet.origin(), lines.applyAsLong(labels.indexOf(wrong.get())), sheet.label()),
           regression
               ? "'" + CsvNumbers.shortened(wrong.get()) + "' is not a number to predict"
               : "the label "

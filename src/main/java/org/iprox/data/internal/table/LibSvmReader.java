@@ -106,11 +106,8 @@ final class LibSvmReader {
       } catch (NumberFormatException e) {
         throw new InvalidDataException(
             where,
-            "'"
-                + CsvNumbers.shortened(pair)
-                + "' is not a new feature's number up to "
-                + Input.MOST_FEATURES
-                + ", a colon and a finite value");
+            "'%s' is not a new feature's number up to %s, a colon and a finite value"
+                .formatted(CsvNumbers.shortened(pair), Input.MOST_FEATURES));
       }
     }
     return Row.sparse(

@@ -169,15 +169,8 @@ public final class CheckpointStore implements AutoCloseable {
         String present = identity.getOrDefault(name, "absent");
         if (!present.equals(before)) {
           throw new IllegalArgumentException(
-              "Cannot resume from "
-                  + lastGood
-                  + ": "
-                  + name
-                  + " was "
-                  + before
-                  + " there, but is "
-                  + present
-                  + " now.");
+              "Cannot resume from %s: %s was %s there, but is %s now."
+                  .formatted(lastGood, name, before, present));
         }
       }
       state.read(in);
