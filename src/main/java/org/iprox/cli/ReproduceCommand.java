@@ -9,6 +9,7 @@ import java.nio.file.Path;
 import java.util.List;
 import org.iprox.internal.Checks;
 import org.iprox.report.internal.Tables;
+import org.iprox.study.internal.Studies;
 import org.iprox.study.internal.Study;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -68,7 +69,8 @@ final class ReproduceCommand extends Subcommand {
     Path target =
         folder != null ? folder : Path.of("runs", "reproduce-" + study + (full ? "-full" : ""));
     List<String> jobs = only == null ? List.of() : List.of(only.split(",", -1));
-    out().print(Study.run(new Study.Request(study, givenFlags(), full, jobs, target), terminal()));
+    out()
+        .print(Studies.run(new Study.Request(study, givenFlags(), full, jobs, target), terminal()));
     out().println("Saved in " + Tables.printable(target.toString()));
   }
 }

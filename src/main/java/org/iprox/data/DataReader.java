@@ -60,7 +60,7 @@ public final class DataReader {
 
   /** Reads a file or folder. If it has no test part, a fifth of each class is held out. */
   public DataSplit read(Path path) {
-    return split(Formats.read(path, options));
+    return split(Formats.read(NamedData.existing(path), options));
   }
 
   /**
@@ -136,7 +136,7 @@ public final class DataReader {
   private Table.Split tables(String nameOrPath) {
     return NamedData.isName(nameOrPath)
         ? NamedData.read(nameOrPath, options)
-        : Formats.read(Path.of(nameOrPath), options);
+        : Formats.read(NamedData.existing(Path.of(nameOrPath)), options);
   }
 
   private DataSplit split(Table.Split tables) {

@@ -1,16 +1,12 @@
 package org.iprox.train;
 
-import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Objects;
-import java.util.concurrent.ExecutionException;
 import java.util.function.DoubleSupplier;
-import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.graph.ComputationGraph;
@@ -20,7 +16,6 @@ import org.iprox.engine.Objective;
 import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
-import org.iprox.server.internal.NonFiniteException;
 import org.iprox.train.internal.IteratorSource;
 import org.iprox.train.internal.Run;
 import org.iprox.train.internal.Settings;
@@ -115,7 +110,8 @@ public final class AsyncTrainer {
     Source source = source(data, network);
     source.requireEpochs(epochs);
     Run run = new Run(model.of(settings, source, reserve), source, settings);
-    TrainingResult result = new TrainingResult(guarded(run::advice, () -> run.train(epochs)));
+    TrainingResult result =
+        new TrainingResult(TrainingException.guarded(run::advice, () -> run.train(epochs)));
     reserve.keepFor(BETWEEN_CALLS);
     return result;
   }
@@ -135,7 +131,7 @@ public final class AsyncTrainer {
     Source source = source(data, network);
     Trainee trainee = model.of(settings, source, reserve);
     return new TestResult(
-        guarded(
+        TrainingException.guarded(
             () -> "",
             () -> {
               try (WorkerPool pool = new WorkerPool(trainee.engines(), settings)) {
@@ -170,30 +166,6 @@ public final class AsyncTrainer {
             .map(Object::toString)
             .collect(Collectors.joining(", "))
         + ")";
-  }
-
-  /** Work that an interrupt can end. */
-  interface Interruptible<T> {
-    T call() throws InterruptedException, ExecutionException, IOException;
-  }
-
-  static <T> T guarded(Supplier<String> advice, Interruptible<T> work) {
-    try {
-      return work.call();
-    } catch (InterruptedException e) {
-      Thread.currentThread().interrupt();
-      throw new TrainingException("Training was interrupted.", e);
-    } catch (IOException e) {
-      throw new TrainingException(
-          "A checkpoint could not be read or written; the last good one is kept: " + e, e);
-    } catch (ExecutionException e) {
-      Throwable cause = Objects.requireNonNullElse(e.getCause(), e);
-      throw new TrainingException(
-          cause instanceof NonFiniteException
-              ? cause.getMessage() + " " + advice.get()
-              : "A worker failed: " + cause,
-          cause);
-    }
   }
 
   private static Source source(Batches data, boolean network) {

@@ -129,7 +129,7 @@ public final class Stationarity {
   }
 
   private double withWorkers(Measure measure) {
-    return AsyncTrainer.guarded(
+    return TrainingException.guarded(
         () -> "",
         () -> {
           try (WorkerPool pool = new WorkerPool(trainee.engines(), settings)) {

@@ -47,6 +47,14 @@ class CompactionTest {
   void randomDeadUnits_goWithoutChangingTheOutputs(@ForAll long seed) {
     RandomNetworks drawn = new RandomNetworks(seed);
     ComputationGraph small = Compaction.of(drawn.net).network();
+    // Whatever else goes, the units that the output layer does not read must.
+    INDArray last = drawn.net.getParam("out_W");
+    long read =
+        IntStream.range(0, last.rows())
+            .filter(row -> last.getRow(row).amaxNumber().doubleValue() > 0)
+            .count();
+    assertThat(small.getParam("out_W").size(0)).isLessThanOrEqualTo(Math.max(2, read));
+    assertThat(small.numParams()).isLessThan(drawn.net.numParams());
     assertThat(values(small.outputSingle(drawn.input)))
         .containsExactly(values(drawn.net.outputSingle(drawn.input)), within(1e-5));
     assertThat(small.getConfiguration().toJson()).doesNotContain("iprox");

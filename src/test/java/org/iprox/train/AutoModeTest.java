@@ -146,4 +146,23 @@ class AutoModeTest {
     auto(resumed, 6).checkpoints(folder).resume(true).build().fit(batches(DATA, 1), 2);
     assertThat(weights(resumed)).isEqualTo(weights(whole));
   }
+
+  @Test
+  void sixtyFourWorkers_runFarAheadWhereThatIsHarmless_andEndWhereOneDoes() {
+    List<float[]> ends = new ArrayList<>();
+    for (int workers : new int[] {1, 64}) {
+      ParameterVector x =
+          ParameterVector.of(
+              new float[2], InertialProx.builder().learningRate(2e-5).l1(0.3).build());
+      TrainingResult result =
+          AsyncTrainer.builder(x)
+              .mode(Mode.AUTO)
+              .workers(workers)
+              .build()
+              .fit(new Quadratic(new float[] {3, 0.02f}, new float[] {1, 4}, 8000), 1, 1);
+      assertThat(result.maxStaleness()).isEqualTo(workers - 1);
+      ends.add(x.values());
+    }
+    assertThat(ends.get(1)).containsExactly(ends.get(0), within(0.01f));
+  }
 }

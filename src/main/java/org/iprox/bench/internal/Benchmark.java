@@ -20,7 +20,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
-import org.iprox.data.internal.Input;
+import org.iprox.data.internal.TextFile;
 import org.iprox.internal.Vec;
 import org.iprox.internal.Words;
 import org.iprox.job.internal.Console;
@@ -165,7 +165,7 @@ public final class Benchmark {
     Process process = builder.start();
     try {
       boolean ended = process.waitFor(secondsAllowed, TimeUnit.SECONDS);
-      List<String> lines = Input.decode(Files.readAllBytes(log)).lines().toList();
+      List<String> lines = TextFile.decode(Files.readAllBytes(log)).lines().toList();
       double[] values =
           lines.stream()
               .filter(line -> line.startsWith(RESULT))

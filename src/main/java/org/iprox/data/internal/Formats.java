@@ -8,7 +8,6 @@ import java.util.List;
 import java.util.Objects;
 import java.util.regex.Pattern;
 import org.iprox.data.InvalidDataException;
-import org.iprox.data.internal.download.NamedData;
 import org.iprox.data.internal.image.CifarReader;
 import org.iprox.data.internal.image.IdxReader;
 import org.iprox.data.internal.image.ImageFile;
@@ -28,12 +27,7 @@ public final class Formats {
   private Formats() {}
 
   public static Table.Split read(Path path, ReadOptions options) {
-    if (!Files.exists(path)) {
-      throw new InvalidDataException(
-          path,
-          "there is no such file or folder, and the named data sets are "
-              + String.join(", ", NamedData.names()));
-    }
+
     return Files.isDirectory(path) ? readFolder(path, options) : readFile(path, options);
   }
 

@@ -81,11 +81,6 @@ public final class Input {
     return bytes;
   }
 
-  /** Decodes a small text file by its byte-order mark, or else as UTF-8. */
-  public static String decode(byte[] bytes) {
-    return TextFile.decode(bytes);
-  }
-
   public static void requireMemory(Object file, long bytes) {
     long limit = Runtime.getRuntime().maxMemory() / 4 * 3;
     if (bytes > limit) {

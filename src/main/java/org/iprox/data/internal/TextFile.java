@@ -89,6 +89,7 @@ public final class TextFile implements Closeable {
     }
   }
 
+  /** Decodes a small text file by its byte-order mark, or else as UTF-8. */
   public static String decode(byte[] bytes) {
     return new String(bytes, Objects.requireNonNullElse(marked(bytes), UTF_8))
         .replace(String.valueOf(BYTE_ORDER_MARK), "");

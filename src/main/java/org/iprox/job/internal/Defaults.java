@@ -11,7 +11,6 @@ import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.FEATURES;
 import static org.iprox.job.internal.Setting.HORIZON;
-import static org.iprox.job.internal.Setting.KEEP_ZEROS;
 import static org.iprox.job.internal.Setting.L1;
 import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
@@ -63,7 +62,10 @@ public final class Defaults {
 
     asked = asked.has(MODEL) ? asked : asked.or(MODEL, Inputs.isTable(asked) ? "linear" : "lenet5");
     asked = asked.or(MODE, asked.isGiven(WORKERS, DELAY) ? Mode.ASYNC : Mode.AUTO);
-    asked = asked.has(PATIENCE) && !hasTarget(asked) ? asked.or(EPOCHS, PATIENT_EPOCHS) : asked;
+    asked =
+        asked.has(PATIENCE) && !StepSettings.hasTarget(asked)
+            ? asked.or(EPOCHS, PATIENT_EPOCHS)
+            : asked;
     JobSettings complete =
         switch (asked.get(MODEL)) {
           case "lenet5" -> asked.or(BATCH, 40).or(MOMENTUM, 0.9).or(L1, 0.0).or(AUGMENT, false);
@@ -82,10 +84,6 @@ public final class Defaults {
     return settings.has(EPOCHS) ? settings.or(HORIZON, settings.get(EPOCHS)) : settings;
   }
 
-  static boolean hasTarget(JobSettings settings) {
-    return settings.has(SPARSITY) || settings.has(COMPUTE) || settings.isOn(KEEP_ZEROS);
-  }
-
   /** Fills in what depends on the number of samples, for LeNet5 or AllCNN. */
   static JobSettings forNamedNetwork(JobSettings settings, int samples) {
     boolean lenet = settings.get(MODEL).equals("lenet5");
@@ -94,7 +92,7 @@ public final class Defaults {
     boolean unguided =
         !settings.has(EPOCHS) && !StepSettings.anyGiven(settings) && epochs > (lenet ? 5 : 1);
     JobSettings stepped =
-        hasTarget(settings) || unguided || settings.isOn(ADAPTIVE)
+        StepSettings.hasTarget(settings) || unguided || settings.isOn(ADAPTIVE)
             ? recipe(settings, lenet ? RATE : 2 * RATE, ADAPTIVE_DECAY)
             : settings;
     return planned(stepped.or(LR, lenet ? 0.001 : 0.005).or(EPOCHS, epochs));
@@ -106,7 +104,8 @@ public final class Defaults {
    */
   static JobSettings forOwnNetwork(JobSettings settings, int samples, OwnStep own) {
     JobSettings stepped = settings;
-    if (hasTarget(settings) || (own.spent() && !settings.has(LR) && !settings.has(SCHEDULE))) {
+    if (StepSettings.hasTarget(settings)
+        || (own.spent() && !settings.has(LR) && !settings.has(SCHEDULE))) {
       stepped = own.adaptive() ? settings.or(ADAPTIVE, true) : settings;
       stepped =
           stepped.isOn(ADAPTIVE) && own.adaptive() && own.rate() > 0

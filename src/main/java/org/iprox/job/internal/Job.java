@@ -8,6 +8,7 @@ import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DELAY;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
+import static org.iprox.job.internal.Setting.FEATURES;
 import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MASTER;
 import static org.iprox.job.internal.Setting.MAX_STALENESS;
@@ -32,6 +33,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.ServiceLoader;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
@@ -81,7 +83,7 @@ public final class Job {
                 ? "Resuming " + out + "."
                 : out + " holds no run yet: starting one.");
       }
-      Workload workload = Workload.of(settings, inputs);
+      Workload workload = workload(settings, inputs);
       folder.requireData(workload.fingerprint());
       try (Cluster cluster = settings.has(MASTER) ? cluster() : null) {
         return new Job(workload.settings(), folder, inputs.console, began).train(workload, cluster);
@@ -290,5 +292,18 @@ public final class Job {
     // JSON has no such numbers.
     summary.values().removeIf(value -> value instanceof Double number && !Double.isFinite(number));
     return summary;
+  }
+
+  /** Returns the workload that the resolved settings name. */
+  private static Workload workload(JobSettings settings, Inputs inputs) {
+    if (!Set.of("linear", "mlp").contains(settings.get(MODEL))) {
+      settings.refuse(settings.get(MODEL) + ", only to linear and mlp", FEATURES);
+    }
+    return switch (settings.get(MODEL)) {
+      case "phase-retrieval" -> PhaseWorkload.of(settings, inputs);
+      case "linear", "mlp" -> TableWorkload.of(settings, inputs);
+      case "bilinear" -> BilinearWorkload.of(settings, inputs);
+      default -> NetworkWorkload.of(settings, inputs);
+    };
   }
 }

@@ -14,7 +14,7 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
-import org.iprox.data.internal.Input;
+import org.iprox.data.internal.TextFile;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Words;
 import org.iprox.report.internal.Tables;
@@ -46,7 +46,7 @@ final class Progress implements ProgressListener, AutoCloseable {
     this.epochs = settings.get(EPOCHS);
     this.earlier =
         Files.exists(history)
-            ? Input.decode(Files.readAllBytes(history)).lines().toList()
+            ? TextFile.decode(Files.readAllBytes(history)).lines().toList()
             : List.of();
     this.done = Math.max(0, earlier.size() - 1);
     this.label = label();

@@ -22,6 +22,7 @@ import java.util.TreeMap;
 import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
+import org.iprox.data.internal.TextFile;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Checks;
 import org.iprox.internal.FolderLock;
@@ -101,7 +102,8 @@ final class RunFolder implements AutoCloseable {
           path + " already holds a run. Add --resume to go on with it, or choose another --out.");
     }
     Path file = path.resolve(RECORD);
-    JsonNode record = Input.from(file, () -> JSON.readTree(Input.decode(Files.readAllBytes(file))));
+    JsonNode record =
+        Input.from(file, () -> JSON.readTree(TextFile.decode(Files.readAllBytes(file))));
     Checks.format(file, record.path("format").asInt(), FORMAT);
     if (!record.path("given").isObject() || !record.path("settings").isObject()) {
       throw new InvalidDataException(file, "it is damaged, as the run's settings are missing");

@@ -84,7 +84,7 @@ final class StepSettings {
     }
     settings.find(REGULARIZE_BIASES).ifPresent(builder::regularizeBiases);
     settings.find(ADAPTIVE).ifPresent(builder::adaptive);
-    if (Defaults.hasTarget(settings)) {
+    if (StepSettings.hasTarget(settings)) {
       // The flags' targets take the place of the model's own, and of its L1.
       builder
           .l1(0)
@@ -182,5 +182,9 @@ final class StepSettings {
                   + " "
                   + text);
     };
+  }
+
+  static boolean hasTarget(JobSettings settings) {
+    return settings.has(SPARSITY) || settings.has(COMPUTE) || settings.isOn(KEEP_ZEROS);
   }
 }

@@ -1,13 +1,10 @@
 package org.iprox.job.internal;
 
-import static org.iprox.job.internal.Setting.FEATURES;
-import static org.iprox.job.internal.Setting.MODEL;
 
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.iprox.internal.AtomicFiles;
@@ -60,19 +57,6 @@ interface Workload {
 
   /** Adds to the report what there is to show of this kind of model. */
   default void describe(Page page) {}
-
-  /** Returns the workload that the resolved settings name. */
-  static Workload of(JobSettings settings, Inputs inputs) {
-    if (!Set.of("linear", "mlp").contains(settings.get(MODEL))) {
-      settings.refuse(settings.get(MODEL) + ", only to linear and mlp", FEATURES);
-    }
-    return switch (settings.get(MODEL)) {
-      case "phase-retrieval" -> PhaseWorkload.of(settings, inputs);
-      case "linear", "mlp" -> TableWorkload.of(settings, inputs);
-      case "bilinear" -> BilinearWorkload.of(settings, inputs);
-      default -> NetworkWorkload.of(settings, inputs);
-    };
-  }
 
   static void saveValues(ParameterVector x, Path folder) throws IOException {
     float[] values = x.values();

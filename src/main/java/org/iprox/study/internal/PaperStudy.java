@@ -22,7 +22,7 @@ import java.util.List;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
-import org.iprox.data.internal.Input;
+import org.iprox.data.internal.TextFile;
 import org.iprox.job.internal.Console;
 import org.iprox.job.internal.Job;
 import org.iprox.job.internal.JobSettings;
@@ -177,7 +177,7 @@ final class PaperStudy extends Study {
     try (InputStream in =
         requireNonNull(PaperStudy.class.getResourceAsStream("published/" + model + ".csv"))) {
       rows =
-          Input.decode(in.readAllBytes())
+          TextFile.decode(in.readAllBytes())
               .lines()
               .filter(line -> !line.startsWith("#"))
               .map(line -> List.of(line.split(",", -1)))

@@ -19,6 +19,7 @@ import org.deeplearning4j.util.ModelSerializer;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
 import org.iprox.data.internal.Input;
+import org.iprox.data.internal.TextFile;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.ClassLoaders;
 import org.iprox.internal.Natives;
@@ -76,7 +77,7 @@ public final class ModelFile {
   private static Content readConfiguration(Path file) throws IOException {
     Input.requireMemory(file, 8 * Files.size(file));
     ObjectMapper mapper = new ObjectMapper();
-    JsonNode configuration = mapper.readTree(Input.decode(Files.readAllBytes(file)));
+    JsonNode configuration = mapper.readTree(TextFile.decode(Files.readAllBytes(file)));
     boolean graph = isGraph(file, configuration);
     // DL4J reads the outer keys only in the alphabetical order in which it writes them.
     Map<String, JsonNode> sorted = new TreeMap<>();

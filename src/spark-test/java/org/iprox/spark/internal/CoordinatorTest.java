@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.within;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
 import java.util.Set;
 import java.util.TreeSet;
@@ -14,19 +15,31 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.Moments;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.SolverRule;
 import org.iprox.spark.internal.Messages.Piece;
-import org.iprox.step.internal.Coefficients;
 import org.iprox.train.Mode;
+import org.iprox.train.internal.network.UpdaterTraits;
 import org.iprox.train.internal.schedule.Pipeline;
+import org.iprox.updater.InertialProx;
 
 class CoordinatorTest {
   private static ParameterServer server() {
-    Segment whole = new Segment(0, 1, (iteration, epoch) -> new Coefficients(1, 0, 0), null);
+    InertialProx updater = InertialProx.builder().build();
+    Vec x = Vec.zeros(1, false);
+    var part =
+        new SolverRule.Part(
+            UpdaterTraits.segment(0, 1, () -> updater, null), () -> updater, true, List.of());
     return new ParameterServer(
-        new FusedRule(Vec.zeros(1, false), Vec.zeros(1, false), List.of(whole), List.of()),
+        new SolverRule(
+            x,
+            new Moments(x, () -> List.of(new Moments.Block(0, 1, 1))),
+            List.of(part),
+            List.of(),
+            List.of(),
+            Map.of()),
         0,
         0,
         Integer.MAX_VALUE,

@@ -49,11 +49,15 @@ import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
+import org.iprox.engine.internal.choice.NetworkEngines;
+import org.iprox.engine.internal.compiled.CompiledEngine;
+import org.iprox.engine.internal.layers.LinearStrategy;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.translate.internal.PlanCompiler;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.nd4j.linalg.activations.Activation;
@@ -79,12 +83,12 @@ class CompiledLayersTest {
   private static void check(
       Random random, Engine engine, int samples, InputType input, Layer... layers) {
     MultiLayerNetwork net = init(settings().list(layers).setInputType(input).build());
-    OneDnnEngineTest.assertMatchesDl4j(
+    CompiledEngineTest.assertMatchesDl4j(
         net,
         engine,
         random,
         samples,
-        size -> OneDnnEngineTest.examples(random, size, input.getShape()));
+        size -> CompiledEngineTest.examples(random, size, input.getShape()));
   }
 
   private static Layer pointwise(int channels) {
@@ -211,12 +215,12 @@ class CompiledLayersTest {
                 .addLayer("out", softmax().build(), "norm")
                 .setOutputs("out")
                 .build());
-    OneDnnEngineTest.assertMatchesDl4j(
+    CompiledEngineTest.assertMatchesDl4j(
         net,
         Engine.ONEDNN,
         random,
         5,
-        size -> OneDnnEngineTest.examples(random, size, input.getShape()));
+        size -> CompiledEngineTest.examples(random, size, input.getShape()));
   }
 
   @Property(tries = 60, seed = "4", shrinking = ShrinkingMode.OFF)
@@ -263,7 +267,7 @@ class CompiledLayersTest {
                 .list(layers.toArray(Layer[]::new))
                 .setInputType(InputType.recurrent(50, steps))
                 .build());
-    OneDnnEngineTest.assertMatchesDl4j(
+    CompiledEngineTest.assertMatchesDl4j(
         net,
         kind == 0 && padding == 2 ? Engine.AUTO : Engine.ONEDNN,
         random,
@@ -287,7 +291,9 @@ class CompiledLayersTest {
                   size,
                   steps);
           Tensor labels =
-              OneDnnEngineTest.examples(random, kind == 3 ? size * steps : size, 1).labels().get(0);
+              CompiledEngineTest.examples(random, kind == 3 ? size * steps : size, 1)
+                  .labels()
+                  .get(0);
           labels =
               kind == 3
                   ? Tensor.copyOf(
@@ -374,8 +380,8 @@ class CompiledLayersTest {
                 .setInputType(InputType.feedForward(4))
                 .build());
     Random random = new Random(1);
-    OneDnnEngineTest.assertMatchesDl4j(
-        net, Engine.ONEDNN, random, 5, size -> OneDnnEngineTest.examples(random, size, 4));
+    CompiledEngineTest.assertMatchesDl4j(
+        net, Engine.ONEDNN, random, 5, size -> CompiledEngineTest.examples(random, size, 4));
   }
 
   @Test
@@ -384,13 +390,13 @@ class CompiledLayersTest {
     String log =
         logged(
             () ->
-                OneDnnEngineTest.assertMatchesDl4j(
+                CompiledEngineTest.assertMatchesDl4j(
                     net(settings(), hidden().build(), softmax().name("last").build()),
                     Engine.AUTO,
                     random,
                     5,
                     size -> {
-                      Examples plain = OneDnnEngineTest.examples(random, size, INPUTS);
+                      Examples plain = CompiledEngineTest.examples(random, size, INPUTS);
                       return new Examples(
                           plain.features(),
                           plain.labels(),
@@ -416,5 +422,43 @@ class CompiledLayersTest {
   @MethodSource("zoo")
   void zooModels_compileWhole(org.deeplearning4j.zoo.ZooModel<?> model) {
     assertThat(PlanCompiler.compile(Network.of(model.init()), Map.of()).obstacles()).isEmpty();
+  }
+
+  static Stream<Arguments> strategies() {
+    return Stream.of(
+        Arguments.of(6, 12, 1, true, List.of(LinearStrategy.POOLED)),
+        Arguments.of(64, 4, 1, false, List.of(LinearStrategy.UNFOLDED)),
+        Arguments.of(6, 6, 3, false, List.of(LinearStrategy.PADDED_FIRST)),
+        Arguments.of(
+            64, 8, 1, false, List.of(LinearStrategy.WINOGRAD, LinearStrategy.NATIVE_WINOGRAD)),
+        Arguments.of(6, 8, 1, false, List.of(LinearStrategy.DIRECT)));
+  }
+
+  /** The pooled one also shows that the vector kernels have loaded. */
+  @ParameterizedTest
+  @MethodSource("strategies")
+  void aConvolution_getsTheStrategyThatSuitsIt(
+      int channels, int side, int padding, boolean pooled, List<LinearStrategy> expected) {
+    Network network =
+        Network.of(
+            init(
+                settings()
+                    .list(
+                        new ConvolutionLayer.Builder(3, 3)
+                            .padding(padding, padding)
+                            .nOut(channels)
+                            .build(),
+                        pooled
+                            ? new SubsamplingLayer.Builder(2, 2).stride(2, 2).build()
+                            : new ActivationLayer(Activation.RELU),
+                        softmax().build())
+                    .setInputType(InputType.convolutional(side, side, channels))
+                    .build()));
+    try (CompiledEngine engine = new NetworkEngines(network, Engine.ONEDNN).compiled()) {
+      engine.evaluate(
+          network.copyWeights(),
+          CompiledEngineTest.examples(new Random(1), 16, channels, side, side));
+      assertThat(engine.strategies().get(0)).isIn(expected);
+    }
   }
 }

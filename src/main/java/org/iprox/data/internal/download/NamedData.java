@@ -104,6 +104,17 @@ public final class NamedData {
     return Stream.concat(Stream.of(SAMPLE), KNOWN.keySet().stream()).toList();
   }
 
+  /** Returns the path, if there is such a file or folder. */
+  public static Path existing(Path path) {
+    if (!Files.exists(path)) {
+      throw new InvalidDataException(
+          path,
+          "there is no such file or folder, and the named data sets are "
+              + String.join(", ", names()));
+    }
+    return path;
+  }
+
   public static boolean isName(String name) {
     return names().contains(name);
   }

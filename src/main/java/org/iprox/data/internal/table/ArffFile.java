@@ -29,17 +29,6 @@ record ArffFile(Path file, List<Attribute> attributes, long dataLine) {
   private static final Token CLOSE = new Token("}", false);
   private static final Token MISSING = new Token("?", false);
 
-  /** The types that a column can be declared with. */
-  enum Type {
-    NUMERIC,
-    NOMINAL,
-    STRING,
-    DATE
-  }
-
-  /** One column. Only a nominal one has values. */
-  record Attribute(String name, Type type, Set<String> values) {}
-
   private record Token(String text, boolean quoted) {}
 
   /** {@code head} is the file's first lines that are not blank. */
@@ -73,13 +62,13 @@ record ArffFile(Path file, List<Attribute> attributes, long dataLine) {
     Set<String> values = new LinkedHashSet<>();
     if (type.equals("{") && words.contains(CLOSE)) {
       words.subList(3, words.indexOf(CLOSE)).forEach(word -> values.add(word.text()));
-      return new Attribute(words.get(1).text(), Type.NOMINAL, values);
+      return new Attribute(words.get(1).text(), Attribute.Type.NOMINAL, values);
     }
-    Type declared =
+    Attribute.Type declared =
         switch (type) {
-          case "numeric", "real", "integer" -> Type.NUMERIC;
-          case "string" -> Type.STRING;
-          case "date" -> Type.DATE;
+          case "numeric", "real", "integer" -> Attribute.Type.NUMERIC;
+          case "string" -> Attribute.Type.STRING;
+          case "date" -> Attribute.Type.DATE;
           default ->
               throw new InvalidDataException(
                   where,
@@ -146,7 +135,7 @@ record ArffFile(Path file, List<Attribute> attributes, long dataLine) {
         attributes.stream()
             .map(
                 attribute ->
-                    attribute.type() == Type.NUMERIC
+                    attribute.type() == Attribute.Type.NUMERIC
                         ? "0"
                         : attribute.values().stream().findFirst().orElse(""))
             .toArray(String[]::new);
@@ -173,15 +162,15 @@ record ArffFile(Path file, List<Attribute> attributes, long dataLine) {
     if (token.equals(MISSING)) {
       return "";
     }
-    if (attribute.type() == Type.NUMERIC
+    if (attribute.type() == Attribute.Type.NUMERIC
         ? !CsvNumbers.isNumber(text) || text.contains(",")
-        : attribute.type() == Type.NOMINAL && !attribute.values().contains(text)) {
+        : attribute.type() == Attribute.Type.NOMINAL && !attribute.values().contains(text)) {
       throw new InvalidDataException(
           where + ", column '" + attribute.name() + "'",
           "'"
               + CsvNumbers.shortened(text)
               + "' is not "
-              + (attribute.type() == Type.NUMERIC
+              + (attribute.type() == Attribute.Type.NUMERIC
                   ? "a number, as declared"
                   : "among the declared values")
               + "; a missing value is written as ?");

@@ -61,7 +61,7 @@ final class Categories {
           groups.size() == 1
               && spellings.values().stream().mapToInt(List::size).sum() > 0.9 * sheet.rows().size();
       if (spellings.size() == 1
-          || column.type == ArffFile.Type.NOMINAL
+          || column.type == Attribute.Type.NOMINAL
           || alone
           || labelsDiffer(train, spellings.values())) {
         new TreeMap<>(spellings).forEach((text, rows) -> counts.put(text, rows.size()));

@@ -79,7 +79,7 @@ public final class CodingLearner {
                   + TableCoding.listed(filled)
                   + " with the training part's mean.");
     }
-    return whole.coding(List.copyOf(columns), List.copyOf(identifiers));
+    return TableCoding.of(whole, List.copyOf(columns), List.copyOf(identifiers));
   }
 
   private static Set<Integer> places(Sheet sheet, List<String> names) {

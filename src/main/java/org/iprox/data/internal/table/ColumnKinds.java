@@ -65,10 +65,10 @@ final class ColumnKinds {
           : Kind.NUMBERS;
     }
     if (forced
-        || (column.type == ArffFile.Type.NOMINAL && column.texts.size() <= MOST_CATEGORIES)) {
+        || (column.type == Attribute.Type.NOMINAL && column.texts.size() <= MOST_CATEGORIES)) {
       return Kind.CATEGORIES;
     }
-    if (column.type == ArffFile.Type.DATE || areDates(column.texts)) {
+    if (column.type == Attribute.Type.DATE || areDates(column.texts)) {
       return Kind.DATES;
     }
     if (named && 2 * counts.size() > filled) {

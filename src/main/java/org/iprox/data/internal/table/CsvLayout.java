@@ -37,7 +37,7 @@ record CsvLayout(
 
   static CsvLayout declared(Path file, Charset charset) throws IOException {
     ArffFile arff = ArffFile.readHeader(file, charset);
-    List<String> header = arff.attributes().stream().map(ArffFile.Attribute::name).toList();
+    List<String> header = arff.attributes().stream().map(Attribute::name).toList();
     return new CsvLayout(
         file,
         charset,
@@ -230,7 +230,7 @@ record CsvLayout(
             .anyMatch(row -> column < row.values().size() && !row.values().get(column).isEmpty());
   }
 
-  ArffFile.@Nullable Attribute declaration(int column) {
+  @Nullable Attribute declaration(int column) {
     return arff == null ? null : arff.attributes().get(column);
   }
 

@@ -86,14 +86,14 @@ final class CsvReader {
     Sheet sheet = reader.read();
     long[] lines = reader.lines.build().toArray();
     reader.refuseStrayRows(lines);
-    ArffFile.Type type = reader.labelCells.type;
+    Attribute.Type type = reader.labelCells.type;
     Table table =
         Labels.table(
             sheet,
             reader.cleanLabels(),
             row -> lines[(int) row],
-            type == null ? options : options.assumingRegression(type == ArffFile.Type.NUMERIC));
-    if (label.guessed() && type != ArffFile.Type.NOMINAL) {
+            type == null ? options : options.assumingRegression(type == Attribute.Type.NUMERIC));
+    if (label.guessed() && type != Attribute.Type.NOMINAL) {
       LabelColumn.requirePlausible(table);
     }
     return table;

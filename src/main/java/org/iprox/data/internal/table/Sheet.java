@@ -41,17 +41,6 @@ public record Sheet(
     return new Sheet(origin, columns, rows, named, sparse, label, value, labelPlace, labelMark);
   }
 
-  TableCoding coding(List<TableCoding.Column> used, List<String> identifiers) {
-    return new TableCoding(
-        label,
-        regression,
-        named,
-        columns.size(),
-        used,
-        identifiers,
-        new TableCoding.Dialect(sparse, labelPlace, labelMark));
-  }
-
   /** A column's cells, for some rows spread over the table. */
   float[] sample(int column, int most) {
     float[] cells = new float[Math.min(most, rows.size())];

@@ -25,7 +25,7 @@ public final class SheetColumn implements Serializable {
   final String name;
 
   /** Null unless the file declares it. */
-  final ArffFile.@Nullable Type type;
+  final Attribute.@Nullable Type type;
 
   final ArrayList<String> texts = new ArrayList<>();
   private final HashMap<String, Integer> codes = new HashMap<>();
@@ -47,7 +47,7 @@ public final class SheetColumn implements Serializable {
 
   private record Sight(long line, String cell) implements Serializable {}
 
-  SheetColumn(String name, ArffFile.@Nullable Attribute declared) {
+  SheetColumn(String name, @Nullable Attribute declared) {
     this.name = name;
     this.type = declared == null ? null : declared.type();
   }
@@ -60,7 +60,7 @@ public final class SheetColumn implements Serializable {
   }
 
   boolean isDeclaredText() {
-    return type != null && type != ArffFile.Type.NUMERIC;
+    return type != null && type != Attribute.Type.NUMERIC;
   }
 
   /** The decimal mark by which the cells were read, or empty if nothing showed one. */

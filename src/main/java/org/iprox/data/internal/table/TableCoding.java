@@ -100,6 +100,18 @@ public record TableCoding(
         null);
   }
 
+  static TableCoding of(Sheet sheet, List<Column> used, List<String> identifiers) {
+    Dialect dialect = new Dialect(sheet.sparse(), sheet.labelPlace(), sheet.labelMark());
+    return new TableCoding(
+        sheet.label(),
+        sheet.regression(),
+        sheet.named(),
+        sheet.columns().size(),
+        used,
+        identifiers,
+        dialect);
+  }
+
   /** The label column's index in the training file, or −1 if that is not known. */
   int labelPlace() {
     return dialect == null ? -1 : dialect.labelPlace();

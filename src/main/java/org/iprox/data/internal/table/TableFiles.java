@@ -76,7 +76,7 @@ public final class TableFiles {
 
   /** What a test table has to share with the training table, before anything is learned. */
   static TableCoding outline(Sheet train) {
-    return train.coding(List.of(), List.of());
+    return TableCoding.of(train, List.of(), List.of());
   }
 
   public static Unlabelled unlabelled(Path file, TableCoding coding, ReadOptions options) {

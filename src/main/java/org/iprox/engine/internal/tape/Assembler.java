@@ -84,7 +84,7 @@ public abstract class Assembler implements AutoCloseable {
   }
 
   public final Memory allocateRows(long... dims) {
-    return allocateRows(dims);
+    return allocate(Strides.channelsLast(dims));
   }
 
   public final Memory zero(Memory memory) {

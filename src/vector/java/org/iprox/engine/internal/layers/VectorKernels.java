@@ -6,7 +6,7 @@ import jdk.incubator.vector.VectorMask;
 import jdk.incubator.vector.VectorSpecies;
 
 /** The loops are unrolled by hand, since the JIT keeps only local variables in vector registers. */
-final class VectorKernels implements LaneKernels {
+public final class VectorKernels implements LaneKernels {
   private static final VectorSpecies<Float> WIDEST = FloatVector.SPECIES_PREFERRED;
   private static final int LANES = WIDEST.length();
   private static final VectorSpecies<Integer> BITS = WIDEST.withLanes(int.class);

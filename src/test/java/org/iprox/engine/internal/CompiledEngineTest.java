@@ -83,7 +83,7 @@ import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.learning.config.Sgd;
 import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
 
-class OneDnnEngineTest {
+class CompiledEngineTest {
   private static final List<IActivation> ACTIVATIONS =
       List.of(
           new ActivationReLU(),
