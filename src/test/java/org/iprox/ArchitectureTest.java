@@ -3,14 +3,17 @@ package org.iprox;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import java.io.File;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.TreeMap;
 import java.util.regex.Pattern;
 import java.util.stream.Collectors;
@@ -32,7 +35,10 @@ class ArchitectureTest {
   private static final List<String> ORDER =
       List.of(
           "kernel",
+          "plan",
+          "runtime",
           "internal",
+          "translate",
           "step",
           "updater",
           "server",
@@ -81,15 +87,59 @@ class ArchitectureTest {
     return imports;
   }
 
+  /**
+   * Released signatures tie the first two groups together: an updater makes its hook, and samples
+   * their split.
+   */
+  private static final List<String> TIED =
+      List.of(
+          "org.iprox.updater.",
+          "org.iprox.data.Sample",
+          "org.iprox.data.DataSplit",
+          "org.iprox.engine.internal.batch.");
+
+  private static String node(JavaClass type) {
+    String outermost = type.getName().replaceFirst("\\$.*", "");
+    return outermost.equals("org.iprox.data.DataSplit")
+        ? TIED.get(1)
+        : TIED.stream().filter(outermost::startsWith).findFirst().orElse(outermost);
+  }
+
   @Test
-  void classes_importEachOtherInNoCircle() throws IOException {
-    Map<String, List<String>> left = imports();
+  void thePredictor_needsOnlyTheJdk() {
+    String[] own = packages(List.of("kernel", "plan", "runtime"));
+    noClasses()
+        .that()
+        .resideInAnyPackage(own)
+        .should()
+        .dependOnClassesThat(
+            JavaClass.Predicates.resideOutsideOfPackages(own)
+                .and(
+                    JavaClass.Predicates.resideOutsideOfPackages(
+                        "java..",
+                        "javax.imageio..",
+                        "jdk..",
+                        "com.sun.management..",
+                        "org.jspecify..",
+                        "")))
+        .check(MAIN);
+  }
+
+  @Test
+  void classes_useEachOtherInNoCircle() {
+    Map<String, Set<String>> left = new TreeMap<>();
+    for (JavaClass type : MAIN) {
+      type.getDirectDependenciesFromSelf().stream()
+          .map(use -> node(use.getTargetClass().getBaseComponentType()))
+          .filter(used -> !used.equals(node(type)))
+          .forEach(left.computeIfAbsent(node(type), unused -> new HashSet<>())::add);
+    }
     // What imports none of the rest, or is imported by none, lies on no circle.
     for (int before = -1; before != left.size(); ) {
       before = left.size();
       left.values().removeIf(imported -> imported.stream().noneMatch(left::containsKey));
       left.keySet()
-          .retainAll(left.values().stream().flatMap(List::stream).collect(Collectors.toSet()));
+          .retainAll(left.values().stream().flatMap(Set::stream).collect(Collectors.toSet()));
     }
     assertThat(left.keySet()).isEmpty();
   }

@@ -447,6 +447,7 @@ class CompiledLayersTest {
                         new ConvolutionLayer.Builder(3, 3)
                             .padding(padding, padding)
                             .nOut(channels)
+                            .activation(Activation.RELU)
                             .build(),
                         pooled
                             ? new SubsamplingLayer.Builder(2, 2).stride(2, 2).build()
