@@ -76,7 +76,7 @@ public final class HostArray {
   }
 
   public void read(long from, Vec target, int count) {
-    transfer(from, target, count, false);
+    transfer(from, target, 0, count, false);
   }
 
   public static void write(Vec source, INDArray target, char order) {
@@ -95,7 +95,7 @@ public final class HostArray {
   }
 
   public void write(long from, Vec source, int count) {
-    transfer(from, source, count, true);
+    transfer(from, source, 0, count, true);
   }
 
   /** The address of the array's first element, which tells where a view lies in its parent. */
@@ -116,16 +116,17 @@ public final class HostArray {
     return vec.wide() ? DataType.DOUBLE : DataType.FLOAT;
   }
 
-  private void transfer(long from, Vec vec, int count, boolean toArray) {
+  /** Copies between the array and the vector's elements from {@code at} on. */
+  public void transfer(long from, Vec vec, int at, int count, boolean toArray) {
     try {
       for (int done = 0; done < count; ) {
         Buffer window = windows[(int) ((from + done) / WINDOW)];
         int index = (int) ((from + done) % WINDOW);
         int part = Math.min(count - done, WINDOW - index);
         if (toArray) {
-          vec.store(window, index, done, part);
+          vec.store(window, index, at + done, part);
         } else {
-          vec.load(window, index, done, part);
+          vec.load(window, index, at + done, part);
         }
         done += part;
       }

@@ -3,6 +3,7 @@ package org.iprox.internal;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.FloatBuffer;
+import java.util.Objects;
 import org.bytedeco.javacpp.BytePointer;
 import org.bytedeco.javacpp.Pointer;
 
@@ -56,7 +57,13 @@ public final class NativeFloats implements AutoCloseable {
   }
 
   public void clear() {
-    Pointer.memset(aligned, 0, aligned.capacity());
+    clear(0, length());
+  }
+
+  public void clear(int from, int to) {
+    Objects.checkFromToIndex(from, to, length());
+    Pointer.memset(
+        new Span(address() + (long) from * Float.BYTES, 0), 0, (long) (to - from) * Float.BYTES);
   }
 
   @Override

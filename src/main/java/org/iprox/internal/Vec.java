@@ -11,8 +11,12 @@ import java.nio.FloatBuffer;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
-/** A vector of floats or doubles on the Java heap. Operands must have the same precision. */
+/**
+ * A vector of floats or doubles on the Java heap, or of floats in native memory. Operands must have
+ * the same precision.
+ */
 public abstract sealed class Vec implements Serializable {
   private static final long serialVersionUID = 1;
 
@@ -24,6 +28,18 @@ public abstract sealed class Vec implements Serializable {
     return new Doubles(values);
   }
 
+  /**
+   * Native memory is meant for copying in and out. Arithmetic on it is slow, and it cannot be
+   * serialized.
+   */
+  public static Vec of(NativeFloats memory) {
+    return new Native(memory);
+  }
+
+  public @Nullable NativeFloats memory() {
+    return this instanceof Native outside ? outside.memory : null;
+  }
+
   public static Vec zeros(int length, boolean wide) {
     return wide ? of(new double[length]) : of(new float[length]);
   }
@@ -32,8 +48,7 @@ public abstract sealed class Vec implements Serializable {
     Vec whole = zeros(parts.stream().mapToInt(Vec::length).sum(), parts.get(0).wide());
     int offset = 0;
     for (Vec part : parts) {
-      System.arraycopy(
-          whole.wide() ? part.doubles() : part.floats(), 0, whole.array(), offset, part.length());
+      whole.assign(offset, whole.wide() ? of(part.doubles()) : of(part.floats()), 0, part.length());
       offset += part.length();
     }
     return whole;
@@ -57,12 +72,20 @@ public abstract sealed class Vec implements Serializable {
   }
 
   public void assign(int at, Vec source, int from, int count) {
-    System.arraycopy(source.array(), from, array(), at, count);
+    if (source instanceof Native outside) {
+      load(outside.memory.buffer(), from, at, count);
+    } else if (this instanceof Native outside) {
+      source.store(outside.memory.buffer(), at, from, count);
+    } else if (wide()) {
+      System.arraycopy(source.doubles(), from, doubles(), at, count);
+    } else {
+      System.arraycopy(source.floats(), from, floats(), at, count);
+    }
   }
 
   public Vec slice(int from, int to) {
     Vec part = zeros(to - from, wide());
-    System.arraycopy(array(), from, part.array(), 0, to - from);
+    part.assign(0, this, from, to - from);
     return part;
   }
 
@@ -70,6 +93,9 @@ public abstract sealed class Vec implements Serializable {
   public float[] floats() {
     if (this instanceof Floats floats) {
       return floats.values;
+    }
+    if (!wide()) {
+      return copy().floats();
     }
     float[] narrowed = new float[length()];
     for (int i = 0; i < narrowed.length; i++) {
@@ -129,25 +155,49 @@ public abstract sealed class Vec implements Serializable {
     add(factor, other, 0, length());
   }
 
-  public abstract void add(double factor, Vec other, int from, int to);
+  public void add(double factor, Vec other, int from, int to) {
+    for (int i = from; i < to; i++) {
+      set(i, get(i) + factor * other.get(i));
+    }
+  }
 
-  public abstract void scale(double factor);
+  public void scale(double factor) {
+    for (int i = 0; i < length(); i++) {
+      set(i, get(i) * factor);
+    }
+  }
 
   /** Multiplies element by element. A zero comes out as +0. */
-  public abstract void multiply(float[] factors, int from, int to);
+  public void multiply(float[] factors, int from, int to) {
+    for (int i = from; i < to; i++) {
+      set(i, get(i) * factors[i] + 0);
+    }
+  }
 
   public double dot(Vec other) {
     return dot(other, 0, length());
   }
 
-  public abstract double dot(Vec other, int from, int to);
+  public double dot(Vec other, int from, int to) {
+    double sum = 0;
+    for (int i = from; i < to; i++) {
+      sum += get(i) * other.get(i);
+    }
+    return sum;
+  }
 
-  abstract Object array();
+  public void clear(int from, int to) {
+    if (wide()) {
+      Arrays.fill(doubles(), from, to, 0);
+    } else {
+      Arrays.fill(floats(), from, to, 0);
+    }
+  }
 
   /** Copies from a buffer of this vector's precision. */
-  abstract void load(Buffer source, int index, int offset, int count);
+  public abstract void load(Buffer source, int index, int offset, int count);
 
-  abstract void store(Buffer target, int index, int offset, int count);
+  public abstract void store(Buffer target, int index, int offset, int count);
 
   private static final class Floats extends Vec {
     private static final long serialVersionUID = 1;
@@ -214,17 +264,12 @@ public abstract sealed class Vec implements Serializable {
     }
 
     @Override
-    Object array() {
-      return values;
-    }
-
-    @Override
-    void load(Buffer source, int index, int offset, int count) {
+    public void load(Buffer source, int index, int offset, int count) {
       ((FloatBuffer) source).get(index, values, offset, count);
     }
 
     @Override
-    void store(Buffer target, int index, int offset, int count) {
+    public void store(Buffer target, int index, int offset, int count) {
       ((FloatBuffer) target).put(index, values, offset, count);
     }
   }
@@ -235,13 +280,6 @@ public abstract sealed class Vec implements Serializable {
 
     Doubles(double[] values) {
       this.values = values;
-    }
-
-    @Override
-    public void multiply(float[] factors, int from, int to) {
-      for (int i = from; i < to; i++) {
-        values[i] = values[i] * factors[i] + 0;
-      }
     }
 
     @Override
@@ -260,43 +298,52 @@ public abstract sealed class Vec implements Serializable {
     }
 
     @Override
-    public void add(double factor, Vec other, int from, int to) {
-      double[] addend = other.doubles();
-      for (int i = from; i < to; i++) {
-        values[i] += factor * addend[i];
-      }
-    }
-
-    @Override
-    public void scale(double factor) {
-      for (int i = 0; i < values.length; i++) {
-        values[i] *= factor;
-      }
-    }
-
-    @Override
-    public double dot(Vec other, int from, int to) {
-      double[] b = other.doubles();
-      double sum = 0;
-      for (int i = from; i < to; i++) {
-        sum += values[i] * b[i];
-      }
-      return sum;
-    }
-
-    @Override
-    Object array() {
-      return values;
-    }
-
-    @Override
-    void load(Buffer source, int index, int offset, int count) {
+    public void load(Buffer source, int index, int offset, int count) {
       ((DoubleBuffer) source).get(index, values, offset, count);
     }
 
     @Override
-    void store(Buffer target, int index, int offset, int count) {
+    public void store(Buffer target, int index, int offset, int count) {
       ((DoubleBuffer) target).put(index, values, offset, count);
+    }
+  }
+
+  private static final class Native extends Vec {
+    private static final long serialVersionUID = 1;
+    private final transient NativeFloats memory;
+
+    Native(NativeFloats memory) {
+      this.memory = memory;
+    }
+
+    @Override
+    public int length() {
+      return memory.length();
+    }
+
+    @Override
+    public double get(int index) {
+      return memory.buffer().get(index);
+    }
+
+    @Override
+    public void set(int index, double value) {
+      memory.buffer().put(index, (float) value);
+    }
+
+    @Override
+    public void clear(int from, int to) {
+      memory.clear(from, to);
+    }
+
+    @Override
+    public void load(Buffer source, int index, int offset, int count) {
+      memory.buffer().put(offset, (FloatBuffer) source, index, count);
+    }
+
+    @Override
+    public void store(Buffer target, int index, int offset, int count) {
+      ((FloatBuffer) target).put(index, memory.buffer(), offset, count);
     }
   }
 

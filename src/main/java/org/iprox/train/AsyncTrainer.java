@@ -23,6 +23,7 @@ import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.network.NetworkTrainee;
 import org.iprox.train.internal.schedule.WorkerPool;
+import org.iprox.train.internal.score.Scorer;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
@@ -135,7 +136,7 @@ public final class AsyncTrainer {
             () -> "",
             () -> {
               try (WorkerPool pool = new WorkerPool(trainee.engines(), settings)) {
-                return source.score(trainee.engines(), pool, trainee.rule().weights());
+                return Scorer.score(source, trainee.engines(), pool, trainee.rule().weights());
               } finally {
                 reserve.keepFor(BETWEEN_CALLS);
               }

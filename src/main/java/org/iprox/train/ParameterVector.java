@@ -8,6 +8,7 @@ import org.iprox.engine.internal.ObjectiveEngine;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Moments;
+import org.iprox.server.internal.Part;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.SolverRule;
 import org.iprox.server.internal.StepRule;
@@ -53,10 +54,11 @@ public final class ParameterVector {
     this.rule =
         new SolverRule(
             weights,
+            weights::zerosLike,
             new Moments(
-                weights,
+                weights::zerosLike,
                 () -> List.of(new Moments.Block(0, start.length, variant.moments().size()))),
-            List.of(new SolverRule.Part(whole, () -> updater, true, List.of())),
+            List.of(new Part(whole, () -> updater, true, List.of())),
             List.of(),
             List.of(),
             variant.prunes()
@@ -122,6 +124,11 @@ public final class ParameterVector {
 
       @Override
       public void publish(int iteration, int epoch) {
+        setCounts(iteration, epoch);
+      }
+
+      @Override
+      public void setCounts(int iteration, int epoch) {
         updates = iteration;
         epochs = epoch;
       }

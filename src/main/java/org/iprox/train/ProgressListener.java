@@ -13,7 +13,7 @@ public interface ProgressListener {
   void onEpoch(EpochStats stats);
 
   /**
-   * Called after each update, on a worker's thread and under the server's lock: keep it short.
+   * Called after each update, on a worker's thread while the server waits: keep it short.
    *
    * @param batches how many of the present epoch's batches are done
    */

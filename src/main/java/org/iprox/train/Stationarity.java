@@ -2,6 +2,7 @@ package org.iprox.train;
 
 import java.util.concurrent.ExecutionException;
 import org.iprox.internal.Checks;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Segment;
@@ -73,7 +74,7 @@ public final class Stationarity {
             meanOffset.scale(t / (t + 2.0));
             meanOffset.add(2 / (t + 2.0), offset(y));
           }
-          return Math.sqrt(trainee.rule().dot(meanOffset, meanOffset)) / mu;
+          return Math.sqrt(trainee.rule().squares(meanOffset, Ranges.IN_TURN)) / mu;
         });
   }
 
@@ -111,12 +112,13 @@ public final class Stationarity {
     BatchGradient total = new BatchGradient(at.zerosLike());
     Dispenser batches = Dispenser.once(data);
     pool.runAll(
-        (worker, engine) -> {
-          BatchGradient part = new BatchGradient(at.zerosLike());
-          for (Dispenser.Work work = batches.next(pool); work != null; work = batches.next(pool)) {
-            engine.compute(snapshot, work.batch(), work.seed(), part);
+        worker -> {
+          Vec part = at.zerosLike();
+          for (Dispenser.Work work; !pool.stopping() && (work = batches.next()) != null; ) {
+            worker.engine().gradient(snapshot, work.batch(), work.seed(), part);
             synchronized (total) {
-              total.add(part);
+              total.sum.add(1, part);
+              total.samples += work.batch().size();
             }
           }
         });

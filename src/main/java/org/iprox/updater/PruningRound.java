@@ -8,6 +8,7 @@ import java.util.Map;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.Pruner;
 import org.iprox.step.internal.Scope;
@@ -98,13 +99,13 @@ final class PruningRound {
       IntStream.range(0, moments.size())
           .forEach(i -> read(block.state().get(i), moments.get(i), block));
     }
-    pruner.observe(before, gradient, 1, iteration);
+    pruner.observe(before, gradient, 1, iteration, Ranges.IN_TURN);
     for (Block block : blocks) {
       read(weightsOf(block), before, block);
       read(block.update(), gradient, block);
       before.add(-1, gradient, block.from(), block.from() + (int) block.update().length());
     }
-    pruner.cover(before, null, iteration);
+    pruner.cover(before, null, iteration, Ranges.IN_TURN);
     for (Block block : blocks) {
       write(before, weightsOf(block), block);
       block.update().assign(0);

@@ -5,12 +5,12 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Objects;
-import java.util.stream.IntStream;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Vec;
+import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
 /**
@@ -115,15 +115,24 @@ public final class SparsityReport {
       if (!conf.initializer().isWeightParam(conf, entry.getKey())) {
         continue;
       }
-      Vec values = HostArray.copyOf(entry.getValue(), entry.getValue().ordering());
-      int count = Units.count(conf, entry.getValue());
-      int size = values.length() / Math.max(1, count);
-      for (int from = 0; from < values.length(); from += size) {
-        long unitZeros = IntStream.range(from, from + size).filter(i -> values.get(i) == 0).count();
+      INDArray array = entry.getValue();
+      int count = Units.count(conf, array);
+      int size = (int) array.length() / Math.max(1, count);
+      // A large array is read a unit at a time, and not copied whole.
+      HostArray memory = HostArray.reachable(array) ? new HostArray(array) : null;
+      Vec values =
+          memory == null
+              ? HostArray.copyOf(array, array.ordering())
+              : Vec.zeros(size, array.dataType() == DataType.DOUBLE);
+      for (int from = 0; from < array.length(); from += size) {
+        if (memory != null) {
+          memory.read(from, values, size);
+        }
+        int unitZeros = memory == null ? values.zeros(from, from + size) : values.zeros(0, size);
         zeros += unitZeros;
         deadUnits += count > 0 && unitZeros == size ? 1 : 0;
       }
-      weights += values.length();
+      weights += array.length();
       units += count;
     }
     return new Row(

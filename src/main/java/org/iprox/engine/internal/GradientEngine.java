@@ -6,6 +6,7 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
 
@@ -22,6 +23,19 @@ public interface GradientEngine extends AutoCloseable {
     default int mostWorkers() {
       return Integer.MAX_VALUE;
     }
+
+    default Loans loans() {
+      return Loans.ON_HEAP;
+    }
+
+    default Demand demand(Batch batch) {
+      return Demand.UNKNOWN;
+    }
+
+    /** The rows that a batch needs, of those tables of which it needs few. */
+    default List<Rows> rowsRead(Batch batch) {
+      return List.of();
+    }
   }
 
   /**
@@ -30,6 +44,12 @@ public interface GradientEngine extends AutoCloseable {
    * @param seed for dropout and the like
    */
   double gradient(Snapshot at, Batch batch, long seed, Vec sum);
+
+  /** As {@link #gradient}, but it may write only some rows of a table, and then lists them. */
+  default double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
+    into.rows = List.of();
+    return gradient(at, batch, seed, into.sum);
+  }
 
   /** Runs the batch as a deployed model would: no dropout, and running statistics. */
   Outcome evaluate(Vec weights, Batch batch);
@@ -45,7 +65,7 @@ public interface GradientEngine extends AutoCloseable {
 
   /** Fills in a message for the server. */
   default void compute(Snapshot at, Batch batch, long seed, BatchGradient into) {
-    into.lossSum = gradient(at, batch, seed, into.sum);
+    into.lossSum = sparseGradient(at, batch, seed, into);
     into.samples = batch.size();
     into.version = at.version;
     into.batches = List.of(batch);

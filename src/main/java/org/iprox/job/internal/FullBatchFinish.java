@@ -15,13 +15,16 @@ import org.iprox.data.Samples;
 import org.iprox.data.Task;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;
 import org.iprox.train.EpochStats;
+import org.iprox.train.Mode;
 import org.iprox.train.TestResult;
+import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.network.NetworkTrainee;
@@ -106,7 +109,11 @@ final class FullBatchFinish {
     long start = System.nanoTime();
     Source source = train.batches(train.size()).source();
     Trainee trainee =
-        NetworkTrainee.forOneWorker(model.network(), model.settings().get(ENGINE), source);
+        new NetworkTrainee(
+            model.network(),
+            Settings.plain(Mode.ASYNC, model.settings().get(ENGINE)),
+            source,
+            new Reserve());
     try (GradientEngine engine = trainee.engines().create(1)) {
       return new FullBatchFinish(model, source, trainee, engine)
           .converge(rounds, last, progress, start);

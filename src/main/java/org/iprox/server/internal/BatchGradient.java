@@ -2,7 +2,6 @@ package org.iprox.server.internal;
 
 import java.io.Serializable;
 import java.util.List;
-import java.util.stream.Stream;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.RunningStatistics;
 import org.jspecify.annotations.Nullable;
@@ -15,6 +14,15 @@ public final class BatchGradient implements Serializable {
   public double lossSum;
   public int samples;
 
+  /**
+   * Of these tables, the sum holds only the listed rows. The other rows are zero, whatever stands
+   * there.
+   */
+  public transient List<Rows> rows = List.of();
+
+  /** The squared norm of the sum, once {@link ParameterServer#inspect} has seen it. */
+  double squares;
+
   /** The version of the snapshot at which it was taken. */
   public int version;
 
@@ -26,16 +34,6 @@ public final class BatchGradient implements Serializable {
 
   public BatchGradient(Vec sum) {
     this.sum = sum;
-  }
-
-  public void add(BatchGradient other) {
-    sum.add(1, other.sum);
-    lossSum += other.lossSum;
-    samples += other.samples;
-    batches =
-        batches == null || other.batches == null
-            ? null
-            : Stream.concat(batches.stream(), other.batches.stream()).toList();
   }
 
   /** Replaces the sums of batch norm's statistics by the updates that DL4J would make. */

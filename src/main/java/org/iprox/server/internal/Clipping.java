@@ -1,5 +1,6 @@
 package org.iprox.server.internal;
 
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.StockSteps;
 
@@ -15,20 +16,24 @@ public record Clipping(Kind kind, double threshold, int from, int to) {
   /** DL4J divides by this in place of a norm of zero. */
   private static final double NO_NORM = 1e-5;
 
-  void apply(Vec gradient) {
+  void apply(Vec gradient, Ranges ranges) {
     float[] g = gradient.floats();
     if (kind == Kind.BOUND_ELEMENTS) {
-      float bound = (float) threshold;
-      for (int i = from; i < to; i++) {
-        g[i] = Math.min(bound, Math.max(-bound, g[i]));
-      }
+      ranges.over(from, to, (first, end) -> bound(g, (float) threshold, first, end));
       return;
     }
-    double norm = Math.sqrt(gradient.dot(gradient, from, to));
-    if (kind == Kind.TO_UNIT_NORM) {
-      StockSteps.scale(g, (float) (1 / (norm == 0 ? NO_NORM : norm)), from, to);
-    } else if (norm > threshold) {
-      StockSteps.scale(g, (float) (threshold / norm), from, to);
+    double norm =
+        Math.sqrt(ranges.sum(from, to, (first, end) -> gradient.dot(gradient, first, end)));
+    if (kind == Kind.TO_UNIT_NORM || norm > threshold) {
+      float factor =
+          (float) (kind == Kind.BOUND_NORM ? threshold / norm : 1 / (norm == 0 ? NO_NORM : norm));
+      ranges.over(from, to, (first, end) -> StockSteps.scale(g, factor, first, end));
+    }
+  }
+
+  private static void bound(float[] g, float bound, int from, int to) {
+    for (int i = from; i < to; i++) {
+      g[i] = Math.min(bound, Math.max(-bound, g[i]));
     }
   }
 }

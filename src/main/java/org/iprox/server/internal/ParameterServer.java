@@ -3,26 +3,43 @@ package org.iprox.server.internal;
 import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
+import java.util.List;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Steps x with each gradient as it arrives, and hands out whole copies of it.
- *
- * <p>One lock covers a step and the copy that follows it, so no snapshot is ever torn.
+ * Steps x with each gradient that it is given, and hands out snapshots. One thread at a time calls
+ * it, and others help by range.
  */
 public final class ParameterServer {
+  private static final Vec NO_NUMBERS = Vec.zeros(0, false);
+
   private final StepRule rule;
   private final int maxStaleness;
   private final @Nullable Safeguard safeguard;
   private final @Nullable RandomIterate randomIterate;
   private final Observer observer;
   private final Tally tally = new Tally();
+  private final Snapshots snapshots;
+  private final Supplier<Vec> gradients;
+  private Ranges ranges = Ranges.IN_TURN;
+  private @Nullable BatchGradient whole;
   private int version;
   private int epoch;
 
-  /** Hears of each update, under the server's lock. */
+  /** Hears of each update. */
   public interface Observer {
+    /**
+     * Whether it reads the gradient's numbers, or may change x. Otherwise it gets only the
+     * gradient's counts.
+     */
+    default boolean looksInside() {
+      return false;
+    }
+
     default void beforeStep(BatchGradient gradient, int iteration, int epoch) {}
 
     default void afterStep(BatchGradient gradient, int iteration, int epoch) {}
@@ -35,8 +52,12 @@ public final class ParameterServer {
       int maxStaleness,
       @Nullable Safeguard safeguard,
       @Nullable RandomIterate randomIterate,
-      Observer observer) {
+      Observer observer,
+      Supplier<Vec> snapshotVectors,
+      Supplier<Vec> gradientVectors) {
     this.rule = rule;
+    this.snapshots = new Snapshots(rule, rule.statistics(), snapshotVectors);
+    this.gradients = gradientVectors;
     this.version = version;
     this.epoch = epoch;
     this.maxStaleness = maxStaleness;
@@ -49,99 +70,182 @@ public final class ParameterServer {
     return rule;
   }
 
-  public Snapshot newSnapshot() {
-    return new Snapshot(rule.weights().zerosLike());
+  public void useRanges(Ranges helpers) {
+    ranges = helpers;
   }
 
   public BatchGradient newGradient() {
-    return new BatchGradient(rule.weights().zerosLike());
+    return new BatchGradient(gradients.get());
   }
 
-  /** Copies the point at which a worker should take its next gradient. */
-  public synchronized void pull(Snapshot into) {
-    pullExactly(into);
-    if (safeguard != null) {
-      safeguard.lookAhead(into.weights, version, epoch);
-    }
+  /** A snapshot to read a stored one into. Like any other, it has to be released. */
+  public Snapshot blankSnapshot() {
+    Snapshot blank = snapshots.blank();
+    blank.generation = -1;
+    return blank;
   }
 
-  /** Copies x itself. */
-  public synchronized void pullExactly(Snapshot into) {
-    into.weights.assign(rule.weights());
-    into.version = version;
-    into.epoch = epoch;
+  /** How many updates workers should look ahead where the staleness is not planned. */
+  public double usualLead() {
+    return safeguard == null ? 0 : safeguard.meanStaleness();
   }
 
   /**
-   * Steps with the gradient, or drops it if it is too old; then refreshes the snapshot.
+   * Returns x as inertia will have moved it after so many more updates. It stays as it is until it
+   * is released.
    *
-   * @return the mean gradient's norm
+   * @param read the rows that are needed of those tables of which not all are; null if the reader
+   *     is not known yet
    */
-  public double push(BatchGradient gradient, @Nullable Snapshot refreshed) {
-    double norm = Math.sqrt(rule.dot(gradient.sum, gradient.sum)) / gradient.samples;
-    synchronized (this) {
-      int staleness = version - gradient.version;
-      if (!Double.isFinite(gradient.lossSum)) {
-        throw new NonFiniteException("the loss is not finite", version + 1, staleness);
-      }
-      if (!Double.isFinite(norm)) {
-        throw new NonFiniteException("the gradient is not finite", version + 1, staleness);
-      }
-      if (staleness > maxStaleness) {
-        tally.count(gradient, staleness, false);
-      } else {
-        step(gradient, norm, staleness);
-      }
-      if (refreshed != null) {
-        pull(refreshed);
-      }
-    }
-    return norm;
+  public Snapshot pull(double ahead, @Nullable List<Rows> read) {
+    return snapshots.take(version, epoch, ahead, read, ranges);
   }
 
-  private void step(BatchGradient gradient, double norm, int staleness) {
+  /** Counts one more holder of a snapshot. */
+  public Snapshot share(Snapshot snapshot) {
+    snapshot.users++;
+    return snapshot;
+  }
+
+  public void release(Snapshot snapshot) {
+    snapshots.release(snapshot);
+  }
+
+  /** Takes a gradient's norm before it is pushed. Any thread may call this at any time. */
+  public void inspect(BatchGradient gradient) {
+    GradientSum alone = new GradientSum(List.of(gradient));
+    gradient.squares = 0;
+    rule.segments()
+        .forEach(segment -> gradient.squares += alone.squares(segment, null, Ranges.IN_TURN));
+  }
+
+  /** How far two mean gradients of the same samples lie apart. */
+  public double distance(GradientSum one, GradientSum other) {
+    return Math.sqrt(
+            rule.segments().stream()
+                .mapToDouble(segment -> one.squares(segment, other, ranges))
+                .sum())
+        / one.samples();
+  }
+
+  /**
+   * Steps with the inspected gradient, or drops it if it is too old.
+   *
+   * @param ahead of the snapshot that will be pulled next, which is made on the way
+   * @return the mean gradient's norm, or for a dropped one a bound on it
+   */
+  public double push(GradientSum gradient, double ahead) {
+    int staleness = version - gradient.version();
+    if (!Double.isFinite(gradient.lossSum())) {
+      throw new NonFiniteException("the loss is not finite", version + 1, staleness);
+    }
+    if (!Double.isFinite(gradient.normBound())) {
+      throw new NonFiniteException("the gradient is not finite", version + 1, staleness);
+    }
+    if (staleness > maxStaleness) {
+      tally.count(gradient, staleness, false);
+      return gradient.normBound();
+    }
     if (randomIterate != null) {
       randomIterate.offer(
           rule.weights(), version, rule.segments().get(0).schedule().at(version, epoch).stepSize());
     }
+    boolean inside = observer.looksInside();
+    BatchGradient merged =
+        inside || safeguard != null || rule.needsWholeGradient() ? merge(gradient) : null;
+    BatchGradient shown =
+        merged != null ? merged : gradient.describe(new BatchGradient(NO_NUMBERS));
     float[] damping =
-        safeguard == null ? null : safeguard.damping(gradient, norm, staleness, version, epoch);
-    observer.beforeStep(gradient, version, epoch);
-    if (!rule.step(gradient, norm, version, epoch, damping)) {
+        safeguard == null
+            ? null
+            : safeguard.damping(shown, gradient.normBound(), staleness, version, epoch, ranges);
+    observer.beforeStep(shown, version, epoch);
+    if (merged != null) {
+      snapshots.invalidate();
+    }
+    double norm =
+        rule.step(
+            merged == null
+                ? new Update(
+                    gradient,
+                    null,
+                    version,
+                    epoch,
+                    null,
+                    ranges,
+                    snapshots.during(version + 1, epoch, ahead))
+                : new Update(
+                    new GradientSum(List.of(merged)),
+                    merged,
+                    version,
+                    epoch,
+                    damping,
+                    ranges,
+                    Update.Publisher.NONE));
+    if (Double.isNaN(norm)) {
       throw new NonFiniteException("the step is not finite", version + 1, staleness);
     }
     if (safeguard != null) {
-      safeguard.afterStep(version, epoch);
+      safeguard.afterStep(version, epoch, ranges);
     }
     tally.count(gradient, staleness, true);
-    observer.afterStep(gradient, version++, epoch);
+    observer.afterStep(shown, version++, epoch);
+    if (merged != null) {
+      rule.disturbed();
+    }
+    return norm;
+  }
+
+  private BatchGradient merge(GradientSum gradient) {
+    BatchGradient merged = whole != null ? whole : new BatchGradient(rule.weights().zerosLike());
+    whole = merged;
+    merged.squares = Math.pow(gradient.normBound() * gradient.samples(), 2);
+    Stream.concat(
+            rule.segments().stream().map(each -> new int[] {each.from(), each.to()}),
+            snapshots.gaps())
+        .forEach(
+            array ->
+                ranges.over(
+                    array[0],
+                    array[1],
+                    (from, to) -> {
+                      Scratch piece = Scratch.of(0, merged.sum.wide());
+                      for (int at = from; at < to; at += Scratch.PIECE) {
+                        int count = Math.min(Scratch.PIECE, to - at);
+                        gradient.read(array[0], at, count, piece.gradient, piece.spare);
+                        merged.sum.assign(at, piece.gradient, 0, count);
+                      }
+                    }));
+    return gradient.describe(merged);
   }
 
   /** Makes x what the user is to see: under the safeguard an average, until {@link #unsettle}. */
-  public synchronized void settle() {
+  public void settle() {
     if (safeguard != null) {
       safeguard.showAverage(version, epoch);
     }
   }
 
   /** Makes x the last iterate again, before training goes on. */
-  public synchronized void unsettle() {
+  public void unsettle() {
+    snapshots.invalidate();
+    rule.disturbed();
     if (safeguard != null) {
       safeguard.hideAverage();
     }
   }
 
-  public synchronized void finishEpoch() {
+  public void finishEpoch() {
     epoch++;
     tally.startEpoch();
   }
 
   /** The number of updates so far, over all calls of {@code fit}. */
-  public synchronized int version() {
+  public int version() {
     return version;
   }
 
-  public synchronized int epoch() {
+  public int epoch() {
     return epoch;
   }
 
@@ -150,7 +254,7 @@ public final class ParameterServer {
     return tally;
   }
 
-  public synchronized void write(DataOutput out) throws IOException {
+  public void write(DataOutput out) throws IOException {
     out.writeInt(version);
     out.writeInt(epoch);
     tally.write(out);
@@ -165,7 +269,7 @@ public final class ParameterServer {
     }
   }
 
-  public synchronized void read(DataInput in) throws IOException {
+  public void read(DataInput in) throws IOException {
     version = in.readInt();
     epoch = in.readInt();
     tally.read(in);

@@ -3,7 +3,7 @@ package org.iprox.server.internal;
 import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
-import org.iprox.internal.Vec;
+import org.iprox.internal.Ranges;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -33,28 +33,35 @@ public final class Safeguard {
 
   /** Returns the factor for each weight's step size, or null if the step is the plain one. */
   float @Nullable [] damping(
-      BatchGradient gradient, double norm, int staleness, int iteration, int epoch) {
+      BatchGradient gradient, double norm, int staleness, int iteration, int epoch, Ranges ranges) {
     meanStaleness += (staleness - meanStaleness) / Math.min(++steps, STALENESS_MEMORY);
     if (meanStaleness == 0) {
       return null;
     }
     return bound.factors(
-        gradient, norm, Math.max(staleness, meanStaleness), reversals.gain(), iteration, epoch);
+        gradient,
+        norm,
+        Math.max(staleness, meanStaleness),
+        reversals.gain(),
+        iteration,
+        epoch,
+        ranges);
   }
 
-  void afterStep(int iteration, int epoch) {
+  void afterStep(int iteration, int epoch, Ranges ranges) {
     if (meanStaleness > 0) {
-      average.follow(
-          Math.max(1, Math.min(AVERAGED_DELAYS * meanStaleness, AVERAGED_SHARE * steps)));
+      double memory =
+          Math.max(1, Math.min(AVERAGED_DELAYS * meanStaleness, AVERAGED_SHARE * steps));
+      ranges.over(0, rule.weights().length(), (from, to) -> average.follow(memory, from, to));
       // About half a period of the oscillation that the delay and the inertia cause.
       double momentum = rule.segments().get(0).schedule().at(iteration, epoch).momentum();
       reversals.watch(average.lag(), 2 * meanStaleness + 1 / (1 - momentum));
     }
   }
 
-  /** Moves a snapshot to where inertia alone will have carried x when its gradient arrives. */
-  void lookAhead(Vec snapshot, int iteration, int epoch) {
-    rule.lookAhead(snapshot, meanStaleness, iteration, epoch);
+  /** How many updates will pass, on average, before a snapshot's gradient arrives. */
+  double meanStaleness() {
+    return meanStaleness;
   }
 
   void showAverage(int iteration, int epoch) {

@@ -4,15 +4,22 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.io.Serializable;
+import java.util.BitSet;
 import org.iprox.internal.Vec;
 
-/** A worker's own copy of the weights, with the server's counts at the time of the copy. */
+/** A copy of the weights that workers share, with the server's counts at the time of the copy. */
 public final class Snapshot implements Serializable {
   private static final long serialVersionUID = 1;
 
   public final Vec weights;
   public int version;
   public int epoch;
+
+  // What Snapshots knows of it.
+  final BitSet copied = new BitSet();
+  int users;
+  double ahead;
+  long generation = -1;
 
   public Snapshot(Vec weights) {
     this.weights = weights;
@@ -24,9 +31,10 @@ public final class Snapshot implements Serializable {
     weights.write(out);
   }
 
-  public void read(DataInput in) throws IOException {
+  public Snapshot read(DataInput in) throws IOException {
     version = in.readInt();
     epoch = in.readInt();
     weights.read(in);
+    return this;
   }
 }

@@ -1,35 +1,32 @@
 package org.iprox.server.internal;
 
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.function.Supplier;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.RunningStatistics;
-import org.iprox.step.internal.AdaptiveSizes;
-import org.iprox.step.internal.Coefficients;
-import org.iprox.step.internal.Penalty;
-import org.iprox.step.internal.ProxStep;
 import org.iprox.step.internal.Pruner;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.StockSteps;
 import org.iprox.step.internal.Variant;
 import org.iprox.updater.InertialProx;
-import org.jspecify.annotations.Nullable;
-import org.nd4j.linalg.learning.config.IUpdater;
 
 /**
  * Does what DL4J's solver does, on the Java heap: clipping, L1 and L2, the updater, and weight
- * decay, in that order. Only the published step takes doubles.
+ * decay, in that order. It sums, steps and publishes each range in one pass. Only the published
+ * step takes doubles.
  */
 public final class SolverRule implements StepRule {
-  /** A piece of each vector stays in the first-level cache, so memory is crossed once. */
-  private static final int PIECE = 2048;
-
   /** Steps this long overflow a float within a few more. */
   private static final double LONGEST_STEP = 1e30;
 
   private final boolean published;
-  private final ProxStep proxStep = new ProxStep();
   private final Vec weights;
   private final Vec displacement;
   private final Moments moments;
@@ -37,46 +34,44 @@ public final class SolverRule implements StepRule {
   private final List<Clipping> clippings;
   private final List<RunningStatistics> statistics;
   private final List<Segment> segments;
-  private final List<Pruner> pruners;
-  private final float[] sizes;
+  private final List<Pruner> pruners = new ArrayList<>();
+  private final Map<Integer, Optional<MovingRows>> tables = new HashMap<>();
 
-  /**
-   * A parameter array that is learned.
-   *
-   * @param averaged whether its gradient is divided by the batch size
-   */
-  public record Part(
-      Segment segment, Supplier<IUpdater> updater, boolean averaged, List<StockTerm> terms) {}
-
+  /** {@code zeros} makes vectors like the weights. */
   public SolverRule(
       Vec weights,
+      Supplier<Vec> zeros,
       Moments moments,
       List<Part> parts,
       List<Clipping> clippings,
       List<RunningStatistics> statistics,
       Map<Variant, Scope> scopes) {
     this.weights = weights;
-    this.published = isPublished(parts, clippings);
-    // Under the published step, the updater's state is the displacement.
-    this.displacement = published ? moments.vectors().get(0) : weights.zerosLike();
     this.moments = moments;
     this.parts = parts;
     this.clippings = clippings;
     this.statistics = statistics;
-    this.segments = parts.stream().map(Part::segment).toList();
-    this.pruners =
-        scopes.entrySet().stream()
-            .map(scope -> new Pruner(scope.getKey(), scope.getValue(), moments.vectors()))
-            .toList();
-    this.sizes =
-        new float
-            [parts.stream()
-                    .anyMatch(
-                        part ->
-                            part.updater().get() instanceof InertialProx prox
-                                && prox.variant().adaptive())
-                ? weights.length()
-                : 0];
+    published = isPublished(parts, clippings);
+    // Under the published step, the updater's state is the displacement.
+    displacement = published ? moments.vectors().get(0) : zeros.get();
+    segments = parts.stream().map(Part::segment).toList();
+    scopes.forEach((variant, scope) -> pruners.add(new Pruner(variant, scope, moments.vectors())));
+  }
+
+  public static boolean isPublished(List<Part> parts, List<Clipping> clippings) {
+    return clippings.isEmpty()
+        && parts.stream()
+            .allMatch(
+                part ->
+                    part.averaged()
+                        && part.terms().isEmpty()
+                        && part.updater().get() instanceof InertialProx prox
+                        && prox.variant().equals(Variant.PLAIN));
+  }
+
+  @Override
+  public boolean isPublished() {
+    return published;
   }
 
   @Override
@@ -95,6 +90,11 @@ public final class SolverRule implements StepRule {
   }
 
   @Override
+  public List<RunningStatistics> statistics() {
+    return statistics;
+  }
+
+  @Override
   public List<Vec> state() {
     return published
         ? List.of(weights, displacement)
@@ -109,175 +109,183 @@ public final class SolverRule implements StepRule {
   }
 
   @Override
-  public boolean isPublished() {
-    return published;
-  }
-
-  public static boolean isPublished(List<Part> parts, List<Clipping> clippings) {
-    return clippings.isEmpty()
-        && parts.stream()
-            .allMatch(
-                part ->
-                    part.averaged()
-                        && part.terms().isEmpty()
-                        && part.updater().get() instanceof InertialProx prox
-                        && prox.variant().equals(Variant.PLAIN));
+  public void disturbed() {
+    tables.clear();
   }
 
   @Override
-  public boolean step(
-      BatchGradient gradient,
-      double meanGradientNorm,
-      int iteration,
-      int epoch,
-      float @Nullable [] damping) {
-    double reach = Math.max(1, meanGradientNorm);
+  public boolean needsWholeGradient() {
+    return !clippings.isEmpty() || !pruners.isEmpty();
+  }
+
+  @Override
+  public double step(Update update) {
+    double reach = Math.max(1, update.gradient().normBound());
     for (Segment segment : segments) {
-      if (segment.schedule().at(iteration, epoch).stepSize() * reach > LONGEST_STEP) {
-        return false;
+      if (segment.schedule().at(update.iteration(), update.epoch()).stepSize() * reach
+          > LONGEST_STEP) {
+        return Double.NaN;
       }
     }
-    gradient.statisticsToUpdates(statistics, weights, gradient.sum);
-    if (published) {
-      for (Segment each : segments) {
-        Coefficients step = each.schedule().at(iteration, epoch);
-        proxStep.apply(
-            weights,
-            gradient.sum,
-            displacement,
-            each.from(),
-            each.to(),
-            1.0 / gradient.samples,
-            step,
-            each.penalty(),
-            damping);
-      }
-      weights.add(-1, gradient.sum);
-      return true;
-    }
-    float perSample = 1f / (float) gradient.samples;
-    if (!clippings.isEmpty()) {
-      parts.stream()
-          .filter(Part::averaged)
-          .forEach(
-              part ->
-                  StockSteps.scale(
-                      gradient.sum.floats(),
-                      perSample,
-                      part.segment().from(),
-                      part.segment().to()));
-      clippings.forEach(clipping -> clipping.apply(gradient.sum));
-    }
+    Ranges ranges = update.ranges();
+    int samples = update.gradient().samples();
+    double perSample = published ? 1.0 / samples : 1f / (float) samples;
+    double unclipped =
+        clippings.isEmpty()
+            ? Double.NaN
+            : clip(requireNonNull(update.whole()).sum, (float) perSample, ranges);
+    double scale = clippings.isEmpty() ? perSample : 1;
     for (Pruner pruner : pruners) {
-      pruner.observe(weights, gradient.sum, clippings.isEmpty() ? perSample : 1, iteration);
-      pruner.uncover(weights);
+      pruner.observe(
+          weights, requireNonNull(update.whole()).sum, scale, update.iteration(), ranges);
+      pruner.uncover(weights, ranges);
     }
+
+    Batcher batcher = new Batcher();
+    for (int i = 0; i < parts.size(); i++) {
+      plan(
+          i,
+          new PieceStep(parts.get(i), update, parts.get(i).averaged() ? scale : 1, published),
+          update,
+          batcher);
+    }
+    statistics.forEach(
+        running ->
+            batcher.add(
+                Ranges.CHUNK / 512 * running.channels(), () -> average(running, update, samples)));
+    double squares = batcher.run(ranges, weights.wide());
+    pruners.forEach(pruner -> pruner.cover(weights, displacement, update.iteration(), ranges));
+    return Math.sqrt(clippings.isEmpty() ? squares : unclipped) / samples;
+  }
+
+  /** Returns the squared norm that the sum had before. */
+  private double clip(Vec sum, float perSample, Ranges ranges) {
+    double squares = squares(sum, ranges);
     for (Part part : parts) {
-      step(
-          part,
-          gradient.sum,
-          part.averaged() && clippings.isEmpty() ? perSample : 1,
-          iteration,
-          epoch,
-          damping);
-    }
-    pruners.forEach(pruner -> pruner.cover(weights, displacement, iteration));
-    statistics.forEach(running -> weights.add(-1, gradient.sum, running.offset(), running.end()));
-    return true;
-  }
-
-  private void step(
-      Part part, Vec gradient, float scale, int iteration, int epoch, float @Nullable [] damping) {
-    Segment segment = part.segment();
-    IUpdater updater = part.updater().get();
-    StockSteps.Step stock =
-        updater instanceof InertialProx ? null : StockSteps.at(updater, iteration, epoch);
-    double rate = updater.hasLearningRate() ? updater.getLearningRate(iteration, epoch) : 1;
-    boolean decayed = part.terms().stream().anyMatch(StockTerm::followsUpdater);
-    float[] x = weights.floats();
-    float[] g = gradient.floats();
-    int piece =
-        segment.penalty() == null || segment.penalty().isL1()
-            ? PIECE
-            : segment.to() - segment.from();
-    for (int from = segment.from(); from < segment.to(); from += piece) {
-      int to = from + Math.min(piece, segment.to() - from);
-      StockSteps.scale(g, scale, from, to);
-      addTerms(part, false, rate, iteration, epoch, g, from, to);
-      if (stock != null) {
-        stock.apply(g, moments.arrays(), from, to);
-      } else {
-        proximal((InertialProx) updater, segment, gradient, from, to, iteration, epoch, damping);
-        if (decayed && segment.penalty() != null) {
-          ProxStep.settleZeros(weights, gradient, from, to);
-        }
-      }
-      addTerms(part, true, rate, iteration, epoch, g, from, to);
-      // Scaling the whole update, weight decay included, leaves the points at which it is zero
-      // alone.
-      for (int i = from; stock != null && damping != null && i < to; i++) {
-        g[i] *= damping[i];
-      }
-      subtract(x, g, displacement.floats(), from, to);
-    }
-  }
-
-  private void proximal(
-      InertialProx updater,
-      Segment segment,
-      Vec gradient,
-      int from,
-      int to,
-      int iteration,
-      int epoch,
-      float @Nullable [] damping) {
-    Coefficients step =
-        Coefficients.at(
-            updater.learningRate(), updater.momentum(), updater.strength(), iteration, epoch);
-    Penalty penalty = segment.penalty();
-    boolean adaptive = updater.variant().adaptive();
-    if (adaptive) {
-      AdaptiveSizes.update(
-          gradient.floats(), moments.arrays()[1], sizes, from, to, step.momentum(), iteration);
-      if (penalty != null && !penalty.isL1()) {
-        AdaptiveSizes.equalize(sizes, from, to);
-      }
-      if (damping != null) {
-        Vec.of(sizes).multiply(damping, from, to);
+      if (part.averaged()) {
+        ranges.over(
+            part.segment().from(),
+            part.segment().to(),
+            (from, to) -> StockSteps.scale(sum.floats(), perSample, from, to));
       }
     }
-    proxStep.apply(
-        weights,
-        gradient,
-        Vec.of(moments.arrays()[0]),
-        from,
-        to,
-        1,
-        step,
-        penalty,
-        adaptive ? sizes : damping);
+    clippings.forEach(clipping -> clipping.apply(sum, ranges));
+    return squares;
   }
 
-  private void addTerms(
-      Part part,
-      boolean afterUpdater,
-      double rate,
-      int iteration,
-      int epoch,
-      float[] g,
-      int from,
-      int to) {
-    for (StockTerm term : part.terms()) {
-      if (term.followsUpdater() == afterUpdater) {
-        term.add(term.factor(rate, iteration, epoch), weights.floats(), g, from, to);
+  private void plan(int index, PieceStep step, Update update, Batcher batcher) {
+    Segment array = segments.get(index);
+    List<Rows> touched = update.gradient().rows(array.from());
+    if (!touched.isEmpty()) {
+      tables.computeIfAbsent(
+          index,
+          key ->
+              Optional.ofNullable(
+                  MovingRows.of(parts.get(index), weights, displacement, moments.vectors())));
+    }
+    MovingRows moving = tables.getOrDefault(index, Optional.empty()).orElse(null);
+    Rows rows = moving == null ? null : moving.visited(touched);
+    if (moving != null && rows != null) {
+      for (int column = 0; column < rows.width(); column++) {
+        int top = rows.offset() + column * rows.height();
+        batcher.add(16 * rows.indices().length, () -> stepRows(step, update, rows, top, moving));
       }
+      // Those who read whole tables need the rows that rest as well.
+      batcher.afterwards(
+          () ->
+              update
+                  .ranges()
+                  .over(
+                      array.from(),
+                      array.to(),
+                      (from, to) -> update.publisher().publish(index, from, to)));
+      return;
+    }
+    // A prox other than L1 takes its array whole.
+    boolean separable = array.penalty() == null || array.penalty().isL1();
+    int chunk = separable ? Ranges.CHUNK : Math.max(1, array.to() - array.from());
+    for (long start = array.from(); start < array.to(); start += chunk) {
+      int from = (int) start;
+      int to = (int) Math.min(array.to(), start + chunk);
+      batcher.add(
+          to - from,
+          () -> stepRange(index, step, update, from, to, separable ? Scratch.PIECE : chunk));
     }
   }
 
-  private static void subtract(float[] x, float[] update, float[] moved, int from, int to) {
-    for (int i = from; i < to; i++) {
-      x[i] -= update[i];
-      moved[i] = 0 - update[i];
+  private void stepRange(int index, PieceStep step, Update update, int from, int to, int length) {
+    Scratch piece = Scratch.of(length, weights.wide());
+    List<Vec> state = moments.vectors();
+    for (int at = from; at < to; at += length) {
+      int count = Math.min(length, to - at);
+      update.gradient().read(segments.get(index).from(), at, count, piece.gradient, piece.spare);
+      piece.addSquares(piece.gradient, count);
+      piece.x.assign(0, weights, at, count);
+      for (int k = 0; k < step.moments; k++) {
+        piece.moments[k].assign(0, state.get(k), at, count);
+      }
+      if (update.damping() != null) {
+        System.arraycopy(update.damping(), at, piece.damping, 0, count);
+      }
+      step.apply(piece, at, count);
+      weights.assign(at, piece.x, 0, count);
+      for (int k = 0; k < step.moments; k++) {
+        state.get(k).assign(at, piece.moments[k], 0, count);
+      }
+      if (!published) {
+        displacement.assign(at, piece.moved, 0, count);
+      }
+      if (update.whole() != null) {
+        update.whole().sum.assign(at, piece.gradient, 0, count);
+      }
+      update.publisher().publish(index, at, at + count);
+    }
+  }
+
+  private void stepRows(PieceStep step, Update update, Rows rows, int top, MovingRows moving) {
+    Scratch piece = Scratch.of(0, false);
+    int[] indices = rows.indices();
+    for (int first = 0; first < indices.length; first += Scratch.PIECE) {
+      int count = Math.min(Scratch.PIECE, indices.length - first);
+      update.gradient().gather(rows, top, first, count, piece.gradient.floats());
+      piece.addSquares(piece.gradient, count);
+      gather(weights.floats(), top, indices, first, count, piece.x.floats());
+      for (int k = 0; k < step.moments; k++) {
+        gather(moments.vectors().get(k).floats(), top, indices, first, count, piece.state[k]);
+      }
+      step.apply(piece, top, count);
+      scatter(weights.floats(), top, indices, first, count, piece.x.floats());
+      for (int k = 0; k < step.moments; k++) {
+        scatter(moments.vectors().get(k).floats(), top, indices, first, count, piece.state[k]);
+      }
+      if (!published) {
+        scatter(displacement.floats(), top, indices, first, count, piece.moved.floats());
+      }
+      moving.review(top, first, count);
+    }
+  }
+
+  private static void gather(
+      float[] all, int top, int[] indices, int first, int count, float[] piece) {
+    for (int i = 0; i < count; i++) {
+      piece[i] = all[top + indices[first + i]];
+    }
+  }
+
+  private static void scatter(
+      float[] all, int top, int[] indices, int first, int count, float[] piece) {
+    for (int i = 0; i < count; i++) {
+      all[top + indices[first + i]] = piece[i];
+    }
+  }
+
+  private void average(RunningStatistics running, Update update, int samples) {
+    for (int i = running.offset(); i < running.end(); i++) {
+      double change = running.update(i, weights.get(i), update.gradient().get(i), samples);
+      weights.set(i, weights.get(i) - (weights.wide() ? change : (float) change));
+      if (update.whole() != null) {
+        update.whole().sum.set(i, change);
+      }
     }
   }
 }

@@ -4,6 +4,7 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.Arrays;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Penalty;
@@ -57,8 +58,9 @@ final class StepBound {
       double staleness,
       double gain,
       int iteration,
-      int epoch) {
-    double size = Math.sqrt(rule.dot(rule.weights(), rule.weights()));
+      int epoch,
+      Ranges ranges) {
+    double size = Math.sqrt(rule.squares(rule.weights(), ranges));
     if (startSize == 0) {
       // A start at zero has no size, so one gradient's reach stands in for it.
       startSize = Math.max(size, reach(rule.segments().get(0), iteration, epoch) * norm);
@@ -67,21 +69,29 @@ final class StepBound {
     float[] sum = gradient.sum.floats();
     float newest = 1f / Math.min(++steps, GRADIENT_MEMORY);
     float perSample = 1f / gradient.samples;
+    double travelled = 0;
     for (Segment segment : rule.segments()) {
       double reach = reach(segment, iteration, epoch) * staleness;
       float radius =
           reach == 0 ? Float.MAX_VALUE : (float) (WEIGHT_SHARE * size / rootOfCount / reach);
-      remember(sum, segment.from(), segment.to(), perSample, newest);
-      if (segment.normalized()) {
-        allowNormalized(sum, segment.from(), segment.to(), radius, (float) reach * perSample);
-      } else {
-        allow(segment.from(), segment.to(), radius);
-        travel(sum, segment.from(), segment.to(), (float) reach * perSample);
-      }
+      travelled +=
+          ranges.sum(
+              segment.from(),
+              segment.to(),
+              (from, to) -> {
+                remember(sum, from, to, perSample, newest);
+                if (segment.normalized()) {
+                  allowNormalized(sum, from, to, radius, (float) reach * perSample);
+                } else {
+                  allow(from, to, radius);
+                  travel(sum, from, to, (float) reach * perSample);
+                }
+                return Vec.of(travel).dot(Vec.of(travel), from, to);
+              });
     }
-    double whole = Vec.of(travel).norm();
+    double whole = Math.sqrt(travelled);
     float cut = whole == 0 ? 1 : (float) Math.min(1, WHOLE_SHARE * size / whole);
-    combine(cut, (float) gain);
+    ranges.over(0, factors.length, (from, to) -> combine(from, to, cut, (float) gain));
     for (Segment segment : rule.segments()) {
       Penalty penalty = segment.penalty();
       if (penalty != null && !penalty.isL1()) {
@@ -125,8 +135,8 @@ final class StepBound {
     }
   }
 
-  private void combine(float cut, float gain) {
-    for (int i = 0; i < factors.length; i++) {
+  private void combine(int from, int to, float cut, float gain) {
+    for (int i = from; i < to; i++) {
       factors[i] = Math.min(1, allowed[i] * cut) * gain;
     }
   }

@@ -1,11 +1,12 @@
 package org.iprox.server.internal;
 
 import java.util.List;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.step.internal.Penalty;
-import org.jspecify.annotations.Nullable;
 
-/** Holds x and the updater's state, and steps them. The server calls it under its lock. */
+/** Holds x and the updater's state, and steps them. One thread at a time calls it. */
 public interface StepRule {
   /** The live x. */
   Vec weights();
@@ -16,18 +17,17 @@ public interface StepRule {
   /** The parameter arrays that are learned: neither frozen ones nor running statistics. */
   List<Segment> segments();
 
+  /** Where batch norm's running statistics lie. */
+  List<RunningStatistics> statistics();
+
   /**
-   * Takes one step, with each weight's α scaled by the damping if there is one, and uses the
-   * gradient up.
-   *
-   * @return false, with nothing changed, if the step would not be finite
+   * Takes one step, and returns the mean gradient's norm; or NaN, with nothing changed, if the step
+   * would not be finite.
    */
-  boolean step(
-      BatchGradient gradient,
-      double meanGradientNorm,
-      int iteration,
-      int epoch,
-      float @Nullable [] damping);
+  double step(Update update);
+
+  /** Whether it needs {@link Update#whole}. It then publishes nothing. */
+  boolean needsWholeGradient();
 
   /**
    * Applies the constraints that are not part of a segment's penalty, after x has been changed from
@@ -40,6 +40,9 @@ public interface StepRule {
 
   /** Called after the vectors of {@link #state} have been overwritten. */
   default void restored() {}
+
+  /** Called when x or the updater's state may have been changed from outside. */
+  default void disturbed() {}
 
   /** Returns r(x), without DL4J's own regularization. */
   default double penalty(int iteration, int epoch) {
@@ -61,28 +64,12 @@ public interface StepRule {
     return sum;
   }
 
-  /** Moves a copy of x to where inertia alone will have carried it after so many more updates. */
-  default void lookAhead(Vec copy, double updates, int iteration, int epoch) {
-    if (updates == 0) {
-      return;
-    }
-    for (Segment segment : segments()) {
-      double beta = segment.schedule().at(iteration, epoch).momentum();
-      copy.add(
-          beta * (1 - StrictMath.pow(beta, updates)) / (1 - beta),
-          displacement(),
-          segment.from(),
-          segment.to());
-    }
-  }
-
-  /** The inner product of two vectors over the segments. */
-  default double dot(Vec a, Vec b) {
-    double sum = 0;
-    for (Segment segment : segments()) {
-      sum += a.dot(b, segment.from(), segment.to());
-    }
-    return sum;
+  /** The squared norm of a vector on the heap, over the segments. */
+  default double squares(Vec values, Ranges ranges) {
+    return segments().stream()
+        .mapToDouble(
+            each -> ranges.sum(each.from(), each.to(), (from, to) -> values.dot(values, from, to)))
+        .sum();
   }
 
   /**

@@ -34,10 +34,12 @@ public record StockTerm(int from, int to, Regularization kind) {
             * (kind instanceof WeightDecay decay && decay.isApplyLR() ? rate : 1));
   }
 
-  /** Acts where its range meets the given one. */
-  void add(float factor, float[] x, float[] g, int first, int end) {
-    int start = Math.max(from, first);
-    int stop = Math.min(to, end);
+  /**
+   * Acts on a copy of the range of x that begins at {@code first}, where its own range meets that.
+   */
+  void add(float factor, float[] x, float[] g, int first, int count) {
+    int start = Math.max(0, from - first);
+    int stop = Math.min(count, to - first);
     if (kind instanceof L1Regularization) {
       // The sign, in a form that the JIT vectorises. It is exact down to about 1e-30.
       for (int i = start; i < stop; i++) {

@@ -20,10 +20,10 @@ public final class Tally {
   private long epochUpdates;
   private long epochStaleness;
 
-  void count(BatchGradient gradient, int staleness, boolean applied) {
+  void count(GradientSum gradient, int staleness, boolean applied) {
     epochGradients++;
-    epochSamples += gradient.samples;
-    epochLoss += gradient.lossSum;
+    epochSamples += gradient.samples();
+    epochLoss += gradient.lossSum();
     if (!applied) {
       dropped++;
       return;
@@ -36,7 +36,7 @@ public final class Tally {
     epochUpdates++;
     epochStaleness += staleness;
     if (updates <= OPENING) {
-      openingLoss += (gradient.lossSum / gradient.samples - openingLoss) / updates;
+      openingLoss += (gradient.lossSum() / gradient.samples() - openingLoss) / updates;
     }
   }
 

@@ -33,10 +33,16 @@ final class TrailingAverage {
   }
 
   /** Takes in the step that has just been made, with a memory of so many steps. */
-  void follow(double memory) {
-    float[] step = rule.displacement().floats();
+  void follow(double memory, int from, int to) {
+    Vec moved = rule.displacement();
+    if (moved.wide()) {
+      IntStream.range(from, to)
+          .forEach(i -> lag[i] = (float) (1 - 1 / memory) * (lag[i] + (float) moved.get(i)));
+      return;
+    }
+    float[] step = moved.floats();
     float kept = (float) (1 - 1 / memory);
-    for (int i = 0; i < lag.length; i++) {
+    for (int i = from; i < to; i++) {
       lag[i] = (kept * (lag[i] + step[i]) + FLUSH) - FLUSH;
     }
   }

@@ -3,6 +3,7 @@ package org.iprox.step.internal;
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.iprox.internal.Ranges;
 
 /**
  * Keeps exactly so many of the largest weights, as sign(z)·(|z|³ − t³)^⅓ (Glentis Georgoulakis,
@@ -45,11 +46,11 @@ final class CubicThreshold {
    * Sets what each weight is multiplied by. An array that would be emptied keeps its largest
    * weight.
    */
-  void factors(float[] z, double share, float[] factors) {
+  void factors(float[] z, double share, float[] factors, Ranges ranges) {
     int wanted = total - (int) Math.round(share * total);
     List<Scope.Range> starved = List.of();
     while (true) {
-      int kept = select(z, Math.max(0, wanted - starved.size()));
+      int kept = select(z, Math.max(0, wanted - starved.size()), ranges);
       List<Scope.Range> now =
           arrays.stream()
               .filter(
@@ -59,8 +60,11 @@ final class CubicThreshold {
                   })
               .toList();
       if (now.size() == starved.size()) {
-        arrays.forEach(array -> Arrays.fill(factors, array.from(), array.to(), 0));
-        shrink(kept, factors);
+        arrays.forEach(
+            array ->
+                ranges.over(
+                    array.from(), array.to(), (from, to) -> Arrays.fill(factors, from, to, 0)));
+        ranges.over(0, kept, (from, to) -> shrink(from, to, factors));
         starved.forEach(
             array ->
                 factors[
@@ -75,12 +79,12 @@ final class CubicThreshold {
   }
 
   /** Lists the largest weights in order of place, and returns how many. */
-  private int select(float[] z, int wanted) {
+  private int select(float[] z, int wanted, Ranges ranges) {
     int floor = Math.max(0, last - MARGIN);
-    int count = above(z, floor);
+    int count = above(z, floor, ranges);
     if (count <= wanted && floor > 0) {
       floor = 0;
-      count = above(z, 0);
+      count = above(z, 0, ranges);
     }
     if (count <= wanted) {
       last = 0;
@@ -101,23 +105,45 @@ final class CubicThreshold {
     return kept;
   }
 
-  private int above(float[] z, int floor) {
+  /**
+   * Each chunk lists its weights in its own stretch of the lists, and the gaps are closed
+   * afterwards.
+   */
+  private int above(float[] z, int floor, Ranges ranges) {
     int count = 0;
     for (Scope.Range array : arrays) {
-      for (int first = array.from(); first < array.to(); first += Long.SIZE) {
-        // A branch for each weight would be mispredicted, so they are first marked in a word.
-        long marks = 0;
-        for (int i = Math.min(first + Long.SIZE, array.to()) - 1; i >= first; i--) {
-          marks = 2 * marks + ((floor - size(z[i])) >>> 31);
-        }
-        for (; marks != 0; marks &= marks - 1) {
-          places[count] = first + Long.numberOfTrailingZeros(marks);
-          sizes[count] = size(z[places[count]]);
-          count++;
-        }
+      int shift = count - array.from();
+      int[] found = new int[(array.to() - array.from()) / Ranges.CHUNK + 1];
+      ranges.over(
+          array.from(),
+          array.to(),
+          (from, to) ->
+              found[(from - array.from()) / Ranges.CHUNK] = list(z, floor, from, to, from + shift));
+      for (int chunk = 0; chunk < found.length; count += found[chunk++]) {
+        System.arraycopy(
+            places, array.from() + shift + chunk * Ranges.CHUNK, places, count, found[chunk]);
+        System.arraycopy(
+            sizes, array.from() + shift + chunk * Ranges.CHUNK, sizes, count, found[chunk]);
       }
     }
     return count;
+  }
+
+  private int list(float[] z, int floor, int from, int to, int start) {
+    int count = start;
+    for (int first = from; first < to; first += Long.SIZE) {
+      // A branch for each weight would be mispredicted, so they are first marked in a word.
+      long marks = 0;
+      for (int i = Math.min(first + Long.SIZE, to) - 1; i >= first; i--) {
+        marks = 2 * marks + ((floor - size(z[i])) >>> 31);
+      }
+      for (; marks != 0; marks &= marks - 1) {
+        places[count] = first + Long.numberOfTrailingZeros(marks);
+        sizes[count] = size(z[places[count]]);
+        count++;
+      }
+    }
+    return count - start;
   }
 
   private static int size(float value) {
@@ -146,26 +172,26 @@ final class CubicThreshold {
   }
 
   /** The cube root by Halley's method, in short loops that the JIT vectorises. */
-  private void shrink(int kept, float[] factors) {
+  private void shrink(int from, int to, float[] factors) {
     float threshold = Float.intBitsToFloat(last);
-    for (int i = 0; i < kept; i++) {
+    for (int i = from; i < to; i++) {
       roots[i] = Float.intBitsToFloat(sizes[i]);
     }
-    for (int i = 0; i < kept; i++) {
+    for (int i = from; i < to; i++) {
       float ratio = threshold / roots[i];
       cubes[i] = (1 - ratio * ratio * ratio) * (1 - LEAST_CUBE) + LEAST_CUBE;
     }
-    for (int i = 0; i < kept; i++) {
+    for (int i = from; i < to; i++) {
       float half = (float) Math.sqrt(cubes[i]);
       roots[i] = (float) Math.sqrt(half * (float) Math.sqrt(half));
     }
     for (int round = 0; round < 2; round++) {
-      for (int i = 0; i < kept; i++) {
+      for (int i = from; i < to; i++) {
         float cube = roots[i] * roots[i] * roots[i];
         roots[i] *= (cube + 2 * cubes[i]) / (2 * cube + cubes[i]);
       }
     }
-    for (int i = 0; i < kept; i++) {
+    for (int i = from; i < to; i++) {
       factors[places[i]] = roots[i];
     }
   }

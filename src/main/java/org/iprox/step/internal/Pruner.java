@@ -6,6 +6,7 @@ import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
@@ -57,7 +58,7 @@ public final class Pruner {
   }
 
   /** Decides what has to be zero, from the weights and from their gradient times {@code scale}. */
-  public void observe(Vec x, Vec gradient, double scale, int iteration) {
+  public void observe(Vec x, Vec gradient, double scale, int iteration, Ranges ranges) {
     Vec freedom = state.get(Variant.Moment.FREEDOM);
     if (freedom != null && freedom.get(scope.weights().get(0).from()) == 0) {
       scope
@@ -78,7 +79,7 @@ public final class Pruner {
         units.adoptDead(x);
       }
     }
-    present = threshold != null && iteration + 1 < variant.sparsityUpdates() ? zeros(x) : 0;
+    present = threshold != null && iteration + 1 < variant.sparsityUpdates() ? zeros(x, ranges) : 0;
     if (units != null) {
       units.step(x, gradient, scale, iteration);
     }
@@ -88,56 +89,62 @@ public final class Pruner {
   }
 
   /** Turns the weights into the shadow weights. */
-  public void uncover(Vec x) {
+  public void uncover(Vec x, Ranges ranges) {
     if (threshold != null) {
-      scope
-          .weights()
-          .forEach(array -> x.add(1, moment(Variant.Moment.HIDDEN), array.from(), array.to()));
+      over(
+          scope.weights(), ranges, (from, to) -> x.add(1, moment(Variant.Moment.HIDDEN), from, to));
     }
   }
 
   /** Turns the stepped shadow weights into the weights. {@code moved} is scaled along with them. */
-  public void cover(Vec x, @Nullable Vec moved, int iteration) {
+  public void cover(Vec x, @Nullable Vec moved, int iteration, Ranges ranges) {
     if (state.containsKey(Variant.Moment.FREEDOM)) {
       float[] freedom = moment(Variant.Moment.FREEDOM).floats();
-      for (Scope.Range array : scope.arrays()) {
-        for (int i = array.from(), end = array.to(); i < end; i++) {
-          factors[i] = freedom[i] - PINNED;
-        }
-        multiply(array, x, moved);
-        moment(Variant.Moment.DISPLACEMENT).multiply(factors, array.from(), array.to());
-      }
+      over(
+          scope.arrays(),
+          ranges,
+          (from, to) -> {
+            for (int i = from; i < to; i++) {
+              factors[i] = freedom[i] - PINNED;
+            }
+            multiply(from, to, x, moved);
+            moment(Variant.Moment.DISPLACEMENT).multiply(factors, from, to);
+          });
     }
     if (threshold != null) {
       double ahead = Math.max(0, 1 - (iteration + 1.0) / variant.sparsityUpdates());
+      double ramp = variant.sparsity() * (1 - ahead * ahead * ahead);
       threshold.factors(
-          x.floats(),
-          Math.max(
-              Math.min(present, variant.sparsity()),
-              variant.sparsity() * (1 - ahead * ahead * ahead)),
-          factors);
+          x.floats(), Math.max(Math.min(present, variant.sparsity()), ramp), factors, ranges);
       Vec hidden = moment(Variant.Moment.HIDDEN);
-      for (Scope.Range array : scope.weights()) {
-        hidden.assign(array.from(), x, array.from(), array.to() - array.from());
-        multiply(array, x, moved);
-        hidden.add(-1, x, array.from(), array.to());
-      }
+      over(
+          scope.weights(),
+          ranges,
+          (from, to) -> {
+            hidden.assign(from, x, from, to - from);
+            multiply(from, to, x, moved);
+            hidden.add(-1, x, from, to);
+          });
     }
   }
 
-  private void multiply(Scope.Range array, Vec x, @Nullable Vec moved) {
-    x.multiply(factors, array.from(), array.to());
+  private static void over(List<Scope.Range> arrays, Ranges ranges, Ranges.Span span) {
+    arrays.forEach(array -> ranges.over(array.from(), array.to(), span));
+  }
+
+  private void multiply(int from, int to, Vec x, @Nullable Vec moved) {
+    x.multiply(factors, from, to);
     if (moved != null) {
-      moved.multiply(factors, array.from(), array.to());
+      moved.multiply(factors, from, to);
     }
   }
 
   /** An array that is zero as a whole has not been trained yet, so its zeros do not count. */
-  private double zeros(Vec x) {
+  private double zeros(Vec x, Ranges ranges) {
     long zeros = 0;
     long all = 0;
     for (Scope.Range array : scope.weights()) {
-      int own = x.zeros(array.from(), array.to());
+      int own = (int) ranges.sum(array.from(), array.to(), x::zeros);
       zeros += own == array.to() - array.from() ? 0 : own;
       all += array.to() - array.from();
     }

@@ -5,22 +5,14 @@ import java.util.Iterator;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
-import java.util.concurrent.ExecutionException;
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
-import org.iprox.internal.Vec;
-import org.iprox.train.internal.schedule.WorkerPool;
-import org.iprox.train.internal.score.Scorer;
 
-/**
- * Cuts indexed samples into batches, in an order that depends on the seed alone.
- *
- * @param errorUnit what an error of 1 in the output counts as
- */
-public record IndexedSource(Indexed samples, int batchSize, boolean forNetwork, double errorUnit)
+/** Cuts indexed samples into batches, in an order that depends on the seed alone. */
+public record IndexedSource(
+    Indexed samples, int batchSize, boolean forNetwork, @Override double errorUnit)
     implements Source {
   public IndexedSource(Indexed samples, int batchSize, boolean forNetwork) {
     this(samples, batchSize, forNetwork, 1);
@@ -68,13 +60,5 @@ public record IndexedSource(Indexed samples, int batchSize, boolean forNetwork, 
                         (int) Math.min(order.length, (batch + 1L) * batchSize)),
                     seed))
         .iterator();
-  }
-
-  @Override
-  public Scorer score(GradientEngine.Factory engines, WorkerPool pool, Vec weights)
-      throws InterruptedException, ExecutionException {
-    Scorer scorer = Scorer.score(pool, weights, this);
-    scorer.errors().scale(errorUnit);
-    return scorer;
   }
 }

@@ -13,6 +13,7 @@ import java.util.Optional;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
@@ -30,6 +31,7 @@ import org.iprox.train.internal.checkpoint.BestEpoch;
 import org.iprox.train.internal.checkpoint.CheckpointStore;
 import org.iprox.train.internal.checkpoint.History;
 import org.iprox.train.internal.schedule.Driver;
+import org.iprox.train.internal.schedule.ThreadDriver;
 import org.iprox.train.internal.schedule.WorkerPool;
 import org.iprox.train.internal.score.Scorer;
 import org.jspecify.annotations.Nullable;
@@ -45,6 +47,11 @@ public final class Run {
   private final Source source;
   private Settings settings;
   private final ParameterServer server;
+  private final Loans loans;
+
+  /** Whether the model has the rule's weights. Copying them is most of a short call's time. */
+  private boolean published = true;
+
   private final @Nullable RandomIterate randomIterate;
   private final @Nullable BestEpoch best;
   private final List<EpochStats> history = new ArrayList<>();
@@ -75,6 +82,7 @@ public final class Run {
             ? new RandomIterate(rule.weights(), Seeds.derive(settings.seed(), ITERATE_STREAM))
             : null;
     this.best = settings.patience() > 0 ? new BestEpoch(rule, settings.patience()) : null;
+    this.loans = source instanceof Driver.Provider ? Loans.ON_HEAP : trainee.engines().loans();
     this.server =
         new ParameterServer(
             rule,
@@ -83,28 +91,35 @@ public final class Run {
             settings.maxStaleness(),
             settings.safeguard() ? new Safeguard(rule) : null,
             randomIterate,
-            new Updates());
+            new Updates(),
+            () -> loans.snapshot(rule.weights()),
+            () -> loans.gradient(rule.weights()));
   }
 
   public Outcome train(int epochs) throws InterruptedException, ExecutionException, IOException {
     Path folder = settings.checkpoints();
-    try (CheckpointStore store = folder == null ? null : new CheckpointStore(folder)) {
+    try (loans;
+        CheckpointStore store = folder == null ? null : new CheckpointStore(folder)) {
       settleMode(store == null ? null : store.open(settings.resume()).get("mode"));
-      try (WorkerPool pool = new WorkerPool(source.engines(trainee.engines()), settings);
-          Driver driver =
-              source.driver(
-                  new Driver.Context(
-                      server,
-                      trainee.engines(),
-                      pool,
-                      settings,
-                      trainee.splitsBatches(),
-                      trainee.truncation(),
-                      this::warn,
-                      finding -> warn(finding + " " + remedy())))) {
+      try (WorkerPool pool = new WorkerPool(source.engines(trainee.engines()), settings)) {
+        Driver.Context context =
+            new Driver.Context(
+                server,
+                trainee.engines(),
+                pool,
+                settings,
+                trainee.splitsBatches(),
+                trainee.truncation(),
+                this::warn,
+                finding -> warn(finding + " " + remedy()));
+        Driver driver =
+            source instanceof Driver.Provider remote
+                ? remote.driver(context)
+                : new ThreadDriver(source, context);
         Saved saved = new Saved(store, driver);
         if (store != null) {
           store.restore(saved);
+          published = false;
         }
         int begun = history.size() + (server.tally().epochGradients() > 0 ? 1 : 0);
         Checks.that(epochs >= begun, "epochs", "at least the checkpoint's " + begun, epochs);
@@ -135,6 +150,7 @@ public final class Run {
 
   private Outcome conclude() {
     Optional<EpochStats> kept = best == null ? Optional.empty() : best.restore(history);
+    published &= kept.isEmpty();
     publish();
     trainee.warnings().forEach(this::warn);
     if (server.version() < trainee.rampEnd()) {
@@ -171,9 +187,12 @@ public final class Run {
     try (WorkerPool pool = new WorkerPool(trainee.engines(), 1, 1)) {
       Scorer scorer = new Scorer();
       pool.runAll(
-          (worker, own) ->
+          worker ->
               scorer.add(
-                  own, trainee.rule().weights().zerosLike(), batch.get(), source.forNetwork()));
+                  worker.engine(),
+                  trainee.rule().weights().zerosLike(),
+                  batch.get(),
+                  source.forNetwork()));
       return scorer.loss();
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
@@ -212,7 +231,8 @@ public final class Run {
 
   private void epoch(Driver driver, WorkerPool pool, Saved saved)
       throws InterruptedException, ExecutionException, IOException {
-    trainee.onEpochStart();
+    boolean exposed = !settings.listeners().isEmpty() || !settings.metrics().isEmpty();
+    trainee.onEpochStart(exposed);
     while (!leg(driver)) {
       saved.save();
     }
@@ -241,7 +261,7 @@ public final class Run {
     if (best != null && server.version() >= trainee.rampEnd()) {
       best.offer(history);
     }
-    trainee.onEpochEnd();
+    trainee.onEpochEnd(exposed);
     epochSeconds = 0;
     server.finishEpoch();
     publish();
@@ -261,7 +281,9 @@ public final class Run {
             : TimeUnit.NANOSECONDS.convert(settings.checkpointInterval());
     try {
       server.unsettle();
+      published &= !settings.safeguard();
       publish();
+      published = false;
       boolean complete = driver.advance(() -> System.nanoTime() - start >= interval);
       if (complete) {
         server.settle();
@@ -278,7 +300,7 @@ public final class Run {
     Map<String, Double> metrics = new LinkedHashMap<>();
     Source validation = settings.validation();
     if (validation != null) {
-      Scorer scorer = validation.score(trainee.engines(), pool, trainee.rule().weights());
+      Scorer scorer = Scorer.score(validation, trainee.engines(), pool, trainee.rule().weights());
       metrics.put("testLoss", scorer.loss());
       if (scorer.classes() > 0) {
         metrics.put("testAccuracy", scorer.accuracy());
@@ -292,10 +314,20 @@ public final class Run {
   }
 
   private void publish() {
-    trainee.publish(server.version(), server.epoch());
+    if (published) {
+      trainee.setCounts(server.version(), server.epoch());
+    } else {
+      trainee.publish(server.version(), server.epoch());
+    }
+    published = true;
   }
 
   private final class Updates implements ParameterServer.Observer {
+    @Override
+    public boolean looksInside() {
+      return trainee.looksInside();
+    }
+
     @Override
     public void beforeStep(BatchGradient gradient, int iteration, int epoch) {
       trainee.beforeStep(gradient, iteration, epoch);

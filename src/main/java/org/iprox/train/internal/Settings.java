@@ -42,6 +42,29 @@ public record Settings(
   /** The name under which users configure the trainer's log. */
   public static final String LOGGER = "org.iprox.train.AsyncTrainer";
 
+  /** One worker in this mode, and nothing else. */
+  public static Settings plain(Mode mode, Engine engine) {
+    return new Settings(
+        1,
+        1,
+        false,
+        mode,
+        true,
+        0,
+        null,
+        Integer.MAX_VALUE,
+        false,
+        engine,
+        0,
+        false,
+        null,
+        Map.of(),
+        List.of(),
+        null,
+        Duration.ZERO,
+        false);
+  }
+
   /**
    * What a resumed run has to share with its checkpoint. The machine and its workers may change.
    */

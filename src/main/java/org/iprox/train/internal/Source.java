@@ -4,20 +4,11 @@ import java.util.Iterator;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
-import java.util.concurrent.ExecutionException;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
-import org.iprox.internal.Vec;
-import org.iprox.train.Delay;
-import org.iprox.train.internal.schedule.AsyncDriver;
-import org.iprox.train.internal.schedule.AutoDriver;
-import org.iprox.train.internal.schedule.DelayDriver;
-import org.iprox.train.internal.schedule.Driver;
-import org.iprox.train.internal.schedule.SyncDriver;
-import org.iprox.train.internal.schedule.WorkerPool;
-import org.iprox.train.internal.score.Scorer;
+import org.iprox.train.internal.schedule.Effort;
 
-/** Where batches come from, and who works through them. */
+/** Where batches come from. */
 public interface Source {
   /** Whether the batches are features and labels, rather than an objective's samples. */
   boolean forNetwork();
@@ -50,20 +41,14 @@ public interface Source {
     return usual;
   }
 
-  /** Scores every sample as it is. */
-  default Scorer score(GradientEngine.Factory engines, WorkerPool pool, Vec weights)
-      throws InterruptedException, ExecutionException {
-    return Scorer.score(pool, weights, this);
+  /** Where the workers' time is added up. The benchmark reads it. */
+  default Effort effort() {
+    return new Effort();
   }
 
-  default Driver driver(Driver.Context context) {
-    Delay delay = context.settings().delay();
-    return switch (context.settings().mode()) {
-      case AUTO -> new AutoDriver(this, context);
-      case SYNC -> new SyncDriver(this, context);
-      case ASYNC ->
-          delay != null ? new DelayDriver(this, context, delay) : new AsyncDriver(this, context);
-    };
+  /** What an error of 1 in the output counts as. */
+  default double errorUnit() {
+    return 1;
   }
 
   /** Some batch before training begins, for its shape. It may reset an iterator. */

@@ -20,6 +20,9 @@ public interface Trainee extends ParameterServer.Observer {
   /** Puts the rule's weights and state, and these counts, into the user's model. */
   void publish(int iteration, int epoch);
 
+  /** Sets only the counts, in a model that has the rule's weights already. */
+  void setCounts(int iteration, int epoch);
+
   /** Of the published model. */
   double penalty();
 
@@ -33,9 +36,10 @@ public interface Trainee extends ParameterServer.Observer {
     return List.of();
   }
 
-  default void onEpochStart() {}
+  /** With {@code exposed}, somebody other than the model's own listeners may have changed it. */
+  default void onEpochStart(boolean exposed) {}
 
-  default void onEpochEnd() {}
+  default void onEpochEnd(boolean exposed) {}
 
   /**
    * Whether the gradients of a batch's parts add up to the batch's own, as under batch norm they do

@@ -13,29 +13,34 @@ import java.util.TreeSet;
 import java.util.stream.IntStream;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
+import org.iprox.engine.Engine;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Moments;
 import org.iprox.server.internal.ParameterServer;
+import org.iprox.server.internal.Part;
+import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.server.internal.SolverRule;
 import org.iprox.spark.internal.Messages.Piece;
 import org.iprox.train.Mode;
+import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.network.UpdaterTraits;
-import org.iprox.train.internal.schedule.Pipeline;
+import org.iprox.train.internal.schedule.Scheduler;
 import org.iprox.updater.InertialProx;
+import org.junit.jupiter.api.Test;
 
 class CoordinatorTest {
   private static ParameterServer server() {
     InertialProx updater = InertialProx.builder().build();
     Vec x = Vec.zeros(1, false);
     var part =
-        new SolverRule.Part(
-            UpdaterTraits.segment(0, 1, () -> updater, null), () -> updater, true, List.of());
+        new Part(UpdaterTraits.segment(0, 1, () -> updater, null), () -> updater, true, List.of());
     return new ParameterServer(
         new SolverRule(
             x,
-            new Moments(x, () -> List.of(new Moments.Block(0, 1, 1))),
+            x::zerosLike,
+            new Moments(x::zerosLike, () -> List.of(new Moments.Block(0, 1, 1))),
             List.of(part),
             List.of(),
             List.of(),
@@ -45,7 +50,9 @@ class CoordinatorTest {
         Integer.MAX_VALUE,
         null,
         null,
-        new ParameterServer.Observer() {});
+        new ParameterServer.Observer() {},
+        x::zerosLike,
+        x::zerosLike);
   }
 
   @Property(tries = 100, seed = "1")
@@ -60,7 +67,7 @@ class CoordinatorTest {
     // Two attempts for each partition; each may die holding a gradient, or send one twice.
     Piece[] held = new Piece[2 * sizes.length];
     int[] versions = new int[held.length];
-    Snapshot snapshot = server.newSnapshot();
+    Snapshot snapshot = server.blankSnapshot();
     BatchGradient gradient = server.newGradient();
     for (int turn = 0; turn < 100_000 && !ledger.complete(); turn++) {
       int attempt = random.nextInt(held.length);
@@ -84,11 +91,8 @@ class CoordinatorTest {
   }
 
   private static Dealer dealer(Mode mode, ParameterServer server, Ledger ledger) {
-    return switch (mode) {
-      case ASYNC -> new AsyncDealer(server, ledger);
-      case SYNC -> new SyncDealer(server, ledger);
-      case AUTO -> new AutoDealer(new Pipeline<>(server, Integer.MAX_VALUE, true), ledger);
-    };
+    return new Dealer(
+        new Scheduler<>(server, Settings.plain(mode, Engine.AUTO), false, null), mode, ledger);
   }
 
   @Property(tries = 30, seed = "1")
@@ -101,7 +105,7 @@ class CoordinatorTest {
     List<Set<Integer>> tasks = List.of(new TreeSet<>(Set.of(0, 1)), Set.of(2));
     Piece[] held = new Piece[2];
     BatchGradient gradient = server.newGradient();
-    Snapshot[] snapshots = {server.newSnapshot(), server.newSnapshot()};
+    Snapshot[] snapshots = {server.blankSnapshot(), server.blankSnapshot()};
     while (!ledger.complete()) {
       int task = random.nextInt(10) == 0 ? 0 : 1;
       gradient.version = snapshots[task].version;
@@ -138,5 +142,21 @@ class CoordinatorTest {
                     .allMatch(
                         group -> group.stream().map(Shard.Label::home).distinct().count() == 1))
         .isTrue();
+  }
+
+  @Test
+  void aSparseGradient_travelsAsItsRowsAlone() {
+    BatchGradient sent =
+        new BatchGradient(Vec.of(IntStream.range(0, 3010).asDoubleStream().toArray()).copy());
+    sent = new BatchGradient(Vec.of(sent.sum.floats()));
+    sent.rows = List.of(new Rows(4, 1000, 3, new int[] {7, 900}));
+    byte[] bytes = Messages.request(Set.of(0), new Piece(0, 0, 1), sent);
+    assertThat(bytes.length).isLessThan(200);
+    ByteBuffer in = Messages.wrap(bytes);
+    Messages.readPartitions(in);
+    BatchGradient got = new BatchGradient(sent.sum.zerosLike());
+    Messages.readGradient(in, Messages.readDone(in), got);
+    sent.rows.get(0).clearOthers(sent.sum);
+    assertThat(got.sum.floats()).isEqualTo(sent.sum.floats()).contains(3, 11, 2904, 3009);
   }
 }

@@ -36,10 +36,6 @@ final class Ledger {
     return Arrays.equals(used, sizes);
   }
 
-  boolean isNext(Piece piece) {
-    return used[piece.partition()] == piece.from();
-  }
-
   void use(Piece piece) {
     used[piece.partition()] = piece.to();
   }

@@ -1,12 +1,18 @@
 package org.iprox.spark.internal;
 
+import java.nio.Buffer;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.IntStream;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
 
@@ -49,20 +55,55 @@ final class Messages {
     return wrap(new byte[] {kind});
   }
 
+  /** Of a table with listed rows, only those travel. */
   static byte[] request(Set<Integer> partitions, @Nullable Piece done, BatchGradient gradient) {
+    List<Rows> tables =
+        gradient.rows.stream()
+            .filter(rows -> Rows.areFew(rows.indices().length, rows.height()))
+            .sorted(Comparator.comparingInt(Rows::offset))
+            .toList();
+    long saved =
+        tables.stream()
+            .mapToLong(
+                rows ->
+                    (long) (rows.height() - rows.indices().length) * rows.width()
+                        - rows.indices().length
+                        - 4)
+            .sum();
     byte[] request =
         new byte
             [Integer.BYTES * partitions.size()
-                + (int) (done == null ? HEADER_BYTES : bytes(gradient.sum))];
+                + (int) (done == null ? HEADER_BYTES : bytes(gradient.sum) - saved * Float.BYTES)];
     ByteBuffer out = wrap(request);
     out.putInt(partitions.size());
     partitions.forEach(out::putInt);
     out.put((byte) (done == null ? 0 : 1));
     if (done != null) {
       done.write(out);
-      put(out.putInt(gradient.version).putDouble(gradient.lossSum), gradient.sum);
+      out.putInt(gradient.version).putDouble(gradient.lossSum).putInt(tables.size());
+      gradient.rows.stream()
+          .filter(rows -> !tables.contains(rows))
+          .forEach(rows -> rows.clearOthers(gradient.sum));
+      for (Rows rows : tables) {
+        out.putInt(rows.offset())
+            .putInt(rows.height())
+            .putInt(rows.width())
+            .putInt(rows.indices().length);
+        Arrays.stream(rows.indices()).forEach(out::putInt);
+        rows.forEach(at -> out.putFloat((float) gradient.sum.get(at)));
+      }
+      between(tables, gradient.sum, (from, to) -> put(out, gradient.sum, from, to));
     }
     return request;
+  }
+
+  private static void between(List<Rows> tables, Vec vector, Ranges.Span span) {
+    int done = 0;
+    for (Rows rows : tables) {
+      span.run(done, rows.offset());
+      done = rows.end();
+    }
+    span.run(done, vector.length());
   }
 
   static List<Integer> readPartitions(ByteBuffer in) {
@@ -82,13 +123,24 @@ final class Messages {
     into.samples = done.to() - done.from();
     into.version = in.getInt();
     into.lossSum = in.getDouble();
-    get(in, into.sum);
+    into.rows = new ArrayList<>();
+    for (int left = in.getInt(); left > 0; left--) {
+      Rows rows = new Rows(in.getInt(), in.getInt(), in.getInt(), new int[in.getInt()]);
+      Arrays.setAll(rows.indices(), i -> in.getInt());
+      rows.forEach(at -> into.sum.set(at, in.getFloat()));
+      into.rows.add(rows);
+    }
+    between(into.rows, into.sum, (from, to) -> get(in, into.sum, from, to));
   }
 
   static ByteBuffer work(Piece piece, Snapshot snapshot) {
     ByteBuffer out = wrap(new byte[(int) bytes(snapshot.weights)]).put(WORK);
     piece.write(out);
-    put(out.putInt(snapshot.version).putInt(snapshot.epoch), snapshot.weights);
+    put(
+        out.putInt(snapshot.version).putInt(snapshot.epoch),
+        snapshot.weights,
+        0,
+        snapshot.weights.length());
     return out;
   }
 
@@ -96,23 +148,22 @@ final class Messages {
     Piece piece = Piece.read(in);
     into.version = in.getInt();
     into.epoch = in.getInt();
-    get(in, into.weights);
+    get(in, into.weights, 0, into.weights.length());
     return piece;
   }
 
-  private static void put(ByteBuffer out, Vec vector) {
-    if (vector.wide()) {
-      out.asDoubleBuffer().put(vector.doubles());
-    } else {
-      out.asFloatBuffer().put(vector.floats());
-    }
+  private static void put(ByteBuffer out, Vec vector, int from, int to) {
+    vector.store(view(out, vector, to - from), 0, from, to - from);
   }
 
-  private static void get(ByteBuffer in, Vec vector) {
-    if (vector.wide()) {
-      in.asDoubleBuffer().get(vector.doubles());
-    } else {
-      in.asFloatBuffer().get(vector.floats());
-    }
+  private static void get(ByteBuffer in, Vec vector, int from, int to) {
+    vector.load(view(in, vector, to - from), 0, from, to - from);
+  }
+
+  /** The next so many numbers, which it passes. */
+  private static Buffer view(ByteBuffer bytes, Vec vector, int count) {
+    Buffer view = vector.wide() ? bytes.asDoubleBuffer() : bytes.asFloatBuffer();
+    bytes.position(bytes.position() + count * (vector.wide() ? Double.BYTES : Float.BYTES));
+    return view;
   }
 }

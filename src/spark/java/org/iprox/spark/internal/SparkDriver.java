@@ -19,10 +19,8 @@ import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.train.AsyncTrainer;
-import org.iprox.train.Mode;
 import org.iprox.train.internal.schedule.Driver;
-import org.iprox.train.internal.schedule.Pipeline;
-import org.jspecify.annotations.Nullable;
+import org.iprox.train.internal.schedule.Scheduler;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 import scala.Option;
@@ -43,7 +41,7 @@ final class SparkDriver implements Driver {
   private final Vec like;
   private final Slots slots;
   private final Broadcast<Parcel<GradientEngine.Factory>> engines;
-  private final @Nullable Pipeline<Messages.Piece> pipeline;
+  private final Scheduler<Messages.Piece> scheduler;
   private int fruitlessJobs;
   private String engine = "none";
 
@@ -72,7 +70,7 @@ final class SparkDriver implements Driver {
     this.labels = labels;
     this.context = context;
     this.ledger = ledger;
-    this.like = context.server().newSnapshot().weights;
+    this.like = context.server().rule().weights();
     long needed = (Messages.bytes(like) >> 20) + 1;
     int allowed = spark.getConf().getInt("spark.rpc.message.maxSize", 128);
     if (needed > allowed) {
@@ -88,7 +86,7 @@ final class SparkDriver implements Driver {
     this.slots = new Slots(spark);
     // An executor unpacks a broadcast once, and so finds the last epoch's engines again.
     this.engines = spark.broadcast(new Parcel<>(context.engines()));
-    this.pipeline = context.settings().mode() == Mode.AUTO ? new Pipeline<>(context) : null;
+    this.scheduler = context.scheduler();
   }
 
   @Override
@@ -107,12 +105,7 @@ final class SparkDriver implements Driver {
 
   private void runJob(BooleanSupplier pause) throws InterruptedException, ExecutionException {
     ParameterServer server = context.server();
-    Dealer dealer =
-        pipeline != null
-            ? new AutoDealer(pipeline, ledger)
-            : context.settings().mode() == Mode.SYNC
-                ? new SyncDealer(server, ledger)
-                : new AsyncDealer(server, ledger);
+    Dealer dealer = new Dealer(scheduler, context.settings().mode(), ledger);
     Grouping grouping = new Grouping(labels.values(), wantedTasks(), slots.executors());
     long job = ThreadLocalRandom.current().nextLong();
     Mailbox mailbox = new Mailbox();
@@ -138,9 +131,7 @@ final class SparkDriver implements Driver {
       if (running != null && !running.isDone()) {
         running.cancel(true);
       }
-      if (pipeline != null) {
-        pipeline.abandon();
-      }
+      scheduler.abandon();
     }
   }
 
@@ -204,16 +195,12 @@ final class SparkDriver implements Driver {
   @Override
   public void write(DataOutput out) throws IOException {
     ledger.write(out);
-    if (pipeline != null) {
-      pipeline.write(out);
-    }
+    scheduler.write(out);
   }
 
   @Override
   public void read(DataInput in) throws IOException {
     ledger.read(in);
-    if (pipeline != null) {
-      pipeline.read(in);
-    }
+    scheduler.read(in);
   }
 }

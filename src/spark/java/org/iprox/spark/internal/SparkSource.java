@@ -24,11 +24,10 @@ import org.iprox.train.internal.IndexedSource;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.SourceBatches;
 import org.iprox.train.internal.schedule.Driver;
-import org.iprox.train.internal.schedule.WorkerPool;
 import org.iprox.train.internal.score.Scorer;
 
 /** Samples that stay in an RDD's partitions. The driver knows only how many each has. */
-public final class SparkSource implements Source {
+public final class SparkSource implements Source, Driver.Provider, Scorer.Provider {
   private final JavaRDD<Parcel<Shard>> shards;
   private final Map<Integer, Shard.Label> labels = new TreeMap<>();
   private final int[] sizes;
@@ -123,7 +122,7 @@ public final class SparkSource implements Source {
   }
 
   @Override
-  public Scorer score(GradientEngine.Factory engines, WorkerPool pool, Vec weights)
+  public Scorer score(GradientEngine.Factory engines, Vec weights)
       throws InterruptedException, ExecutionException {
     Broadcast<Parcel<Vec>> shared =
         JavaSparkContext.fromSparkContext(shards.context()).broadcast(new Parcel<>(weights.copy()));

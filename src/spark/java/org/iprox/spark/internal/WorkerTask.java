@@ -17,6 +17,7 @@ import org.apache.spark.TaskContext;
 import org.apache.spark.api.java.function.FlatMapFunction;
 import org.apache.spark.broadcast.Broadcast;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.Loans;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
@@ -56,8 +57,9 @@ record WorkerTask(
           known.size() + " as before",
           size);
     }
-    try (GradientEngine engine = engines.value().open().create(TaskContext.get().cpus())) {
-      work(shards, engine);
+    try (GradientEngine engine = engines.value().open().create(TaskContext.get().cpus());
+        Loans loans = engines.value().open().loans()) {
+      work(shards, engine, loans);
       return List.of(
               new Parcel<>(
                   new Report(engine.name(), shards.values().stream().map(Shard::label).toList())))
@@ -65,10 +67,12 @@ record WorkerTask(
     }
   }
 
-  private void work(SortedMap<Integer, Shard> shards, GradientEngine engine) throws Exception {
+  private void work(SortedMap<Integer, Shard> shards, GradientEngine engine, Loans loans)
+      throws Exception {
     Map<Integer, int[]> orders = new HashMap<>();
-    Snapshot snapshot = new Snapshot(Vec.zeros(dimension, wide));
-    BatchGradient gradient = new BatchGradient(snapshot.weights.zerosLike());
+    Vec like = Vec.zeros(dimension, wide);
+    Snapshot snapshot = new Snapshot(loans.snapshot(like));
+    BatchGradient gradient = new BatchGradient(loans.gradient(like));
     byte[] request = Messages.request(shards.keySet(), null, gradient);
     long wait = SHORTEST_WAIT_NANOS;
     while (!TaskContext.get().isInterrupted()) {

@@ -15,4 +15,9 @@ public interface Batch {
   default Examples examples() {
     throw new IllegalStateException("this batch belongs to an Objective, not to a network");
   }
+
+  /** Whether {@link #examples} costs nothing. */
+  default boolean isReady() {
+    return false;
+  }
 }

@@ -143,4 +143,9 @@ public record Examples(
   public List<List<Long>> sampleShapes() {
     return features.stream().map(input -> Dims.sample(input.shape())).toList();
   }
+
+  @Override
+  public boolean isReady() {
+    return true;
+  }
 }

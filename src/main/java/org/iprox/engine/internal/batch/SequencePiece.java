@@ -125,4 +125,9 @@ public final class SequencePiece implements Batch {
   public int mostParts() {
     return examples.mostParts();
   }
+
+  @Override
+  public boolean isReady() {
+    return true;
+  }
 }

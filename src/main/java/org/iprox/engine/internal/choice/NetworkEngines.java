@@ -13,7 +13,9 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Supplier;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
+import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.compiled.CompiledEngine;
 import org.iprox.engine.internal.compiled.OneDnn;
@@ -21,11 +23,14 @@ import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.engine.internal.dl4j.Delegate;
 import org.iprox.engine.internal.dl4j.Dl4jEngine;
 import org.iprox.engine.internal.onednn.OneDnnBackend;
+import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.translate.internal.PlanCompiler;
 import org.jspecify.annotations.Nullable;
@@ -56,6 +61,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
   private volatile boolean fellBack;
 
   private transient @Nullable Reserve reserve;
+  private transient @Nullable Demands demands;
 
   public NetworkEngines(Network network, Engine choice) {
     this(network, choice, new Reserve());
@@ -68,6 +74,36 @@ public final class NetworkEngines implements GradientEngine.Factory {
     this.blueprint = new Blueprint(network);
     this.copyObstacle = findCopyObstacle();
     this.plan = choice == Engine.DL4J ? null : compile();
+  }
+
+  private Object key() {
+    return List.of(blueprint, choice, plan == null ? "" : plan.nodes());
+  }
+
+  @Override
+  public Loans loans() {
+    return plan == null ? Loans.ON_HEAP : reserve().loans(key());
+  }
+
+  @Override
+  public Demand demand(Batch batch) {
+    try {
+      demands =
+          demands != null
+              ? demands
+              : new Demands(
+                  original,
+                  plan != null ? plan : PlanCompiler.compile(original, Map.of()),
+                  plan != null);
+    } catch (UnsupportedException e) {
+      return Demand.UNKNOWN;
+    }
+    return demands.of(batch.examples());
+  }
+
+  @Override
+  public List<Rows> rowsRead(Batch batch) {
+    return requireNonNull(demands).rowsRead(batch.examples());
   }
 
   private @Nullable String findCopyObstacle() {
@@ -91,6 +127,9 @@ public final class NetworkEngines implements GradientEngine.Factory {
       DataType type = original.model().params().dataType();
       unless(copyObstacle == null, String.valueOf(copyObstacle));
       unless(type == DataType.FLOAT, "the data type is " + type + ", not FLOAT");
+      unless(
+          original.model().params().length() <= NativeFloats.MOST,
+          "it has 2^29 parameters or more");
       unless(!original.truncatesBackprop(), "it uses truncated BPTT");
       if (!OneDnn.isAvailable() && choice != Engine.ONEDNN && ABSENCE_LOGGED.getAndSet(true)) {
         return null;
@@ -159,12 +198,12 @@ public final class NetworkEngines implements GradientEngine.Factory {
 
   /** Masks and shapes show only with the data, so the choice can still change at any batch. */
   private final class Switching implements GradientEngine {
-    private final List<Object> key = List.of(blueprint, choice, plan == null ? "" : plan.nodes());
+
     private GradientEngine engine =
         copyObstacle != null
             ? new Dl4jEngine(original, true)
             : reserve()
-                .take(key)
+                .take(key(), "engine", GradientEngine.class)
                 .orElseGet(
                     () -> plan == null ? new Dl4jEngine(blueprint.build(), false) : compiled());
     private boolean sound = copyObstacle == null;
@@ -175,12 +214,15 @@ public final class NetworkEngines implements GradientEngine.Factory {
     }
 
     @Override
+    public double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
+      return call(() -> engine.sparseGradient(at, batch, seed, into));
+    }
+
+    @Override
     public Outcome evaluate(Vec weights, Batch batch) {
       Outcome outcome = call(() -> engine.evaluate(weights, batch));
       // A ReLU or a maximum would hide these.
-      return weights.isFinite() && batch.examples().isFinite()
-          ? outcome
-          : new Outcome(Double.NaN, outcome.output());
+      return batch.examples().isFinite() ? outcome : new Outcome(Double.NaN, outcome.output());
     }
 
     @Override
@@ -218,7 +260,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
     @Override
     public void close() {
       if (sound) {
-        reserve().keep(key, engine);
+        reserve().keep(key(), "engine", engine, engine::close);
       } else {
         engine.close();
       }

@@ -13,6 +13,7 @@ import org.iprox.engine.internal.layers.LossHead;
 import org.iprox.engine.internal.layers.PooledConvolution;
 import org.iprox.engine.internal.layers.Sequences;
 import org.iprox.engine.internal.layers.Shapes;
+import org.iprox.engine.internal.layers.SparseDense;
 import org.iprox.engine.internal.layers.UnfoldedConvolution;
 import org.iprox.engine.internal.layers.WinogradLayer;
 import org.iprox.engine.internal.tape.Backend;
@@ -41,13 +42,14 @@ record Assembly(
   private Tape.Value linear(
       Op.Linear op, boolean halved, Op.@Nullable Activate then, Tape.Value input) {
     long[] dims = input.data.dims();
-    LinearStrategy strategy = LinearStrategy.choose(backend, tape, op, dims, halved);
+    LinearStrategy strategy = LinearStrategy.choose(backend, tape, op, input, halved);
     if (halved && strategy != LinearStrategy.POOLED) {
       return activated(then, pool(Fusion.HALVING, linear(op, false, null, input)));
     }
     strategies.add(strategy);
     return switch (strategy) {
       case POOLED -> PooledConvolution.assemble(tape, op, then != null, input);
+      case SPARSE_ROWS -> activated(then, SparseDense.assemble(tape, op, input));
       case UNFOLDED -> UnfoldedConvolution.assemble(backend, tape, op, input, then);
       case PADDED_FIRST ->
           linear(
@@ -59,8 +61,12 @@ record Assembly(
           activated(
               then,
               new WinogradLayer(tape, op, input).assemble(backend.resultLayout(tape, op, dims)));
-      case NATIVE_WINOGRAD, DIRECT ->
-          backend.linear(tape, op, strategy != LinearStrategy.DIRECT, then, input);
+      // Those kernels have no activation built in but ReLU.
+      case NATIVE_WINOGRAD ->
+          Op.Activate.RELU.equals(then)
+              ? backend.linear(tape, op, true, then, input)
+              : activated(then, backend.linear(tape, op, true, null, input));
+      case DIRECT -> backend.linear(tape, op, false, then, input);
     };
   }
 
@@ -107,6 +113,7 @@ record Assembly(
 
   @Override
   public Tape.Value normalize(Op.Normalize op) {
+    tape.pass.statistics.add(op.running());
     return backend.normalize(tape, op, step.then() != null, first());
   }
 

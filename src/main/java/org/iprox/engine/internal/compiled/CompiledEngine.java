@@ -20,8 +20,8 @@ import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Pass;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Vec;
-import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.plan.internal.Site;
@@ -38,10 +38,10 @@ public final class CompiledEngine implements GradientEngine {
 
   private final Backend backend;
   private final Delegate delegate;
-  private final Arena vectors = new Arena();
+  private final Map<Block.Region, NativeFloats> copies = new HashMap<>();
   private final Arena activations = new Arena();
-  private final Block parameters;
-  private final Block gradients;
+  private final Block.Region parameters = new Block.Region();
+  private final Block.Region gradients = new Block.Region();
   private final Map<List<Long>, Program> programs = new HashMap<>();
   private Plan plan;
   private @Nullable Program last;
@@ -52,8 +52,6 @@ public final class CompiledEngine implements GradientEngine {
     this.plan = plan;
     this.backend = backend;
     this.delegate = delegate;
-    parameters = vectors.take(plan.parameters());
-    gradients = vectors.take(plan.parameters());
   }
 
   /** How the last batch's convolutions and dense layers were computed. */
@@ -63,22 +61,41 @@ public final class CompiledEngine implements GradientEngine {
 
   @Override
   public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
+    BatchGradient sparse = new BatchGradient(sum);
+    double loss = sparseGradient(at, batch, seed, sparse);
+    sparse.rows.forEach(rows -> rows.clearOthers(sum));
+    return loss;
+  }
+
+  @Override
+  public double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
     Examples examples = batch.examples();
-    Program program = run(at, examples, seed, true);
-    float[] values = sum.floats();
-    gradients.get(0, values);
+    Vec sum = bind(gradients, into.sum);
+    Pass pass = run(at, examples, seed, true).pass();
     for (RunningStatistics running : plan.statistics()) {
-      if (plan.nodes().stream()
-          .anyMatch(
-              node -> node.op() instanceof Op.Normalize own && own.running().equals(running))) {
+      if (pass.statistics.contains(running)) {
         for (int i = running.offset(); i < running.end(); i++) {
-          values[i] *= (float) batch.size();
+          sum.set(i, sum.get(i) * batch.size());
         }
       } else {
         BatchGradient.updatesToStatistics(running, at.weights, sum, batch.size());
       }
     }
-    return examples.isFinite() ? program.pass().loss : Double.NaN;
+    if (into.sum.memory() == null) {
+      into.sum.assign(sum);
+    }
+    into.rows = List.copyOf(pass.written);
+    return examples.isFinite() ? pass.loss : Double.NaN;
+  }
+
+  /** Lets the programs work on a vector in place, or else on a native copy, which it returns. */
+  private Vec bind(Block.Region region, Vec vector) {
+    NativeFloats memory =
+        vector.memory() != null
+            ? vector.memory()
+            : copies.computeIfAbsent(region, unused -> new NativeFloats(plan.parameters()));
+    region.bind(requireNonNull(memory).address(), memory.buffer());
+    return Vec.of(memory);
   }
 
   @Override
@@ -101,9 +118,12 @@ public final class CompiledEngine implements GradientEngine {
   }
 
   private Program run(Snapshot at, Examples examples, long seed, boolean training) {
+    Vec weights = bind(parameters, at.weights);
+    if (at.weights.memory() == null) {
+      weights.assign(at.weights);
+    }
     Supplier<Program> work =
         () -> {
-          parameters.put(0, at.weights.floats());
           Program program = prepare(examples, training);
           program.run(examples, seed);
           return program;
@@ -140,8 +160,8 @@ public final class CompiledEngine implements GradientEngine {
               backend.assembler(activations),
               new Pass(delegate, examples),
               training,
-              parameters,
-              gradients);
+              parameters.block(),
+              gradients.block());
       programs.put(key, Program.assemble(plan, backend, tape));
     }
     Program program = requireNonNull(programs.get(key));
@@ -177,7 +197,7 @@ public final class CompiledEngine implements GradientEngine {
   @Override
   public void close() {
     discardPrograms();
-    vectors.close();
+    copies.values().forEach(NativeFloats::close);
     delegate.close();
   }
 }

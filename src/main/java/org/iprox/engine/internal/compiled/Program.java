@@ -51,6 +51,7 @@ record Program(Assembler assembler, Pass pass, List<LinearStrategy> strategies)
     pass.batch = examples;
     pass.random = new SplittableRandom(seed);
     pass.loss = 0;
+    pass.written.clear();
     assembler.run();
   }
 

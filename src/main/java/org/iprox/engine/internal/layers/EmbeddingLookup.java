@@ -1,75 +1,124 @@
 package org.iprox.engine.internal.layers;
 
 import java.util.Arrays;
+import java.util.BitSet;
 import java.util.List;
 import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Site;
+import org.iprox.server.internal.Rows;
 
 /**
- * Assembles an embedding. It works one output at a time, which is how DL4J's table lies in memory.
+ * Assembles an embedding. It works one output at a time, which is how DL4J's table lies in memory,
+ * and touches only the batch's rows.
  */
 public final class EmbeddingLookup {
-  private EmbeddingLookup() {}
+  private final Op.Embed op;
+  private final float[] given;
+
+  /** Each word's place among the batch's different ones. */
+  private final int[] slots;
+
+  private Rows rows;
+
+  /** The batch's different rows one after another, or their gradients. */
+  private final float[] compact;
+
+  private final float[] line;
+
+  private EmbeddingLookup(Op.Embed op, int words) {
+    this.op = op;
+    given = new float[words];
+    slots = new int[words];
+    rows = rows(op, new float[0]);
+    compact = new float[Math.min(words, op.nIn()) * op.nOut()];
+    line = new float[op.nOut()];
+  }
+
+  /** The rows that these indices name. */
+  public static Rows rows(Op.Embed op, float[] indices) {
+    BitSet used = new BitSet();
+    for (float index : indices) {
+      if (index > -1 && index < op.nIn()) {
+        used.set((int) index);
+      }
+    }
+    return new Rows(op.weights(), op.nIn(), op.nOut(), used.stream().toArray());
+  }
 
   public static Tape.Value assemble(Tape tape, Op.Embed op, Tape.Value input) {
-    long[] given = input.data.dims();
-    long[] dims = op.shape(List.of(Dims.require(!input.needsGradient, given)));
-    long steps = Dims.positions(dims);
-    int[] indices = new int[Math.toIntExact(given[0] * steps)];
-    float[] line = new float[indices.length];
+    long[] given = Dims.require(!input.needsGradient, input.data.dims());
+    EmbeddingLookup layer = new EmbeddingLookup(op, Dims.count(given));
     Site site = tape.site;
     Block source = tape.assembler.inLayout(input.data, Strides.plain(given)).data();
     Block table = tape.parameter(op.weights(), 1).data();
     Block bias = tape.bias(op.bias(), op.nOut());
-    Memory byOutput =
-        tape.assembler.allocate(
-            new Strides(dims, Arrays.copyOf(new long[] {steps, indices.length, 1}, dims.length)));
-    Block lines = byOutput.data();
+    Memory result = tape.assembler.allocateRows(op.shape(List.of(given)));
     tape.assembler.emit(
         () -> {
-          for (int i = 0; i < indices.length; i++) {
-            indices[i] = (int) source.get(i);
-            if (indices[i] < 0 || indices[i] >= op.nIn()) {
-              throw new IllegalArgumentException(
-                  site + " takes indices from 0 to " + (op.nIn() - 1) + ", but got " + indices[i]);
-            }
-          }
-          for (int output = 0; output < op.nOut(); output++) {
-            int first = output * op.nIn();
-            float shift = bias.get(output);
-            for (int i = 0; i < indices.length; i++) {
-              line[i] = table.get(first + indices[i]) + shift;
-            }
-            lines.put(output * line.length, line);
-          }
+          source.get(0, layer.given);
+          layer.locate(site);
+          layer.forward(table, bias, result.data());
         });
     return tape.record(
-        tape.assembler.copy(byOutput, tape.assembler.allocateRows(dims)),
+        result,
         op.learned(),
         gradient -> {
-          tape.assembler.copy(gradient, byOutput);
-          Block tableSums = tape.parameterGradient(op.weights(), 1).data();
-          Block biasSums = tape.biasGradient(op.bias(), op.nOut());
-          float[] column = new float[op.nIn()];
+          Block delta = tape.assembler.rows(gradient);
+          Block sums = tape.parameterGradient(op.weights(), 1).data();
+          Biases.derive(tape, op.bias(), Matrix.of(delta, layer.slots.length, op.nOut()));
           tape.assembler.emit(
               () -> {
-                for (int output = 0; output < op.nOut(); output++) {
-                  lines.get(output * line.length, line);
-                  Arrays.fill(column, 0);
-                  float sum = 0;
-                  for (int i = 0; i < indices.length; i++) {
-                    column[indices[i]] += line[i];
-                    sum += line[i];
-                  }
-                  tableSums.put(output * op.nIn(), column);
-                  biasSums.put(output, sum);
-                }
+                layer.backward(delta, sums);
+                tape.pass.written.add(layer.rows);
               });
         });
+  }
+
+  private void locate(Site site) {
+    rows = rows(op, given);
+    for (int i = 0; i < given.length; i++) {
+      slots[i] = Arrays.binarySearch(rows.indices(), (int) given[i]);
+      if (slots[i] < 0) {
+        throw new IllegalArgumentException(
+            site + " takes indices from 0 to " + (op.nIn() - 1) + ", but got " + (int) given[i]);
+      }
+    }
+  }
+
+  private void forward(Block table, Block bias, Block result) {
+    int[] indices = rows.indices();
+    int width = line.length;
+    for (int output = 0; output < width; output++) {
+      float shift = bias.get(output);
+      for (int i = 0, top = output * op.nIn(); i < indices.length; i++) {
+        compact[i * width + output] = table.get(top + indices[i]) + shift;
+      }
+    }
+    for (int i = 0; i < slots.length; i++) {
+      result.put(i * width, compact, slots[i] * width, width);
+    }
+  }
+
+  private void backward(Block delta, Block sums) {
+    int[] indices = rows.indices();
+    int width = line.length;
+    Arrays.fill(compact, 0, indices.length * width, 0);
+    for (int i = 0; i < slots.length; i++) {
+      delta.get(i * width, line);
+      for (int output = 0, first = slots[i] * width; output < width; output++) {
+        compact[first + output] += line[output];
+      }
+    }
+    for (int output = 0; output < width; output++) {
+      for (int i = 0, top = output * op.nIn(); i < indices.length; i++) {
+        sums.put(top + indices[i], compact[i * width + output]);
+      }
+    }
   }
 }

@@ -12,6 +12,8 @@ import org.iprox.plan.internal.Op;
 public enum LinearStrategy {
   /** By {@link PooledConvolution}, together with the pooling that follows. */
   POOLED,
+  /** By {@link SparseDense}. */
+  SPARSE_ROWS,
   /** By {@link UnfoldedConvolution}. */
   UNFOLDED,
   /** With the padding as a step of its own. */
@@ -29,7 +31,11 @@ public enum LinearStrategy {
 
   /** With {@code halved}, a 2 × 2 max pooling follows. */
   public static LinearStrategy choose(
-      Backend backend, Tape tape, Op.Linear op, long[] dims, boolean halved) {
+      Backend backend, Tape tape, Op.Linear op, Tape.Value input, boolean halved) {
+    long[] dims = input.data.dims();
+    if (SparseDense.suits(op) && input.isGiven) {
+      return SPARSE_ROWS;
+    }
     if (op.window() == null || op.transposed()) {
       return DIRECT;
     }

@@ -81,7 +81,22 @@ final class OneDnnAssembler extends Assembler {
   private final Block.Address[] operands = {
     new Block.Address(), new Block.Address(), new Block.Address()
   };
+  private final List<Binding> bindings = new ArrayList<>();
   private boolean finished;
+
+  /** A handle follows its block, which for the weights and their gradient moves from run to run. */
+  private static final class Binding {
+    private final dnnl_memory handle;
+    private final Block block;
+    private long address;
+
+    Binding(dnnl_memory handle, Block block) {
+      this.handle = handle;
+      this.block = block;
+      this.address = block.address();
+    }
+  }
+
   private final dnnl_engine engine = new dnnl_engine();
   private final dnnl_stream stream = new dnnl_stream();
   private final Deque<Runnable> releases = new ArrayDeque<>();
@@ -156,6 +171,8 @@ final class OneDnnAssembler extends Assembler {
         releases.push(() -> dnnl_memory_destroy(handle));
         if (argument.getKey() == DNNL_ARG_SCRATCHPAD) {
           scratchpads.add(handle);
+        } else {
+          bindings.add(new Binding(handle, memory.data()));
         }
         bound.position(position++).arg(argument.getKey()).memory(handle);
       }
@@ -193,6 +210,17 @@ final class OneDnnAssembler extends Assembler {
         handle -> check(dnnl_memory_set_data_handle(handle, operands[0].at(shared))));
     descriptors.close();
     finished = true;
+  }
+
+  @Override
+  public void run() {
+    for (Binding binding : bindings) {
+      if (binding.address != binding.block.address()) {
+        binding.address = binding.block.address();
+        succeed(dnnl_memory_set_data_handle(binding.handle, operands[0].at(binding.block)));
+      }
+    }
+    super.run();
   }
 
   static OneDnnAssembler of(Tape tape) {

@@ -1,12 +1,18 @@
 package org.iprox.engine.internal.tape;
 
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
 import java.util.SplittableRandom;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.dl4j.Delegate;
+import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.server.internal.Rows;
 import org.jspecify.annotations.Nullable;
 
 /** What a program's steps share while it runs on one batch. */
@@ -15,6 +21,13 @@ public final class Pass {
   public Examples batch;
   public SplittableRandom random = new SplittableRandom(0);
   public double loss;
+
+  /** The statistics that the program takes from the batch. DL4J gives any others as updates. */
+  public final Set<RunningStatistics> statistics = new HashSet<>();
+
+  /** The rows that the backward pass has written, of the tables that it has not written whole. */
+  public final List<Rows> written = new ArrayList<>();
+
   public @Nullable Tensor firstOutput;
 
   public Pass(Delegate delegate, Examples batch) {

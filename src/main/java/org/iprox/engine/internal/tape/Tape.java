@@ -23,6 +23,10 @@ public final class Tape {
   public final class Value {
     public final Memory data;
     public final boolean needsGradient;
+
+    /** Whether it is one of the network's inputs. */
+    public boolean isGiven;
+
     private @Nullable Memory gradient;
 
     private Value(Memory data, boolean needsGradient) {
@@ -68,7 +72,9 @@ public final class Tape {
   }
 
   public Value constant(Memory data) {
-    return new Value(data, false);
+    Value given = new Value(data, false);
+    given.isGiven = true;
+    return given;
   }
 
   /** Wraps a result. {@code derive} gets its gradient later, unless nothing needs one. */

@@ -1,5 +1,7 @@
 package org.iprox.train.internal.network;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.Arrays;
 import java.util.List;
 import org.deeplearning4j.nn.gradient.Gradient;
@@ -10,9 +12,11 @@ import org.iprox.internal.HostArray;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.StepRule;
+import org.iprox.server.internal.Update;
 import org.iprox.step.internal.Damped;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -57,17 +61,27 @@ final class Dl4jRule implements StepRule {
   }
 
   @Override
+  public List<RunningStatistics> statistics() {
+    return layout.statistics();
+  }
+
+  @Override
   public List<Vec> state() {
     return List.of(weights, displacement, updaterState);
   }
 
   @Override
-  public boolean step(
-      BatchGradient gradient,
-      double meanGradientNorm,
-      int iteration,
-      int epoch,
-      float @Nullable [] damping) {
+  public boolean needsWholeGradient() {
+    return true;
+  }
+
+  @Override
+  public double step(Update update) {
+    BatchGradient gradient = requireNonNull(update.whole());
+    double norm = Math.sqrt(squares(gradient.sum, update.ranges())) / gradient.samples;
+    int iteration = update.iteration();
+    int epoch = update.epoch();
+    float[] damping = update.damping();
     gradient.statisticsToUpdates(layout.statistics(), weights, gradient.sum);
     HostArray.write(gradient.sum, network.gradientView(), 'c');
     BaseMultiLayerUpdater<?> updater = network.updater();
@@ -85,7 +99,7 @@ final class Dl4jRule implements StepRule {
 
     HostArray.read(network.model().params(), 'c', next);
     if (!Double.isFinite(next.norm())) {
-      return false;
+      return Double.NaN;
     }
     for (Segment segment : segments) {
       for (int i = segment.from(); i < segment.to(); i++) {
@@ -95,7 +109,7 @@ final class Dl4jRule implements StepRule {
     weights.assign(next);
     readState();
     HostArray.read(network.gradientView(), 'c', gradient.sum);
-    return true;
+    return norm;
   }
 
   @Override

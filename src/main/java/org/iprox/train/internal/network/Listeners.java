@@ -62,6 +62,7 @@ final class Listeners {
 
   private @Nullable Gradient views;
   private @Nullable NativeBatch shownBatch;
+  private @Nullable Vec raw;
   private double score;
 
   Listeners(Network network, Layout layout, NetworkRules rules, boolean computesHere) {
@@ -76,7 +77,7 @@ final class Listeners {
         .anyMatch(listener -> CALLBACKS.get(listener.getClass()).contains(callback));
   }
 
-  private boolean mayReadWeights() {
+  boolean mayReadWeights() {
     return network.listeners().stream()
         .map(Object::getClass)
         .anyMatch(
@@ -93,13 +94,11 @@ final class Listeners {
 
   void onEpochStart() {
     network.listeners().forEach(listener -> listener.onEpochStart(network.model()));
-    rules.absorb();
   }
 
   void onEpochEnd() {
     network.setScore(score + (hear("iterationDone") ? 0 : network.penalty()));
     network.listeners().forEach(listener -> listener.onEpochEnd(network.model()));
-    rules.absorb();
   }
 
   /**
@@ -119,7 +118,8 @@ final class Listeners {
     }
     showBatchSize(gradient.samples);
     if (hear("onBackwardPass") || hear("onGradientCalculation")) {
-      Vec raw = gradient.sum.copy();
+      raw = raw != null ? raw : gradient.sum.zerosLike();
+      raw.assign(gradient.sum);
       gradient.statisticsToUpdates(layout.statistics(), rules.rule().weights(), raw);
       show(raw);
       if (!computesHere) {

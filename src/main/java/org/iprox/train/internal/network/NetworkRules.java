@@ -6,6 +6,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.GradientNormalization;
 import org.iprox.internal.Checks;
@@ -15,6 +16,7 @@ import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Clipping;
 import org.iprox.server.internal.Moments;
+import org.iprox.server.internal.Part;
 import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.SolverRule;
 import org.iprox.server.internal.StepRule;
@@ -51,7 +53,10 @@ final class NetworkRules {
         layout.slots().stream().filter(slot -> slot.role() == Layout.Role.LEARNED).toList();
     Checks.that(
         !learned.isEmpty(), "the number of parameters that are not frozen", "at least 1", 0);
-    Vec weights = network.copyWeights();
+    Vec weights =
+        Vec.zeros(
+            (int) network.model().params().length(),
+            network.model().params().dataType() != DataType.FLOAT);
     List<Segment> segments = learned.stream().map(NetworkRules::segment).toList();
     DataType type = network.model().params().dataType();
     boolean onHeap =
@@ -60,13 +65,21 @@ final class NetworkRules {
                 .map(layer -> layer.conf().getLayer().getConstraints())
                 .allMatch(constraints -> constraints == null || constraints.isEmpty())
             && layout.slots().stream().allMatch(NetworkRules::isOrdinary);
-    List<SolverRule.Part> parts = learned.stream().map(this::part).toList();
+    List<Part> parts = learned.stream().map(this::part).toList();
     boolean fits =
         type == DataType.FLOAT
             || (type == DataType.DOUBLE && SolverRule.isPublished(parts, clippings()));
     if (onHeap && fits && learned.stream().allMatch(this::isKnown)) {
-      moments = new Moments(weights, this::blocks);
-      rule = new SolverRule(weights, moments, parts, clippings(), layout.statistics(), scopes());
+      moments = new Moments(weights::zerosLike, this::blocks);
+      rule =
+          new SolverRule(
+              weights,
+              weights::zerosLike,
+              moments,
+              parts,
+              clippings(),
+              layout.statistics(),
+              scopes());
     } else {
       rule = new Dl4jRule(network, layout, weights, segments);
     }
@@ -116,8 +129,8 @@ final class NetworkRules {
     return assumed;
   }
 
-  private SolverRule.Part part(Layout.Slot slot) {
-    return new SolverRule.Part(
+  private Part part(Layout.Slot slot) {
+    return new Part(
         segment(slot),
         slot::updater,
         network.model().conf().isMiniBatch() && slot.layer().updaterDivideByMinibatch(slot.name()),
@@ -198,25 +211,32 @@ final class NetworkRules {
   /** Gives the network the rule's weights and state. */
   void publish() {
     network.setWeights(rule.weights());
-    INDArray view = network.updater().getStateViewArray();
-    if (view != null) {
-      HostArray.write(packedState(), view, 'c');
-    }
+    exchangeState(true);
   }
 
   /** Takes over what listeners and metrics may have done to the network. */
   void absorb() {
     HostArray.read(network.model().params(), 'c', rule.weights());
-    INDArray view = network.updater().getStateViewArray();
-    if (view != null) {
-      HostArray.read(view, 'c', packedState());
-      if (moments != null) {
-        moments.unpack();
-      }
-    }
+    exchangeState(false);
   }
 
-  private Vec packedState() {
-    return moments == null ? rule.state().get(2) : moments.packed();
+  private void exchangeState(boolean toNetwork) {
+    INDArray view = network.updater().getStateViewArray();
+    if (view == null) {
+      return;
+    }
+    if (moments != null && HostArray.reachable(view)) {
+      HostArray memory = new HostArray(view);
+      moments.exchange(
+          (place, vector, from, count) -> memory.transfer(place, vector, from, count, toNetwork));
+      return;
+    }
+    Vec packed = moments == null ? rule.state().get(2) : moments.packed();
+    if (toNetwork) {
+      HostArray.write(packed, view, 'c');
+    } else {
+      HostArray.read(view, 'c', packed);
+      Optional.ofNullable(moments).ifPresent(Moments::unpack);
+    }
   }
 }

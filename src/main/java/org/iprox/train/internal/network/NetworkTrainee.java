@@ -1,6 +1,5 @@
 package org.iprox.train.internal.network;
 
-import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -8,7 +7,6 @@ import java.util.TreeMap;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.OptimizationAlgorithm;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
-import org.iprox.engine.Engine;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.choice.NetworkEngines;
@@ -26,6 +24,7 @@ import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.AdaBelief;
 import org.nd4j.linalg.learning.regularization.Regularization;
 import org.slf4j.LoggerFactory;
@@ -39,6 +38,7 @@ public final class NetworkTrainee implements Trainee {
   private final NetworkRules rules;
   private final Listeners listeners;
   private final Optional<String> coupling;
+  private @Nullable SparsityReport zeros;
 
   public NetworkTrainee(Network network, Settings settings, Source source, Reserve reserve) {
     requireSupported(network);
@@ -81,34 +81,13 @@ public final class NetworkTrainee implements Trainee {
     this.listeners = new Listeners(network, layout, rules, obstacle.isPresent());
   }
 
-  /** For a caller that steps the weights itself. */
-  public static Trainee forOneWorker(Network network, Engine engine, Source source) {
-    return new NetworkTrainee(
-        network,
-        new Settings(
-            1,
-            1,
-            false,
-            Mode.ASYNC,
-            true,
-            0,
-            null,
-            0,
-            false,
-            engine,
-            0,
-            false,
-            null,
-            Map.of(),
-            List.of(),
-            null,
-            Duration.ZERO,
-            false),
-        source,
-        new Reserve());
-  }
-
   private static void requireSupported(Network network) {
+    long parameters = network.model().params().length();
+    Checks.that(
+        parameters < 1 << 30,
+        "the number of parameters",
+        "below 2^30 for the trainer, so use net.fit for this network",
+        parameters);
     NeuralNetConfiguration conf = network.model().conf();
 
     Checks.that(
@@ -205,7 +184,8 @@ public final class NetworkTrainee implements Trainee {
   }
 
   private SparsityReport zeros() {
-    return network.map(SparsityReport::of, SparsityReport::of);
+    zeros = zeros != null ? zeros : network.map(SparsityReport::of, SparsityReport::of);
+    return zeros;
   }
 
   @Override
@@ -234,17 +214,37 @@ public final class NetworkTrainee implements Trainee {
   @Override
   public void publish(int iteration, int epoch) {
     rules.publish();
+    zeros = null;
+    setCounts(iteration, epoch);
+  }
+
+  @Override
+  public void setCounts(int iteration, int epoch) {
     network.setCounts(iteration, epoch);
   }
 
   @Override
-  public void onEpochStart() {
+  public void onEpochStart(boolean exposed) {
     listeners.onEpochStart();
+    absorb(exposed);
   }
 
   @Override
-  public void onEpochEnd() {
+  public void onEpochEnd(boolean exposed) {
     listeners.onEpochEnd();
+    absorb(exposed);
+  }
+
+  private void absorb(boolean exposed) {
+    if (exposed || !network.listeners().isEmpty()) {
+      rules.absorb();
+      zeros = null;
+    }
+  }
+
+  @Override
+  public boolean looksInside() {
+    return listeners.mayReadWeights();
   }
 
   @Override

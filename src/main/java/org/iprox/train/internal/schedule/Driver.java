@@ -11,8 +11,8 @@ import org.iprox.internal.Seeds;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.train.internal.Settings;
 
-/** One way to drive the server: threads, a simulated delay, or a cluster. */
-public interface Driver extends AutoCloseable {
+/** One way to drive the server: threads or a cluster. */
+public interface Driver {
   /** What a driver works with. The pool starts its threads only when it is first used. */
   record Context(
       ParameterServer server,
@@ -26,6 +26,15 @@ public interface Driver extends AutoCloseable {
     public long epochSeed() {
       return Seeds.derive(settings.seed(), server.epoch());
     }
+
+    public <W> Scheduler<W> scheduler() {
+      return new Scheduler<>(server, settings, truncation > 0, warnOfStaleness);
+    }
+  }
+
+  /** A source whose samples lie where this JVM's threads cannot reach them. */
+  interface Provider {
+    Driver driver(Context context);
   }
 
   /**
@@ -39,10 +48,7 @@ public interface Driver extends AutoCloseable {
   String engineName();
 
   /** Saves what the server's counts do not tell. */
-  default void write(DataOutput out) throws IOException {}
+  void write(DataOutput out) throws IOException;
 
-  default void read(DataInput in) throws IOException {}
-
-  @Override
-  default void close() {}
+  void read(DataInput in) throws IOException;
 }

@@ -13,7 +13,7 @@ import org.iprox.internal.ClassLoaders;
 import org.iprox.train.internal.Settings;
 import org.jspecify.annotations.Nullable;
 
-/** Threads that each own an engine, from the first task until closing. */
+/** Threads that each own an engine, from when they first need one until they rest. */
 public final class WorkerPool implements AutoCloseable {
   private static final int MOST_SCORERS = 8;
 
@@ -25,7 +25,7 @@ public final class WorkerPool implements AutoCloseable {
   /** What every worker runs. It should end soon once the pool is {@link #stopping}. */
   @FunctionalInterface
   public interface Task {
-    void run(int worker, GradientEngine engine);
+    void run(Worker worker);
   }
 
   public WorkerPool(GradientEngine.Factory factory, Settings settings) {
@@ -77,7 +77,7 @@ public final class WorkerPool implements AutoCloseable {
                     CompletableFuture.runAsync(
                         () -> {
                           try {
-                            task.run(worker.index, worker.engine());
+                            task.run(worker);
                           } catch (Throwable e) {
                             firstFailure.completeExceptionally(e);
                           }
@@ -102,9 +102,8 @@ public final class WorkerPool implements AutoCloseable {
   /** The name of the slowest engine that any worker has had to use, while none runs. */
   public String engineName() {
     return workers.stream()
-        .map(worker -> worker.engine)
+        .map(worker -> worker.engine == null ? worker.lastEngine : worker.engine.name())
         .filter(Objects::nonNull)
-        .map(GradientEngine::name)
         .min(Comparator.naturalOrder())
         .orElse("none");
   }
@@ -127,8 +126,10 @@ public final class WorkerPool implements AutoCloseable {
     }
   }
 
-  private final class Worker {
+  /** One thread. Only that thread may use its engine. */
+  public final class Worker {
     private final int index;
+    private @Nullable String lastEngine;
     private final ExecutorService executor = Executors.newSingleThreadExecutor(this::newThread);
     private @Nullable Thread thread;
     private @Nullable GradientEngine engine;
@@ -144,7 +145,20 @@ public final class WorkerPool implements AutoCloseable {
       return thread;
     }
 
-    GradientEngine engine() {
+    public int index() {
+      return index;
+    }
+
+    /** Gives its engine up. */
+    void rest() {
+      if (engine != null) {
+        lastEngine = engine.name();
+        engine.close();
+        engine = null;
+      }
+    }
+
+    public GradientEngine engine() {
       if (engine == null) {
         engine = factory.create(nativeThreads);
       }
@@ -159,7 +173,7 @@ public final class WorkerPool implements AutoCloseable {
 
     void shutDown() {
       if (engine != null) {
-        executor.execute(engine::close);
+        executor.execute(this::rest);
       }
       executor.shutdown();
     }

@@ -8,6 +8,7 @@ import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.ExecutionException;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
@@ -29,20 +30,45 @@ public final class Scorer implements Serializable {
   private int classes;
   private boolean classification = true;
 
-  public static Scorer score(WorkerPool pool, Vec weights, Source source)
+  /** A source whose samples lie where this JVM's threads cannot reach them. */
+  public interface Provider {
+    Scorer score(GradientEngine.Factory engines, Vec weights)
+        throws InterruptedException, ExecutionException;
+  }
+
+  /** Scores every sample as it is. */
+  public static Scorer score(
+      Source source, GradientEngine.Factory engines, WorkerPool pool, Vec weights)
+      throws InterruptedException, ExecutionException {
+    Scorer scorer =
+        source instanceof Provider remote
+            ? remote.score(engines, weights)
+            : locally(source, engines, pool, weights);
+    scorer.errors.scale(source.errorUnit());
+    // A ReLU or a maximum would hide these.
+    scorer.lossSum += weights.isFinite() ? 0 : Double.NaN;
+    return scorer;
+  }
+
+  private static Scorer locally(
+      Source source, GradientEngine.Factory engines, WorkerPool pool, Vec weights)
       throws InterruptedException, ExecutionException {
     Scorer scorer = new Scorer();
     Dispenser batches = Dispenser.once(source);
-    pool.runAll(
-        (worker, engine) -> {
-          if (worker >= pool.scorers()) {
-            return;
-          }
-          engine.useThreads(pool.nativeThreads());
-          for (Dispenser.Work work = batches.next(pool); work != null; work = batches.next(pool)) {
-            scorer.add(engine, weights, work.batch(), source.forNetwork());
-          }
-        });
+    try (Loans loans = engines.loans()) {
+      Vec shared = loans.snapshot(weights);
+      shared.assign(weights);
+      pool.runAll(
+          worker -> {
+            for (Dispenser.Work work;
+                worker.index() < pool.scorers()
+                    && !pool.stopping()
+                    && (work = batches.next()) != null; ) {
+              worker.engine().useThreads(pool.nativeThreads());
+              scorer.add(worker.engine(), shared, work.batch(), source.forNetwork());
+            }
+          });
+    }
     return scorer;
   }
 

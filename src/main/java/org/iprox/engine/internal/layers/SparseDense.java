@@ -1,0 +1,140 @@
+package org.iprox.engine.internal.layers;
+
+import java.util.BitSet;
+import java.util.stream.IntStream;
+import org.iprox.engine.internal.tape.Assembler;
+import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.Matrix;
+import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Op;
+import org.iprox.server.internal.Rows;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A wide dense layer on the network's input. Where a batch has few features that are not zero, it
+ * touches only their weights.
+ */
+public final class SparseDense {
+  private static final int FEWEST_INPUTS = 2048;
+
+  private final Assembler assembler;
+  private final Op.Linear op;
+  private final int samples;
+  private final Block source;
+  private final Block someInputs;
+  private final Block someWeights;
+  private @Nullable Rows few;
+
+  private SparseDense(Tape tape, Op.Linear op, Tape.Value input) {
+    this.assembler = tape.assembler;
+    this.op = op;
+    samples = (int) input.data.dims()[0];
+    source = assembler.rows(input.data);
+    int most =
+        IntStream.iterate((int) op.nIn(), count -> count - 1)
+            .filter(count -> Rows.areFew(count, (int) op.nIn()))
+            .findFirst()
+            .orElseThrow();
+    someInputs = assembler.allocateRows(samples, most).data();
+    someWeights = assembler.allocateRows(op.nOut(), most).data();
+  }
+
+  public static boolean suits(Op.Linear op) {
+    return op.window() == null && op.nIn() >= FEWEST_INPUTS;
+  }
+
+  /** The features that some sample has. Once they are many, it stops looking. */
+  public static Rows rows(Op.Linear op, float[] samples) {
+    int width = (int) op.nIn();
+    BitSet used = new BitSet();
+    for (int first = 0;
+        first + width <= samples.length && Rows.areFew(used.cardinality(), width);
+        first += width) {
+      for (int i = 0; i < width; i++) {
+        if (samples[first + i] != 0) {
+          used.set(i);
+        }
+      }
+    }
+    return new Rows(op.weights().offset(), width, (int) op.nOut(), used.stream().toArray());
+  }
+
+  public static Tape.Value assemble(Tape tape, Op.Linear op, Tape.Value input) {
+    SparseDense layer = new SparseDense(tape, op, input);
+    Block weights = tape.parameter(op.weights().offset(), 1).data();
+    Memory result = tape.assembler.allocateRows(layer.samples, op.nOut());
+    Matrix outputs = Matrix.of(result.data(), layer.samples, op.nOut());
+    float[] values = new float[Dims.count(input.data.dims())];
+    Biases.spread(tape, op.bias(), outputs);
+    tape.assembler.emit(
+        () -> {
+          layer.source.get(0, values);
+          Rows rows = rows(op, values);
+          layer.few = Rows.areFew(rows.indices().length, rows.height()) ? rows : null;
+          layer.forward(weights, outputs);
+        });
+    return tape.record(
+        result,
+        op.learned(),
+        gradient -> {
+          Matrix delta = Matrix.of(tape.assembler.rows(gradient), layer.samples, op.nOut());
+          Block sums = tape.parameterGradient(op.weights().offset(), 1).data();
+          Biases.derive(tape, op.bias(), delta);
+          tape.assembler.emit(() -> layer.backward(delta, sums, tape.pass));
+        });
+  }
+
+  private void forward(Block weights, Matrix outputs) {
+    if (few == null) {
+      assembler.multiply(
+          Matrix.of(source, samples, op.nIn()),
+          Matrix.of(weights, op.nOut(), op.nIn()).transpose(),
+          outputs,
+          true);
+    } else if (few.indices().length > 0) {
+      assembler.multiply(
+          gathered(source, someInputs, samples, few),
+          gathered(weights, someWeights, (int) op.nOut(), few).transpose(),
+          outputs,
+          true);
+    }
+  }
+
+  private static Matrix gathered(Block all, Block some, int lines, Rows rows) {
+    int[] indices = rows.indices();
+    for (int line = 0; line < lines; line++) {
+      for (int i = 0; i < indices.length; i++) {
+        some.put(line * indices.length + i, all.get(line * rows.height() + indices[i]));
+      }
+    }
+    return Matrix.of(some, lines, indices.length);
+  }
+
+  private void backward(Matrix delta, Block sums, Pass pass) {
+    if (few == null) {
+      assembler.multiply(
+          delta.transpose(),
+          Matrix.of(source, samples, op.nIn()),
+          Matrix.of(sums, op.nOut(), op.nIn()),
+          false);
+      return;
+    }
+    int[] indices = few.indices();
+    if (indices.length > 0) {
+      assembler.multiply(
+          delta.transpose(),
+          Matrix.of(someInputs, samples, indices.length),
+          Matrix.of(someWeights, op.nOut(), indices.length),
+          false);
+    }
+    for (int line = 0; line < op.nOut(); line++) {
+      for (int i = 0; i < indices.length; i++) {
+        sums.put(line * few.height() + indices[i], someWeights.get(line * indices.length + i));
+      }
+    }
+    pass.written.add(few);
+  }
+}

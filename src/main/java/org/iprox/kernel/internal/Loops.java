@@ -1,0 +1,54 @@
+package org.iprox.kernel.internal;
+
+/** Loops over the first elements of arrays, in the forms that the JIT vectorises with no flag. */
+public final class Loops {
+  private Loops() {}
+
+  public static void add(float[] sum, float[] addend, int count) {
+    for (int i = 0; i < count; i++) {
+      sum[i] += addend[i];
+    }
+  }
+
+  public static void multiply(float[] product, float[] factor, int count) {
+    for (int i = 0; i < count; i++) {
+      product[i] *= factor[i];
+    }
+  }
+
+  public static void scale(float[] values, float factor, int count) {
+    for (int i = 0; i < count; i++) {
+      values[i] *= factor;
+    }
+  }
+
+  public static void setProduct(float[] result, float[] one, float[] other, int count) {
+    for (int i = 0; i < count; i++) {
+      result[i] = one[i] * other[i];
+    }
+  }
+
+  public static void addProduct(float[] sum, float[] one, float[] other, int count) {
+    for (int i = 0; i < count; i++) {
+      sum[i] += one[i] * other[i];
+    }
+  }
+
+  public static void addScaled(float[] sum, float factor, float[] addend, int count) {
+    for (int i = 0; i < count; i++) {
+      sum[i] += factor * addend[i];
+    }
+  }
+
+  public static void affine(float[] values, float[] scale, float[] shift, int count) {
+    for (int i = 0; i < count; i++) {
+      values[i] = values[i] * scale[i] + shift[i];
+    }
+  }
+
+  public static void max(float[] largest, float[] others, int count) {
+    for (int i = 0; i < count; i++) {
+      largest[i] = Math.max(largest[i], others[i]);
+    }
+  }
+}
