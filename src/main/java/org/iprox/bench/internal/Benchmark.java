@@ -28,6 +28,7 @@ import org.iprox.job.internal.Defaults;
 import org.iprox.job.internal.Inputs;
 import org.iprox.job.internal.JobSettings;
 import org.iprox.report.internal.Tables;
+import org.iprox.train.internal.schedule.Effort;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -36,6 +37,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Benchmark {
   private static final String RESULT = "result ";
+  private static final String DEFAULT = "iprox, default trainer";
 
   private final JobSettings settings;
   private final Timing timing;
@@ -46,7 +48,7 @@ public final class Benchmark {
   /**
    * Samples a second of each repeat, or the seconds to a target; empty if the contestant gave none.
    */
-  private record Measured(int threads, Vec values, String peakMemory) {
+  private record Measured(int threads, Vec values, String peakMemory, double serialShare) {
     double median() {
       double[] sorted = Arrays.stream(values.doubles()).sorted().toArray();
       return sorted.length == 0
@@ -81,6 +83,11 @@ public final class Benchmark {
 
   private String measure(Subject subject, @Nullable PyTorchPeer torch)
       throws IOException, InterruptedException {
+    enter(DEFAULT, List.of(1), threads -> java(threads, "iprox", "auto", "0", "auto"));
+    enter(
+        "iprox portable, 2 async",
+        List.of(1),
+        threads -> java(threads, "iprox", "portable", "2", "async"));
     for (String engine : timing.quick() ? List.of("onednn") : List.of("onednn", "dl4j")) {
       enter(
           "iprox " + engine + ", 1 worker",
@@ -130,7 +137,9 @@ public final class Benchmark {
             + "\n"
             + Tables.text(speeds())
             + "\n"
-            + Tables.text(ratios());
+            + Tables.text(ratios())
+            + "\n"
+            + scaling();
     return timing.target() > 0 ? report + "\n" + Tables.text(timesToTarget(torch)) : report;
   }
 
@@ -187,7 +196,12 @@ public final class Benchmark {
               .filter(line -> line.startsWith("VmHWM"))
               .map(line -> String.valueOf(Long.parseLong(line.replaceAll("\\D", "")) / 1024))
               .findAny()
-              .orElse("-"));
+              .orElse("-"),
+          lines.stream()
+              .filter(line -> line.startsWith(Contestant.SERIAL))
+              .mapToDouble(line -> Double.parseDouble(line.substring(Contestant.SERIAL.length())))
+              .findAny()
+              .orElse(Double.NaN));
     } finally {
       process.destroyForcibly().waitFor();
       Files.delete(log);
@@ -310,5 +324,16 @@ public final class Benchmark {
                 System.getProperty("java.version"))
             .strip()
         + "\n";
+  }
+
+  private String scaling() {
+    double share = requireNonNull(results.get(DEFAULT)).serialShare();
+    return String.format(
+        Locale.ROOT,
+        "Only one thread at a time can do %.1f%% of the default trainer's work.%nThat bounds its"
+            + " speed-up at %.1fx on 16 cores and %.1fx on 64; these two are not measured.%n",
+        100 * share,
+        Effort.bound(share, 16),
+        Effort.bound(share, 64));
   }
 }

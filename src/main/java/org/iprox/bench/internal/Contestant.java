@@ -29,6 +29,7 @@ import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.Mode;
 import org.iprox.train.internal.SourceBatches;
+import org.iprox.train.internal.schedule.Effort;
 import org.iprox.updater.InertialProx;
 import org.iprox.zoo.internal.Updaters;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -41,6 +42,7 @@ import org.nd4j.shade.jackson.databind.ObjectMapper;
 /** One process of the benchmark. It prints "result" and a number for each repeat. */
 public final class Contestant {
   static final int MOST_EPOCHS = 30;
+  static final String SERIAL = "serial ";
 
   /**
    * Workers idle at an epoch's end. With this many batches, speeds of 1:1 and 2:1 both come out
@@ -88,7 +90,9 @@ public final class Contestant {
       default ->
           contestant.iprox(
               args[2],
-              args[3].equals("dl4j") ? Engine.DL4J : Engine.AUTO,
+              args[3].equals("onednn")
+                  ? Engine.AUTO
+                  : Engine.valueOf(args[3].toUpperCase(Locale.ROOT)),
               Integer.parseInt(args[4]),
               Mode.valueOf(args[5].toUpperCase(Locale.ROOT)));
     }
@@ -123,29 +127,32 @@ public final class Contestant {
   }
 
   private void iprox(String kind, Engine engine, int workers, Mode mode) {
+    AsyncTrainer.Builder builder = AsyncTrainer.builder(subject.network().model()).engine(engine);
     AsyncTrainer trainer =
-        AsyncTrainer.builder(subject.network().model())
-            .engine(engine)
-            .workers(workers)
-            .threadsPerWorker(threads)
-            .mode(mode)
+        (mode == Mode.AUTO
+                ? builder
+                : builder.workers(workers).threadsPerWorker(threads).mode(mode))
             .build();
     if (kind.equals("iprox-target")) {
       toTarget(() -> trainer.fit(subject.dataSet().train().batches(batch), 1).seconds());
       return;
     }
+    Effort effort = new Effort();
     IntFunction<Batches> data =
         batches ->
-            kind.equals("slowed")
-                ? new SourceBatches(new SlowedSource(subject.batches(batches).source()))
-                : subject.batches(batches);
-    int fewest = engine == Engine.AUTO ? EVEN_SHARE : mode == Mode.ASYNC ? workers : 1;
+            new SourceBatches(
+                new WatchedSource(
+                    subject.batches(batches).source(), kind.equals("slowed"), effort));
+    int fewest = engine != Engine.DL4J ? EVEN_SHARE : mode == Mode.ASYNC ? workers : 1;
     int batches = warmUp(fewest, count -> trainer.fit(data.apply(count), 1).seconds());
 
+    effort.serial().reset();
+    effort.parallel().reset();
     trainer
         .fit(data.apply(batches), timing.repeats())
         .history()
         .forEach(epoch -> report(epoch.samples() / epoch.seconds()));
+    System.out.println(SERIAL + effort.serialShare());
   }
 
   /** The same network, with DL4J's nearest updater in place of ours. */

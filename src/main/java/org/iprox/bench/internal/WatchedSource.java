@@ -9,11 +9,13 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.train.internal.Source;
+import org.iprox.train.internal.schedule.Effort;
 
 /**
- * Batches whose first worker runs at half speed: after each gradient it spins for as long again.
+ * Batches that add up where the workers' time goes. If {@code slowed}, the first worker spins after
+ * each gradient for as long again.
  */
-record SlowedSource(Source source) implements Source {
+record WatchedSource(Source source, boolean slowed, @Override Effort effort) implements Source {
   @Override
   public boolean forNetwork() {
     return source.forNetwork();
@@ -42,8 +44,10 @@ record SlowedSource(Source source) implements Source {
   @Override
   public GradientEngine.Factory engines(GradientEngine.Factory usual) {
     AtomicBoolean first = new AtomicBoolean(true);
-    return threads ->
-        first.getAndSet(false) ? new Slowed(usual.create(threads)) : usual.create(threads);
+    return !slowed
+        ? usual
+        : threads ->
+            first.getAndSet(false) ? new Slowed(usual.create(threads)) : usual.create(threads);
   }
 
   private record Slowed(GradientEngine engine) implements GradientEngine {
