@@ -133,7 +133,7 @@ public final class SolverRule implements StepRule {
     double unclipped =
         clippings.isEmpty()
             ? Double.NaN
-            : clip(requireNonNull(update.whole()).sum, (float) perSample, ranges);
+            : clip(requireNonNull(update.whole()), (float) perSample, ranges);
     double scale = clippings.isEmpty() ? perSample : 1;
     for (Pruner pruner : pruners) {
       pruner.observe(
@@ -159,8 +159,11 @@ public final class SolverRule implements StepRule {
   }
 
   /** Returns the squared norm that the sum had before. */
-  private double clip(Vec sum, float perSample, Ranges ranges) {
+  private double clip(BatchGradient whole, float perSample, Ranges ranges) {
+    Vec sum = whole.sum;
     double squares = squares(sum, ranges);
+    // DL4J clips the updates of running statistics along with their layer's gradient.
+    whole.statisticsToUpdates(statistics, weights, sum);
     for (Part part : parts) {
       if (part.averaged()) {
         ranges.over(
@@ -281,7 +284,10 @@ public final class SolverRule implements StepRule {
 
   private void average(RunningStatistics running, Update update, int samples) {
     for (int i = running.offset(); i < running.end(); i++) {
-      double change = running.update(i, weights.get(i), update.gradient().get(i), samples);
+      double change =
+          !clippings.isEmpty()
+              ? requireNonNull(update.whole()).sum.get(i)
+              : running.update(i, weights.get(i), update.gradient().get(i), samples);
       weights.set(i, weights.get(i) - (weights.wide() ? change : (float) change));
       if (update.whole() != null) {
         update.whole().sum.set(i, change);
