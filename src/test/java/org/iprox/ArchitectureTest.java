@@ -34,8 +34,8 @@ class ArchitectureTest {
    */
   private static final List<String> ORDER =
       List.of(
-          "kernel",
           "plan",
+          "kernel",
           "runtime",
           "internal",
           "translate",
@@ -100,6 +100,10 @@ class ArchitectureTest {
 
   private static String node(JavaClass type) {
     String outermost = type.getName().replaceFirst("\\$.*", "");
+    // The operations and their visitor name each other, in however many files they stand.
+    if (outermost.matches("org.iprox.plan.internal.\\w*Op")) {
+      return "operations";
+    }
     return outermost.equals("org.iprox.data.DataSplit")
         ? TIED.get(1)
         : TIED.stream().filter(outermost::startsWith).findFirst().orElse(outermost);

@@ -149,7 +149,9 @@ record Flag(Setting<?> setting, String label, String help) {
           new Flag(MAX_STALENESS, "N", "Drop and count gradients that are staler."),
           new Flag(SAFEGUARD, "", "Keep stale gradients from overshooting."),
           new Flag(
-              ENGINE, "auto|onednn|dl4j", "What computes a network's gradients. Default: auto."),
+              ENGINE,
+              "auto|onednn|portable|dl4j",
+              "What computes a network's gradients. Default: auto."),
           new Flag(
               MASTER,
               "SPARK_URL",

@@ -21,6 +21,7 @@ import org.iprox.plan.internal.Dimensions;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.step.internal.Scope;
 import org.iprox.translate.internal.InputShapes;
 import org.iprox.translate.internal.PlanCompiler;
@@ -87,7 +88,7 @@ public final class Compaction<T extends Model> {
                 plan.nodes().stream()
                     .filter(
                         node ->
-                            node.op() instanceof Op.Lstm
+                            node.op() instanceof SequenceOp.Recur
                                 || node.op() instanceof Op.NormalizeResponse)
                     .map(node -> node.site() + " mixes its channels"))
             .map(cause -> "The channels into and out of it are kept: " + cause + ".")
@@ -123,8 +124,8 @@ public final class Compaction<T extends Model> {
     int words =
         plan.nodes().stream()
             .map(Plan.Node::op)
-            .filter(Op.Embed.class::isInstance)
-            .mapToInt(op -> ((Op.Embed) op).nIn())
+            .filter(SequenceOp.Embed.class::isInstance)
+            .mapToInt(op -> ((SequenceOp.Embed) op).nIn())
             .min()
             .orElse(0);
     List<Tensor> inputs =

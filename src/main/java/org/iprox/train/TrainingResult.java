@@ -77,7 +77,10 @@ public final class TrainingResult {
     return history().stream().mapToLong(EpochStats::samples).sum() / seconds();
   }
 
-  /** Returns what computed the gradients: {@code onednn}, {@code dl4j} or {@code objective}. */
+  /**
+   * Returns what computed the gradients: {@code onednn}, {@code portable}, {@code dl4j} or {@code
+   * objective}.
+   */
   public String engine() {
     return outcome.engine();
   }

@@ -24,6 +24,7 @@ import org.iprox.internal.Vec;
 import org.iprox.job.internal.Console;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.train.Batches;
 import org.iprox.translate.internal.PlanCompiler;
@@ -46,9 +47,9 @@ final class PyTorchPeer implements AutoCloseable {
           Op.Activate.class,
           Op.Drop.class,
           Op.Add.class,
-          Op.Merge.class,
-          Op.Pad.class,
-          Op.Reshape.class,
+          ShapeOp.Merge.class,
+          ShapeOp.Pad.class,
+          ShapeOp.Reshape.class,
           Op.Loss.class);
 
   private final String python;

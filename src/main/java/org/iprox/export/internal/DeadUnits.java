@@ -13,6 +13,7 @@ import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.UnitGroups;
 import org.iprox.plan.internal.Window;
 import org.jspecify.annotations.Nullable;
@@ -171,12 +172,13 @@ public final class DeadUnits {
     Op op = plan.nodes().get(node).op();
     List<Integer> sources = plan.nodes().get(node).inputs();
     List<double[]> inputs = sources.stream().map(constants::get).toList();
-    if (op instanceof Op.Merge) {
+    if (op instanceof ShapeOp.Merge) {
       return inputs.stream().flatMapToDouble(Arrays::stream).toArray();
     }
     double[] result = new double[units.get(node).size()];
-    boolean flattened = op instanceof Op.Reshape reshape && reshape.flatten();
-    boolean tiled = flattened && plan.nodes().get(sources.get(0)).op() instanceof Op.MoveChannels;
+    boolean flattened = op instanceof ShapeOp.Reshape reshape && reshape.flatten();
+    boolean tiled =
+        flattened && plan.nodes().get(sources.get(0)).op() instanceof ShapeOp.MoveChannels;
     for (int channel = 0; channel < result.length; channel++) {
       result[channel] =
           flattened

@@ -1,6 +1,5 @@
 package org.iprox.export.internal;
 
-
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -25,6 +24,7 @@ import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.step.internal.Scope;
 import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.updater.InertialProx;
@@ -102,7 +102,7 @@ public final class Narrowing {
   private void resize(Network draft, int index) {
     Plan.Node node = plan.nodes().get(index);
     String owner = node.site().owner();
-    if (node.op() instanceof Op.Reshape reshape && reshape.flatten()) {
+    if (node.op() instanceof ShapeOp.Reshape reshape && reshape.flatten()) {
       InputPreProcessor found =
           node.site().preprocessor()
               ? draft.preprocessor(owner).orElseThrow()

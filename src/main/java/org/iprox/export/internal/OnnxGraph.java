@@ -7,12 +7,15 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.function.IntToDoubleFunction;
+import java.util.function.UnaryOperator;
+import java.util.stream.Stream;
 import onnx.Onnx.AttributeProto;
 import onnx.Onnx.GraphProto;
 import onnx.Onnx.ModelProto;
 import onnx.Onnx.NodeProto;
 import onnx.Onnx.TensorProto;
 import onnx.Onnx.ValueInfoProto;
+import org.iprox.plan.internal.Op;
 import org.nd4j.shade.protobuf.ByteString;
 
 /** Collects an ONNX graph's nodes and constants. Values are known by their names. */
@@ -25,6 +28,10 @@ public final class OnnxGraph {
 
   private final GraphProto.Builder graph = GraphProto.newBuilder().setName("iprox");
   private final String prefix;
+
+  /** Where nodes go: the graph, or the body of a scan. */
+  private GraphProto.Builder scope = graph;
+
   private int values;
   private long bytes;
 
@@ -40,11 +47,11 @@ public final class OnnxGraph {
                     .orElse(0));
   }
 
-  /** An attribute is a whole number, a float, a text or a long[]. */
+  /** An attribute is a whole number, a float, a text, a long[], a list of texts or a graph. */
   String node(String type, Map<String, ?> attributes, String... inputs) {
     String result = prefix + type + "_" + values++;
     NodeProto.Builder node =
-        graph
+        scope
             .addNodeBuilder()
             .setOpType(type)
             .setName(result)
@@ -58,6 +65,12 @@ public final class OnnxGraph {
                 attribute
                     .setType(AttributeProto.AttributeType.INTS)
                     .addAllInts(Arrays.stream(numbers).boxed().toList());
+              } else if (value instanceof List<?> texts) {
+                attribute.setType(AttributeProto.AttributeType.STRINGS);
+                texts.forEach(
+                    text -> attribute.addStrings(ByteString.copyFromUtf8(text.toString())));
+              } else if (value instanceof GraphProto body) {
+                attribute.setType(AttributeProto.AttributeType.GRAPH).setG(body);
               } else if (value instanceof Float number) {
                 attribute.setType(AttributeProto.AttributeType.FLOAT).setF(number);
               } else if (value instanceof Number number) {
@@ -153,5 +166,72 @@ public final class OnnxGraph {
     new TreeMap<>(metadata)
         .forEach((key, value) -> model.addMetadataPropsBuilder().setKey(key).setValue(value));
     return model.build();
+  }
+
+  String slice(String input, int axis, long from, long to) {
+    return node("Slice", input, longs(from), longs(to), longs(axis));
+  }
+
+  /**
+   * Steps through the sequences' first axis. The body turns the states and the steps into new
+   * states, and the first of those is collected.
+   */
+  String scan(
+      List<String> states,
+      List<String> sequences,
+      boolean reversed,
+      UnaryOperator<List<String>> step) {
+    GraphProto.Builder body = GraphProto.newBuilder().setName(prefix + "step_" + values++);
+    List<String> all = Stream.concat(states.stream(), sequences.stream()).toList();
+    List<String> given = all.stream().map(unused -> prefix + "given_" + values++).toList();
+    given.forEach(name -> describeMatrix(body.addInputBuilder(), name));
+    scope = body;
+    List<String> results = step.apply(given);
+    Stream.concat(results.stream(), Stream.of(results.get(0)))
+        .forEach(result -> describeMatrix(body.addOutputBuilder(), node("Identity", result)));
+    scope = graph;
+    long direction = reversed ? 1 : 0;
+    String last =
+        node(
+            "Scan",
+            Map.of(
+                "body",
+                body.build(),
+                "num_scan_inputs",
+                sequences.size(),
+                "scan_input_directions",
+                sequences.stream().mapToLong(unused -> direction).toArray(),
+                "scan_output_directions",
+                new long[] {direction}),
+            all.toArray(String[]::new));
+    NodeProto.Builder scan = graph.getNodeBuilder(graph.getNodeCount() - 1);
+    states.forEach(unused -> scan.addOutput(last + "_" + scan.getOutputCount()));
+    return scan.getOutput(states.size());
+  }
+
+  private static void describeMatrix(ValueInfoProto.Builder value, String name) {
+    value
+        .setName(name)
+        .getTypeBuilder()
+        .getTensorTypeBuilder()
+        .setElemType(TensorProto.DataType.FLOAT.getNumber());
+  }
+
+  String activated(Op.Activate op, String input) {
+    return switch (op.kind()) {
+      case RELU ->
+          op.alpha() == 0
+              ? node("Relu", input)
+              : node("LeakyRelu", Map.of("alpha", op.alpha()), input);
+      case TANH -> node("Tanh", input);
+      case SIGMOID -> node("Sigmoid", input);
+      case ELU -> node("Elu", Map.of("alpha", op.alpha()), input);
+      case CLIP -> node("Clip", input, scalar(op.alpha()), scalar(op.beta()));
+      case SWISH -> node("Mul", input, node("Sigmoid", node("Mul", input, scalar(op.alpha()))));
+      case SOFTPLUS -> node("Softplus", input);
+      case MISH -> node("Mul", input, node("Tanh", node("Softplus", input)));
+      case SOFTSIGN -> node("Softsign", input);
+      case LINEAR -> node("Add", node("Mul", input, scalar(op.alpha())), scalar(op.beta()));
+    };
   }
 }

@@ -6,7 +6,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.function.IntPredicate;
-import java.util.function.IntUnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -18,14 +17,14 @@ import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.plan.internal.SequenceOp;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Window;
 import org.iprox.translate.internal.InputShapes;
 import org.iprox.translate.internal.PlanCompiler;
 
 /** Writes each operation of a network's plan as ONNX operators. */
 public final class OnnxTranslator implements Op.Visitor<String> {
-  /** DL4J's place of ONNX's input, output and forget gates and of its candidate. */
-  private static final int[] GATES = {3, 2, 1, 0};
 
   private final OnnxGraph graph;
   private final Normalization target;
@@ -112,7 +111,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String mask(Op.Mask op) {
+  public String mask(SequenceOp.Mask op) {
     return input;
   }
 
@@ -127,7 +126,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String merge(Op.Merge op) {
+  public String merge(ShapeOp.Merge op) {
     return graph.node("Concat", Map.of("axis", 1), inputs.toArray(String[]::new));
   }
 
@@ -146,7 +145,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String pad(Op.Pad op) {
+  public String pad(ShapeOp.Pad op) {
     boolean beforePool =
         plan.nodes().stream()
             .anyMatch(
@@ -155,7 +154,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String upsample(Op.Upsample op) {
+  public String upsample(ShapeOp.Upsample op) {
     var nearest = Map.of("coordinate_transformation_mode", "asymmetric", "nearest_mode", "floor");
     return graph.node(
         "Resize",
@@ -166,19 +165,19 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String reshape(Op.Reshape op) {
+  public String reshape(ShapeOp.Reshape op) {
     return op.flatten()
         ? graph.node("Flatten", input)
         : graph.node("Reshape", input, graph.longs(Dims.batch(0, op.sample())));
   }
 
   @Override
-  public String moveChannels(Op.MoveChannels op) {
+  public String moveChannels(ShapeOp.MoveChannels op) {
     return moved(input, op.toEnd());
   }
 
   @Override
-  public String lastStep(Op.LastStep op) {
+  public String lastStep(SequenceOp.LastStep op) {
     return graph.node("Flatten", graph.node("Gather", Map.of("axis", 2), input, graph.longs(-1)));
   }
 
@@ -261,30 +260,11 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   @Override
   public String activate(Op.Activate op) {
-    return switch (op.kind()) {
-      case RELU ->
-          op.alpha() == 0
-              ? graph.node("Relu", input)
-              : graph.node("LeakyRelu", Map.of("alpha", op.alpha()), input);
-      case TANH -> graph.node("Tanh", input);
-      case SIGMOID -> graph.node("Sigmoid", input);
-      case ELU -> graph.node("Elu", Map.of("alpha", op.alpha()), input);
-      case CLIP -> graph.node("Clip", input, graph.scalar(op.alpha()), graph.scalar(op.beta()));
-      case SWISH ->
-          graph.node(
-              "Mul",
-              input,
-              graph.node("Sigmoid", graph.node("Mul", input, graph.scalar(op.alpha()))));
-      case SOFTPLUS -> graph.node("Softplus", input);
-      case MISH -> graph.node("Mul", input, graph.node("Tanh", graph.node("Softplus", input)));
-      case LINEAR ->
-          graph.node(
-              "Add", graph.node("Mul", input, graph.scalar(op.alpha())), graph.scalar(op.beta()));
-    };
+    return graph.activated(op, input);
   }
 
   @Override
-  public String embed(Op.Embed op) {
+  public String embed(SequenceOp.Embed op) {
     String table =
         graph.floats(
             i ->
@@ -304,28 +284,8 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String lstm(Op.Lstm op) {
-    int rows = GATES.length * op.nOut();
-    IntUnaryOperator row = i -> GATES[i / op.nOut()] * op.nOut() + i % op.nOut();
-    String steps =
-        graph.node(
-            "LSTM",
-            Map.of("hidden_size", op.nOut()),
-            graph.transposed(input, 2, 0, 1),
-            graph.floats(
-                i -> x.get(op.weights() + row.applyAsInt(i / op.nIn()) * op.nIn() + i % op.nIn()),
-                1,
-                rows,
-                op.nIn()),
-            graph.floats(
-                i ->
-                    x.get(
-                        op.recurrent() + row.applyAsInt(i / op.nOut()) * op.nOut() + i % op.nOut()),
-                1,
-                rows,
-                op.nOut()),
-            graph.floats(i -> i < rows ? x.get(op.bias() + row.applyAsInt(i)) : 0, 1, 2L * rows));
-    return graph.transposed(graph.node("Squeeze", steps, graph.longs(1)), 1, 2, 0);
+  public String recur(SequenceOp.Recur op) {
+    return new OnnxCells(graph, x, op).write(input, null);
   }
 
   @Override

@@ -9,6 +9,7 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Window;
 
 /** Writes convolutions' and pools' windows so that they are right for every size of input. */
@@ -63,7 +64,7 @@ final class OnnxWindows {
     return IntStream.range(0, geometry.kernel.length);
   }
 
-  static String pad(OnnxGraph graph, Op.Pad op, String input, boolean beforePool) {
+  static String pad(OnnxGraph graph, ShapeOp.Pad op, String input, boolean beforePool) {
     String sides =
         graph.longs(
             Stream.of(List.of(0, 0), op.before(), List.of(0, 0), op.after())

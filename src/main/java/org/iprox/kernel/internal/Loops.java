@@ -51,4 +51,19 @@ public final class Loops {
       largest[i] = Math.max(largest[i], others[i]);
     }
   }
+
+  public static void affine(float[] values, float scale, float shift, int count) {
+    for (int i = 0; i < count; i++) {
+      values[i] = values[i] * scale + shift;
+    }
+  }
+
+  /**
+   * Rounds what is below about 10⁻²⁵ to zero. A fading gradient would turn denormal, which is slow.
+   */
+  public static void flush(float[] values, int count) {
+    for (int i = 0; i < count; i++) {
+      values[i] = (values[i] + 0x1p-60f) - 0x1p-60f;
+    }
+  }
 }

@@ -103,7 +103,7 @@ public final class ChannelGraph {
     long[] dims = dimensions.of(index);
     boolean untiled = inputs.stream().allMatch(input -> input.tiles() == 1);
     if ((op.effect().compareTo(Op.Effect.MAPS) <= 0 && !(op instanceof Op.Normalize))
-        || (op instanceof Op.MoveChannels move
+        || (op instanceof ShapeOp.MoveChannels move
             && (dims.length == 2 || (move.toEnd() && isOnlyFlattened(index))))) {
       return inputs.get(0);
     } else if (op instanceof Op.Linear linear) {
@@ -125,9 +125,9 @@ public final class ChannelGraph {
                           span.repeats(),
                           1)));
       return inputs.get(0);
-    } else if (op instanceof Op.Reshape reshape && reshape.flatten()) {
+    } else if (op instanceof ShapeOp.Reshape reshape && reshape.flatten()) {
       return flattened(node.inputs().get(0));
-    } else if (op instanceof Op.Merge && untiled) {
+    } else if (op instanceof ShapeOp.Merge && untiled) {
       return new Axis(inputs.stream().flatMap(input -> input.spans().stream()).toList(), 1);
     } else if (op instanceof Op.Add && inputs.stream().map(this::outline).distinct().count() == 1) {
       for (Axis other : inputs) {
@@ -158,14 +158,14 @@ public final class ChannelGraph {
   private boolean isOnlyFlattened(int source) {
     return plan.nodes().stream()
         .filter(node -> node.inputs().contains(source))
-        .allMatch(node -> node.op() instanceof Op.Reshape reshape && reshape.flatten());
+        .allMatch(node -> node.op() instanceof ShapeOp.Reshape reshape && reshape.flatten());
   }
 
   private Axis flattened(int source) {
     Axis axis = axes.get(source);
     long[] dims = dimensions.of(source);
     if (dims.length > 2
-        && plan.nodes().get(source).op().equals(new Op.MoveChannels(true))
+        && plan.nodes().get(source).op().equals(new ShapeOp.MoveChannels(true))
         && isOnlyFlattened(source)) {
       return new Axis(axis.spans(), (int) Dims.positions(Dims.moved(dims, false)));
     }

@@ -91,4 +91,41 @@ public final class Geometry {
   public long[] outputDims(long samples, long channels) {
     return LongStream.concat(LongStream.of(samples, channels), Arrays.stream(output)).toArray();
   }
+
+  /**
+   * The input position that a tap reads for an output position, or −1 in the padding. All three
+   * count row by row.
+   */
+  public int source(int position, int tap, long[] input) {
+    long found = 0;
+    for (int axis = 0; axis < kernel.length; axis++) {
+      boolean last = axis == kernel.length - 1;
+      long place =
+          (last ? position % output[axis] : position / output[1]) * stride[axis]
+              - before[axis]
+              + (last ? tap % kernel[axis] : tap / kernel[1]) * (gaps[axis] + 1);
+      if (place < 0 || place >= input[2 + axis]) {
+        return -1;
+      }
+      found = found * input[2 + axis] + place;
+    }
+    return (int) found;
+  }
+
+  /** Each output position's {@link #source} for each tap. */
+  public int[] sources(long[] input) {
+    int taps = (int) taps();
+    int[] sources = new int[Math.toIntExact(Dims.positions(outputDims(1, 1)) * taps)];
+    Arrays.setAll(sources, i -> source(i / taps, i % taps, input));
+    return sources;
+  }
+
+  /**
+   * The window of the ordinary convolution whose transpose has this window and takes this input.
+   */
+  public static Geometry beforeTransposing(@Nullable Window window, long[] input) {
+    Geometry geometry = new Geometry(window, input, true);
+    System.arraycopy(input, 2, geometry.output, 0, geometry.output.length);
+    return geometry;
+  }
 }

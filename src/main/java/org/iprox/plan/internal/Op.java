@@ -5,14 +5,13 @@ import static java.util.Objects.requireNonNull;
 import java.io.Serializable;
 import java.util.Arrays;
 import java.util.List;
-import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * What a node computes, on arrays whose axes are sample, channel and then time, or row and column.
  * Offsets point into the flat parameter vector; −1 means "none".
  */
-public sealed interface Op extends Serializable {
+public interface Op extends Serializable {
   <T> T accept(Visitor<T> visitor);
 
   /** The result's sizes, or an {@link UnsupportedException} for inputs that do not fit. */
@@ -59,23 +58,23 @@ public sealed interface Op extends Serializable {
 
     T add(Add op);
 
-    T merge(Merge op);
+    T merge(ShapeOp.Merge op);
 
-    T pad(Pad op);
+    T pad(ShapeOp.Pad op);
 
-    T upsample(Upsample op);
+    T upsample(ShapeOp.Upsample op);
 
-    T reshape(Reshape op);
+    T reshape(ShapeOp.Reshape op);
 
-    T moveChannels(MoveChannels op);
+    T moveChannels(ShapeOp.MoveChannels op);
 
-    T embed(Embed op);
+    T embed(SequenceOp.Embed op);
 
-    T mask(Mask op);
+    T mask(SequenceOp.Mask op);
 
-    T lstm(Lstm op);
+    T recur(SequenceOp.Recur op);
 
-    T lastStep(LastStep op);
+    T lastStep(SequenceOp.LastStep op);
 
     T foreign(Foreign op);
 
@@ -83,7 +82,7 @@ public sealed interface Op extends Serializable {
   }
 
   /** An operation without weights to multiply by. */
-  sealed interface Free extends Op {
+  interface Free extends Op {
     @Override
     default long cost(long[] in, long[] out) {
       return 0;
@@ -91,7 +90,7 @@ public sealed interface Op extends Serializable {
   }
 
   /** A free operation whose result has the shape of its input. */
-  sealed interface InPlace extends Free {
+  interface InPlace extends Free {
     @Override
     default long[] shape(List<long[]> inputs) {
       return inputs.get(0);
@@ -147,6 +146,7 @@ public sealed interface Op extends Serializable {
       SWISH,
       SOFTPLUS,
       MISH,
+      SOFTSIGN,
       LINEAR
     }
 
@@ -160,6 +160,7 @@ public sealed interface Op extends Serializable {
         case SWISH -> x / (1 + Math.exp(-alpha * x));
         case SOFTPLUS -> Math.log1p(Math.exp(x));
         case MISH -> x * Math.tanh(Math.log1p(Math.exp(x)));
+        case SOFTSIGN -> x / (1 + Math.abs(x));
         case LINEAR -> alpha * x + beta;
       };
     }
@@ -346,202 +347,6 @@ public sealed interface Op extends Serializable {
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.add(this);
-    }
-  }
-
-  /** The inputs' channels, one after another. */
-  record Merge() implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] out = Dims.with(inputs.get(0), 1, inputs.stream().mapToLong(in -> in[1]).sum());
-      inputs.forEach(in -> Dims.require(Arrays.equals(Dims.with(in, 1, out[1]), out), in));
-      return out;
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.REGROUPS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.merge(this);
-    }
-  }
-
-  /** Zeros before and after each spatial axis. */
-  record Pad(List<Integer> before, List<Integer> after) implements Free {
-    public static Pad of(Geometry geometry) {
-      return new Pad(
-          Arrays.stream(geometry.before).mapToObj(Math::toIntExact).toList(),
-          Arrays.stream(geometry.after).mapToObj(Math::toIntExact).toList());
-    }
-
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] out = Dims.require(inputs.get(0).length == before.size() + 2, inputs.get(0)).clone();
-      IntStream.range(2, out.length)
-          .forEach(axis -> out[axis] += before.get(axis - 2) + after.get(axis - 2));
-      return out;
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.PADS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.pad(this);
-    }
-  }
-
-  /** Repeats each position so often along each spatial axis. */
-  record Upsample(List<Integer> factors) implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] out = Dims.require(inputs.get(0).length == factors.size() + 2, inputs.get(0)).clone();
-      IntStream.range(2, out.length).forEach(axis -> out[axis] *= factors.get(axis - 2));
-      return out;
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.COPIES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.upsample(this);
-    }
-  }
-
-  /**
-   * Folds flat rows into this shape, or flattens samples of this shape. As in DL4J, what has the
-   * wanted rank passes.
-   */
-  record Reshape(List<Long> sample, boolean flatten) implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] in = inputs.get(0);
-      long[] image = Dims.batch(in[0], sample);
-      long[] flat = {in[0], image[1] * Dims.positions(image)};
-      long[] out = flatten ? flat : image;
-      Dims.require(in.length == out.length || Arrays.equals(in, flatten ? image : flat), in);
-      return in.length == out.length ? in : out;
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.REGROUPS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.reshape(this);
-    }
-  }
-
-  /** Makes the second axis the last, or the last the second. */
-  record MoveChannels(boolean toEnd) implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      return Dims.moved(Dims.require(inputs.get(0).length <= 4, inputs.get(0)), toEnd);
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.REGROUPS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.moveChannels(this);
-    }
-  }
-
-  /** Looks up a row, or a sequence, of indices. The table holds one output after another. */
-  record Embed(int nIn, int nOut, int weights, int bias, boolean sequence, boolean learned)
-      implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] in = inputs.get(0);
-      long steps = in[1] * Dims.positions(in);
-      Dims.require(
-          in.length == 2
-              ? sequence || steps == 1
-              : sequence && in.length == 3 && Math.min(in[1], in[2]) == 1,
-          in);
-      return sequence ? new long[] {in[0], nOut, steps} : new long[] {in[0], nOut};
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.embed(this);
-    }
-  }
-
-  /** Zeroes the time steps that the layer's mask leaves out. */
-  record Mask() implements InPlace {
-
-    @Override
-    public Effect effect() {
-      return Effect.PADS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.mask(this);
-    }
-  }
-
-  /**
-   * An LSTM. Each array holds the rows of the candidate and of the forget, output and input gates.
-   */
-  record Lstm(int nIn, int nOut, int weights, int recurrent, int bias, boolean learned)
-      implements Op {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] in = inputs.get(0);
-      return Dims.with(Dims.require(in.length == 3 && in[1] == nIn, in), 1, nOut);
-    }
-
-    @Override
-    public long cost(long[] in, long[] out) {
-      return 4L * nOut * (nIn + nOut) * in[2];
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.lstm(this);
-    }
-  }
-
-  /** Each sequence's last unmasked step. */
-  record LastStep() implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      return Arrays.copyOf(Dims.require(inputs.get(0).length == 3, inputs.get(0)), 2);
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.COPIES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.lastStep(this);
     }
   }
 

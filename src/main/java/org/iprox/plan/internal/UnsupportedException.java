@@ -2,7 +2,7 @@ package org.iprox.plan.internal;
 
 import org.jspecify.annotations.Nullable;
 
-/** Something that the oneDNN engine does not know to compute correctly. */
+/** Something that the compiled engine does not know to compute correctly. */
 public final class UnsupportedException extends RuntimeException {
   private static final long serialVersionUID = 1;
 

@@ -21,6 +21,7 @@ import org.nd4j.linalg.activations.impl.ActivationReLU6;
 import org.nd4j.linalg.activations.impl.ActivationSELU;
 import org.nd4j.linalg.activations.impl.ActivationSigmoid;
 import org.nd4j.linalg.activations.impl.ActivationSoftPlus;
+import org.nd4j.linalg.activations.impl.ActivationSoftSign;
 import org.nd4j.linalg.activations.impl.ActivationSoftmax;
 import org.nd4j.linalg.activations.impl.ActivationSwish;
 import org.nd4j.linalg.activations.impl.ActivationTanH;
@@ -35,6 +36,7 @@ final class Activations {
           Map.entry(ActivationSwish.class, List.of(op(Kind.SWISH, 1, 0))),
           Map.entry(ActivationSoftPlus.class, List.of(op(Kind.SOFTPLUS, 0, 0))),
           Map.entry(ActivationMish.class, List.of(op(Kind.MISH, 0, 0))),
+          Map.entry(ActivationSoftSign.class, List.of(op(Kind.SOFTSIGN, 0, 0))),
           Map.entry(ActivationReLU6.class, List.of(op(Kind.CLIP, 0, 6))),
           Map.entry(ActivationHardTanH.class, List.of(op(Kind.CLIP, -1, 1))),
           Map.entry(
@@ -79,5 +81,12 @@ final class Activations {
 
   static Op op(Kind kind, double alpha, double beta) {
     return new Op.Activate(kind, (float) alpha, (float) beta);
+  }
+
+  /** For the inside of a recurrent cell, where a softmax has no place. */
+  static List<Op.Activate> pointwise(IActivation function) {
+    List<Op> ops = of(function);
+    unless(ops.stream().allMatch(Op.Activate.class::isInstance), "has the activation " + function);
+    return ops.stream().map(Op.Activate.class::cast).toList();
   }
 }

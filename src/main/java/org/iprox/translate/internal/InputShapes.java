@@ -18,6 +18,8 @@ import org.iprox.plan.internal.Dimensions;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Site;
 
 /** Works out which inputs a network takes, since its configuration does not hold their size. */
@@ -105,15 +107,15 @@ public record InputShapes(Network network, Plan plan) {
     if (op instanceof Op.Linear linear) {
       return sized(
           linear.nIn(), linear.window() == null ? 0 : linear.window().kernel().size(), size);
-    } else if (op instanceof Op.Reshape reshape) {
+    } else if (op instanceof ShapeOp.Reshape reshape) {
       return reshape.flatten()
           ? Optional.of(reshape.sample())
           : sized(Dims.count(Dims.batch(1, reshape.sample())), 0, size);
-    } else if (op instanceof Op.Lstm lstm) {
+    } else if (op instanceof SequenceOp.Recur lstm) {
       return sized(lstm.nIn(), 1, size);
-    } else if (op instanceof Op.Embed embed) {
+    } else if (op instanceof SequenceOp.Embed embed) {
       return sized(embed.sequence() ? size[0] : 1, 0, size);
-    } else if (op instanceof Op.MoveChannels move) {
+    } else if (op instanceof ShapeOp.MoveChannels move) {
       return wanted(node, size)
           .map(shape -> Dims.sample(Dims.moved(Dims.batch(1, shape), !move.toEnd())));
     }

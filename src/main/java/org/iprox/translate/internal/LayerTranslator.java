@@ -44,11 +44,11 @@ import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.iprox.plan.internal.Filter;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.plan.internal.SequenceOp;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Window;
 import org.iprox.translate.internal.Translation.Channels;
 import org.jspecify.annotations.Nullable;
-import org.nd4j.linalg.activations.impl.ActivationSigmoid;
-import org.nd4j.linalg.activations.impl.ActivationTanH;
 import org.nd4j.linalg.lossfunctions.ILossFunction;
 
 /** Translates one layer. Classes are matched exactly, since a subclass may compute anything. */
@@ -100,7 +100,7 @@ final class LayerTranslator {
         layer ->
             Translation.of(
                 layer.getFormat(),
-                new Op.Upsample(List.of(layer.getSize()[0], layer.getSize()[1]))));
+                new ShapeOp.Upsample(List.of(layer.getSize()[0], layer.getSize()[1]))));
     rule(
         EmbeddingLayer.class,
         layer ->
@@ -110,7 +110,7 @@ final class LayerTranslator {
     rule(LSTM.class, this::lstm);
     rule(
         LastTimeStep.class,
-        layer -> translate(layer.getUnderlying()).then(List.of(new Op.LastStep())));
+        layer -> translate(layer.getUnderlying()).then(List.of(new SequenceOp.LastStep())));
     rule(
         ActivationLayer.class,
         layer -> new Translation(Channels.ANYWHERE, Activations.of(layer.getActivationFn())));
@@ -208,11 +208,11 @@ final class LayerTranslator {
     int[] sides = layer.getPadding();
     return Translation.of(
         layer.getDataFormat(),
-        new Op.Pad(List.of(sides[0], sides[2]), List.of(sides[1], sides[3])));
+        new ShapeOp.Pad(List.of(sides[0], sides[2]), List.of(sides[1], sides[3])));
   }
 
   private Op embed(FeedForwardLayer layer, boolean sequence) {
-    return new Op.Embed(
+    return new SequenceOp.Embed(
         (int) layer.getNIn(),
         (int) layer.getNOut(),
         at.at("W"),
@@ -224,22 +224,22 @@ final class LayerTranslator {
   private Translation embedSequence(EmbeddingSequenceLayer layer) {
     return Translation.of(layer.getOutputFormat(), embed(layer, true))
         .then(Activations.of(layer.getActivationFn()))
-        .then(List.of(new Op.Mask()));
+        .then(List.of(new SequenceOp.Mask()));
   }
 
   private Translation lstm(LSTM layer) {
-    unless(
-        layer.getActivationFn().getClass() == ActivationTanH.class
-            && layer.getGateActivationFn().getClass() == ActivationSigmoid.class,
-        "is an LSTM with other activations than tanh and sigmoid");
     return Translation.of(
         layer.getRnnDataFormat(),
-        new Op.Lstm(
+        new SequenceOp.Recur(
+            SequenceOp.Recur.Kind.LSTM,
             (int) layer.getNIn(),
             (int) layer.getNOut(),
             at.at("W"),
             at.at("RW"),
             at.at("b"),
+            Activations.pointwise(layer.getActivationFn()),
+            Activations.pointwise(layer.getGateActivationFn()),
+            false,
             at.learned()));
   }
 }

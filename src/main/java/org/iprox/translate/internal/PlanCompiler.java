@@ -32,6 +32,7 @@ import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
 import org.jspecify.annotations.Nullable;
@@ -219,7 +220,9 @@ public final class PlanCompiler {
                     input.channelsLast() == last
                         ? input.node()
                         : append(
-                            site, new Op.MoveChannels(input.channelsLast()), List.of(input.node())))
+                            site,
+                            new ShapeOp.MoveChannels(input.channelsLast()),
+                            List.of(input.node())))
             .toList();
     for (Op op : translation.ops()) {
 

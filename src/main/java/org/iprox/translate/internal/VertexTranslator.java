@@ -14,6 +14,7 @@ import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToCnnPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.translate.internal.Translation.Channels;
 
 /** Translates what is no layer: a graph's other vertices, and preprocessors. */
@@ -34,8 +35,8 @@ final class VertexTranslator {
       int axis = ((MergeVertex) vertex).getMergeAxis();
       unless(axis >= 1 && axis <= 3, "merges along the axis " + axis);
       return axis == 1
-          ? Translation.of(Channels.FIRST, new Op.Merge())
-          : Translation.of(Channels.LAST, new Op.Merge(), new Op.Require(axis + 1, false));
+          ? Translation.of(Channels.FIRST, new ShapeOp.Merge())
+          : Translation.of(Channels.LAST, new ShapeOp.Merge(), new Op.Require(axis + 1, false));
     }
     unless(type == ElementWiseVertex.class, "is a " + type.getSimpleName());
     ElementWiseVertex.Op op = ((ElementWiseVertex) vertex).getOp();
@@ -52,7 +53,7 @@ final class VertexTranslator {
       CnnToFeedForwardPreProcessor flatten = (CnnToFeedForwardPreProcessor) preprocessor;
       return Translation.of(
           Channels.FIRST,
-          new Op.Reshape(
+          new ShapeOp.Reshape(
               flatten.getFormat() == CNN2DFormat.NHWC
                   ? List.of(
                       flatten.getInputHeight(), flatten.getInputWidth(), flatten.getNumChannels())
@@ -66,7 +67,7 @@ final class VertexTranslator {
     FeedForwardToCnnPreProcessor fold = (FeedForwardToCnnPreProcessor) preprocessor;
     return Translation.of(
         Channels.FIRST,
-        new Op.Reshape(
+        new ShapeOp.Reshape(
             List.of(fold.getNumChannels(), fold.getInputHeight(), fold.getInputWidth()), false));
   }
 }

@@ -54,10 +54,12 @@ import org.iprox.engine.Engine;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.choice.NetworkEngines;
+import org.iprox.engine.internal.choice.OneDnn;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.translate.internal.PlanCompiler;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
@@ -76,6 +78,7 @@ import org.nd4j.linalg.activations.impl.ActivationReLU6;
 import org.nd4j.linalg.activations.impl.ActivationSELU;
 import org.nd4j.linalg.activations.impl.ActivationSigmoid;
 import org.nd4j.linalg.activations.impl.ActivationSoftPlus;
+import org.nd4j.linalg.activations.impl.ActivationSoftSign;
 import org.nd4j.linalg.activations.impl.ActivationSwish;
 import org.nd4j.linalg.activations.impl.ActivationTanH;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -97,6 +100,7 @@ class CompiledEngineTest {
           new ActivationSwish(),
           new ActivationSoftPlus(),
           new ActivationMish(),
+          new ActivationSoftSign(),
           new ActivationReLU6(),
           new ActivationHardTanH(),
           new ActivationHardSigmoid(),
@@ -204,33 +208,65 @@ class CompiledEngineTest {
     assertMatchesDl4j(model, Engine.ONEDNN, random, samples, size -> examples(random, size, shape));
   }
 
+  /** The back ends that load here. */
+  static List<Engine> backEnds() {
+    return OneDnn.obstacle().isEmpty()
+        ? List.of(Engine.ONEDNN, Engine.PORTABLE)
+        : List.of(Engine.PORTABLE);
+  }
+
+  /**
+   * Tries each back end. With ONEDNN nothing may be left to DL4J, and with AUTO single layers may.
+   */
   static void assertMatchesDl4j(
       Model model, Engine engine, Random random, int samples, IntFunction<Examples> data) {
     Network network = Network.of(model);
     Snapshot at = perturbed(network, random);
-    try (GradientEngine tuned = new NetworkEngines(network, engine).create(1);
-        GradientEngine general = new NetworkEngines(network, Engine.DL4J).create(1)) {
+    List<GradientEngine> compiled =
+        backEnds().stream()
+            .map(
+                each ->
+                    engine == Engine.AUTO
+                        ? new NetworkEngines(network, each == Engine.ONEDNN ? Engine.AUTO : each)
+                            .create(1)
+                        : new NetworkEngines(network, each).compiled())
+            .toList();
+    if (engine != Engine.AUTO) {
+      assertThat(PlanCompiler.describe(network).obstacles()).isEmpty();
+    }
+    try (GradientEngine general = new NetworkEngines(network, Engine.DL4J).create(1)) {
       // A short batch in between, since programs share their memory.
       for (int size : new int[] {samples, samples - 2, samples}) {
         Examples batch = data.apply(size);
-        Vec actual = at.weights.zerosLike();
         Vec expected = at.weights.zerosLike();
-        assertThat(tuned.gradient(at, batch, 1, actual))
-            .isCloseTo(general.gradient(at, batch, 1, expected), withinPercentage(0.01));
-        double floor = 1e-5 * (1 + expected.norm());
-        actual.add(-1, expected);
-        for (Layout.Slot slot : Layout.of(network).slots()) {
-          assertThat(actual.slice(slot.from(), slot.to()).norm())
-              .as("%s_%s of %s", slot.owner(), slot.name(), slot.layer().getConfig())
-              .isLessThan(floor + 5e-4 * expected.slice(slot.from(), slot.to()).norm());
-        }
-        GradientEngine.Outcome outcome = tuned.evaluate(at.weights, batch);
+        double loss = general.gradient(at, batch, 1, expected);
         GradientEngine.Outcome reference = general.evaluate(at.weights, batch);
-        assertThat(outcome.lossSum()).isCloseTo(reference.lossSum(), withinPercentage(0.01));
-        assertThat(outcome.output().values().doubles())
-            .containsExactly(reference.output().values().doubles(), within(1e-4));
+        for (GradientEngine tuned : compiled) {
+          Vec actual = at.weights.zerosLike();
+          assertThat(tuned.gradient(at, batch, 1, actual))
+              .as(tuned.name())
+              .isCloseTo(loss, withinPercentage(0.01));
+          double floor = 1e-5 * (1 + expected.norm());
+          actual.add(-1, expected);
+          for (Layout.Slot slot : Layout.of(network).slots()) {
+            assertThat(actual.slice(slot.from(), slot.to()).norm())
+                .as(
+                    "%s: %s_%s of %s",
+                    tuned.name(),
+                    slot.owner(),
+                    slot.name(),
+                    slot.layer().getConfig().getClass().getSimpleName())
+                .isLessThan(floor + 5e-4 * expected.slice(slot.from(), slot.to()).norm());
+          }
+          GradientEngine.Outcome outcome = tuned.evaluate(at.weights, batch);
+          assertThat(outcome.lossSum()).isCloseTo(reference.lossSum(), withinPercentage(0.01));
+          assertThat(outcome.output().values().doubles())
+              .containsExactly(reference.output().values().doubles(), within(1e-4));
+        }
       }
-      assertThat(tuned.name()).isEqualTo("onednn");
+      assertThat(compiled).noneMatch(tuned -> tuned.name().equals("dl4j"));
+    } finally {
+      compiled.forEach(GradientEngine::close);
     }
   }
 
@@ -379,8 +415,9 @@ class CompiledEngineTest {
         INPUTS);
   }
 
-  @Test
-  void dropout_gradientMatchesFiniteDifferencesUnderOneMask() {
+  @ParameterizedTest
+  @MethodSource("backEnds")
+  void dropout_gradientMatchesFiniteDifferencesUnderOneMask(Engine backEnd) {
     Network network =
         Network.of(
             init(
@@ -398,7 +435,7 @@ class CompiledEngineTest {
     Snapshot at = perturbed(network, random);
     Vec gradient = at.weights.zerosLike();
     Vec direction = Tensor.copyOf(gaussian(random, gradient.length())).values();
-    try (GradientEngine engine = new NetworkEngines(network, Engine.ONEDNN).create(1)) {
+    try (GradientEngine engine = new NetworkEngines(network, backEnd).create(1)) {
       double loss = engine.gradient(at, batch, 9, gradient);
       assertThat(engine.gradient(at, batch, 10, gradient.zerosLike())).isNotEqualTo(loss);
       at.weights.add(1e-3, direction);
@@ -409,8 +446,9 @@ class CompiledEngineTest {
     }
   }
 
-  @Test
-  void dropout_keepsTheStatedShareAndScalesIt() {
+  @ParameterizedTest
+  @MethodSource("backEnds")
+  void dropout_keepsTheStatedShareAndScalesIt(Engine backEnd) {
     Network network =
         Network.of(
             init(
@@ -427,7 +465,7 @@ class CompiledEngineTest {
                     .build()));
     Examples ones =
         Examples.of(Tensor.copyOf(Nd4j.ones(40_000, 1)), Tensor.copyOf(Nd4j.zeros(40_000, 1)));
-    try (GradientEngine engine = new NetworkEngines(network, Engine.ONEDNN).create(1)) {
+    try (GradientEngine engine = new NetworkEngines(network, backEnd).create(1)) {
       // A share p of the outputs is 1 / p, so their mean square is 1 / p.
       assertThat(
               engine.gradient(new Snapshot(network.copyWeights()), ones, 1, Vec.zeros(1, false))
@@ -472,16 +510,33 @@ class CompiledEngineTest {
   @MethodSource("refused")
   void unknownSetting_isAnErrorOrOneLogLine(String cause, MultiLayerNetwork net) {
     assertThatThrownBy(() -> new NetworkEngines(Network.of(net), Engine.ONEDNN))
-        .hasMessageContainingAll("layer odd", cause);
+        .hasMessageContainingAll(
+            OneDnn.obstacle()
+                .map(absence -> new String[] {absence})
+                .orElse(new String[] {"layer odd", cause}));
     assertThat(
             logged(
                     () ->
-                        assertThat(
-                                new NetworkEngines(Network.of(net), Engine.AUTO).create(1).name())
-                            .isEqualTo("onednn"))
+                        assertThat(nameOf(new NetworkEngines(Network.of(net), Engine.PORTABLE)))
+                            .isEqualTo("portable"))
                 .lines())
         .singleElement()
         .asString()
         .contains("layer odd", cause);
+  }
+
+  private static String nameOf(NetworkEngines engines) {
+    try (GradientEngine engine = engines.create(1)) {
+      return engine.name();
+    }
+  }
+
+  @Test
+  void auto_takesTheFirstBackEndThatLoads() {
+    assertThat(
+            nameOf(
+                new NetworkEngines(
+                    Network.of(net(settings(), hidden().build(), softmax().build())), Engine.AUTO)))
+        .isEqualToIgnoringCase(backEnds().get(0).name());
   }
 }

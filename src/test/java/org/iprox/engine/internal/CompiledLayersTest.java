@@ -9,6 +9,7 @@ import static org.iprox.Fixtures.init;
 import static org.iprox.Fixtures.logged;
 import static org.iprox.Fixtures.net;
 import static org.iprox.Fixtures.softmax;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import java.util.ArrayList;
 import java.util.List;
@@ -50,6 +51,7 @@ import org.iprox.engine.Engine;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.choice.NetworkEngines;
+import org.iprox.engine.internal.choice.OneDnn;
 import org.iprox.engine.internal.compiled.CompiledEngine;
 import org.iprox.engine.internal.layers.LinearStrategy;
 import org.iprox.internal.Network;
@@ -269,7 +271,7 @@ class CompiledLayersTest {
                 .build());
     CompiledEngineTest.assertMatchesDl4j(
         net,
-        kind == 0 && padding == 2 ? Engine.AUTO : Engine.ONEDNN,
+        Engine.ONEDNN,
         random,
         5,
         size -> {
@@ -403,7 +405,9 @@ class CompiledLayersTest {
                           List.of(),
                           List.of(new Tensor(Vec.of(random.doubles(size).toArray()), size, 1)));
                     }));
-    assertThat(log.lines()).singleElement().asString().contains("layer last has a mask");
+    assertThat(log.lines())
+        .hasSameSizeAs(CompiledEngineTest.backEnds())
+        .allMatch(line -> line.contains("layer last has a mask"));
   }
 
   static Stream<org.deeplearning4j.zoo.ZooModel<?>> zoo() {
@@ -455,7 +459,8 @@ class CompiledLayersTest {
                         softmax().build())
                     .setInputType(InputType.convolutional(side, side, channels))
                     .build()));
-    try (CompiledEngine engine = new NetworkEngines(network, Engine.ONEDNN).compiled()) {
+    assumeTrue(padding < 3 || OneDnn.obstacle().isEmpty(), "only oneDNN needs its input padded");
+    try (CompiledEngine engine = new NetworkEngines(network, Engine.AUTO).compiled()) {
       engine.evaluate(
           network.copyWeights(),
           CompiledEngineTest.examples(new Random(1), 16, channels, side, side));

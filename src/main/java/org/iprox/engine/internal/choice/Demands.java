@@ -4,11 +4,12 @@ import java.util.ArrayList;
 import java.util.List;
 import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.batch.Examples;
-import org.iprox.engine.internal.layers.EmbeddingLookup;
 import org.iprox.engine.internal.layers.SparseDense;
+import org.iprox.engine.internal.sequence.EmbeddingLookup;
 import org.iprox.internal.Network;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.server.internal.Rows;
 import org.iprox.translate.internal.InputShapes;
 
@@ -59,13 +60,13 @@ final class Demands {
     List<Rows> tables = new ArrayList<>();
     for (Plan.Node node : compiled ? plan.nodes() : List.<Plan.Node>of()) {
       boolean large =
-          node.op() instanceof Op.Embed
+          node.op() instanceof SequenceOp.Embed
               || (node.op() instanceof Op.Linear linear && SparseDense.suits(linear));
       int input = large ? inputBefore(node) : -1;
       if (input >= 0 && input < batch.features().size()) {
         float[] values = batch.features().get(input).values().floats();
         Rows rows =
-            node.op() instanceof Op.Embed embed
+            node.op() instanceof SequenceOp.Embed embed
                 ? EmbeddingLookup.rows(embed, values)
                 : SparseDense.rows((Op.Linear) node.op(), values);
         if (Rows.areFew(rows.indices().length, rows.height())) {

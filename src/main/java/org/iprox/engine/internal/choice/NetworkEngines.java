@@ -18,11 +18,12 @@ import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.compiled.CompiledEngine;
-import org.iprox.engine.internal.compiled.OneDnn;
 import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.engine.internal.dl4j.Delegate;
 import org.iprox.engine.internal.dl4j.Dl4jEngine;
 import org.iprox.engine.internal.onednn.OneDnnBackend;
+import org.iprox.engine.internal.portable.PortableBackend;
+import org.iprox.engine.internal.tape.Backend;
 import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
@@ -43,7 +44,8 @@ import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
 /**
- * Chooses between oneDNN and DL4J's backpropagation for a network, and makes the workers' engines.
+ * Chooses between the compiled engine's back ends and DL4J's backpropagation for a network, and
+ * makes the workers' engines.
  */
 public final class NetworkEngines implements GradientEngine.Factory {
   private static final long serialVersionUID = 1;
@@ -131,10 +133,9 @@ public final class NetworkEngines implements GradientEngine.Factory {
           original.model().params().length() <= NativeFloats.MOST,
           "it has 2^29 parameters or more");
       unless(!original.truncatesBackprop(), "it uses truncated BPTT");
-      if (!OneDnn.isAvailable() && choice != Engine.ONEDNN && ABSENCE_LOGGED.getAndSet(true)) {
-        return null;
+      if (choice == Engine.ONEDNN) {
+        OneDnn.obstacle().ifPresent(obstacle -> unless(false, obstacle));
       }
-      OneDnn.requireAvailable();
       Plan compiled = PlanCompiler.compile(original, Map.of());
       report(compiled.obstacles().values(), false);
       return compiled;
@@ -174,7 +175,25 @@ public final class NetworkEngines implements GradientEngine.Factory {
 
   /** A compiled engine by itself, which falls back on nothing. */
   public CompiledEngine compiled() {
-    return new CompiledEngine(requireNonNull(plan), new OneDnnBackend(), new Delegate(blueprint));
+    return new CompiledEngine(requireNonNull(plan), backend(), new Delegate(blueprint));
+  }
+
+  /** Each machine of a cluster takes what it has. */
+  private Backend backend() {
+    if (choice == Engine.PORTABLE) {
+      return new PortableBackend();
+    }
+    Optional<String> obstacle = OneDnn.obstacle();
+    if (obstacle.isEmpty()) {
+      return new OneDnnBackend();
+    }
+    if (choice == Engine.ONEDNN) {
+      report(List.of(obstacle.get()), true);
+    }
+    if (!ABSENCE_LOGGED.getAndSet(true)) {
+      LOG.info("Using the portable engine: {}.", obstacle.get());
+    }
+    return new PortableBackend();
   }
 
   private void report(Collection<String> obstacles, boolean wholly) {
@@ -182,7 +201,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
       throw new IllegalArgumentException(
           "The oneDNN engine cannot be used: "
               + obstacles.iterator().next()
-              + ". Choose the engine auto or dl4j.");
+              + ". Choose the engine auto, portable or dl4j.");
     }
     fellBack |= wholly;
     List<String> fresh =
@@ -190,8 +209,8 @@ public final class NetworkEngines implements GradientEngine.Factory {
     if (!fresh.isEmpty()) {
       LOG.warn(
           wholly
-              ? "Using DL4J's backpropagation, not the faster oneDNN engine: {}."
-              : "Leaving only this to DL4J, and the rest to the faster oneDNN engine: {}.",
+              ? "Using DL4J's backpropagation, not the faster compiled engine: {}."
+              : "Leaving only this to DL4J, and the rest to the faster compiled engine: {}.",
           String.join("; ", fresh));
     }
   }
@@ -207,6 +226,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
                 .orElseGet(
                     () -> plan == null ? new Dl4jEngine(blueprint.build(), false) : compiled());
     private boolean sound = copyObstacle == null;
+    private final Runnable vacate = plan == null ? () -> {} : backend().occupy();
 
     @Override
     public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
@@ -259,6 +279,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
 
     @Override
     public void close() {
+      vacate.run();
       if (sound) {
         reserve().keep(key(), "engine", engine, engine::close);
       } else {

@@ -5,21 +5,25 @@ import static org.iprox.plan.internal.UnsupportedException.unless;
 import java.util.List;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.layers.Arithmetic;
-import org.iprox.engine.internal.layers.EmbeddingLookup;
 import org.iprox.engine.internal.layers.ForeignLayer;
 import org.iprox.engine.internal.layers.JavaPool;
 import org.iprox.engine.internal.layers.LinearStrategy;
 import org.iprox.engine.internal.layers.LossHead;
 import org.iprox.engine.internal.layers.PooledConvolution;
-import org.iprox.engine.internal.layers.Sequences;
+import org.iprox.engine.internal.layers.RowLayers;
 import org.iprox.engine.internal.layers.Shapes;
 import org.iprox.engine.internal.layers.SparseDense;
 import org.iprox.engine.internal.layers.UnfoldedConvolution;
 import org.iprox.engine.internal.layers.WinogradLayer;
+import org.iprox.engine.internal.sequence.EmbeddingLookup;
+import org.iprox.engine.internal.sequence.Recurrence;
+import org.iprox.engine.internal.sequence.Sequences;
 import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.SequenceOp;
+import org.iprox.plan.internal.ShapeOp;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles one step of a plan, from the back end's layers or the shared ones. */
@@ -56,7 +60,7 @@ record Assembly(
               op.unpadded(),
               false,
               then,
-              Shapes.pad(tape, Op.Pad.of(new Geometry(op.window(), dims, false)), input));
+              Shapes.pad(tape, ShapeOp.Pad.of(new Geometry(op.window(), dims, false)), input));
       case WINOGRAD ->
           activated(
               then,
@@ -129,7 +133,7 @@ record Assembly(
 
   @Override
   public Tape.Value softmax(Op.Softmax op) {
-    return backend.softmax(tape, first());
+    return RowLayers.softmax(tape, first());
   }
 
   @Override
@@ -138,47 +142,47 @@ record Assembly(
   }
 
   @Override
-  public Tape.Value merge(Op.Merge op) {
+  public Tape.Value merge(ShapeOp.Merge op) {
     return Shapes.merge(tape, inputs);
   }
 
   @Override
-  public Tape.Value pad(Op.Pad op) {
+  public Tape.Value pad(ShapeOp.Pad op) {
     return Shapes.pad(tape, op, first());
   }
 
   @Override
-  public Tape.Value upsample(Op.Upsample op) {
-    return backend.upsample(tape, op, first());
+  public Tape.Value upsample(ShapeOp.Upsample op) {
+    return Shapes.upsample(tape, op, first());
   }
 
   @Override
-  public Tape.Value reshape(Op.Reshape op) {
+  public Tape.Value reshape(ShapeOp.Reshape op) {
     return Shapes.reshape(tape, first(), op.shape(List.of(first().data.dims())));
   }
 
   @Override
-  public Tape.Value moveChannels(Op.MoveChannels op) {
+  public Tape.Value moveChannels(ShapeOp.MoveChannels op) {
     return Shapes.moveChannels(tape, op, first());
   }
 
   @Override
-  public Tape.Value embed(Op.Embed op) {
+  public Tape.Value embed(SequenceOp.Embed op) {
     return EmbeddingLookup.assemble(tape, op, first());
   }
 
   @Override
-  public Tape.Value mask(Op.Mask op) {
+  public Tape.Value mask(SequenceOp.Mask op) {
     return Sequences.mask(tape, first());
   }
 
   @Override
-  public Tape.Value lstm(Op.Lstm op) {
-    return backend.lstm(tape, op, first());
+  public Tape.Value recur(SequenceOp.Recur op) {
+    return Recurrence.assemble(tape, op, first());
   }
 
   @Override
-  public Tape.Value lastStep(Op.LastStep op) {
+  public Tape.Value lastStep(SequenceOp.LastStep op) {
     return Sequences.lastStep(tape, first());
   }
 

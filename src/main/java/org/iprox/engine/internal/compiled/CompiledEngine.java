@@ -42,7 +42,7 @@ public final class CompiledEngine implements GradientEngine {
   private final Arena activations = new Arena();
   private final Block.Region parameters = new Block.Region();
   private final Block.Region gradients = new Block.Region();
-  private final Map<List<Long>, Program> programs = new HashMap<>();
+  private final Map<List<Long>, Program> programs = new LinkedHashMap<>(MOST_PROGRAMS, 1, true);
   private Plan plan;
   private @Nullable Program last;
   private long largestInput;
@@ -150,14 +150,16 @@ public final class CompiledEngine implements GradientEngine {
     if (!programs.containsKey(key)) {
       long size = examples.features().stream().mapToLong(tensor -> tensor.values().length()).sum();
       // A larger batch fits none of the present blocks, while smaller ones will fit its blocks.
-      if (programs.size() == MOST_PROGRAMS || size > largestInput) {
+      if (size > largestInput) {
         discardPrograms();
         largestInput = size;
+      } else if (programs.size() == MOST_PROGRAMS) {
+        requireNonNull(programs.remove(programs.keySet().iterator().next())).close();
       }
       activations.rewind();
       Tape tape =
           new Tape(
-              backend.assembler(activations),
+              backend.assembler(activations, threads),
               new Pass(delegate, examples),
               training,
               parameters.block(),
@@ -165,7 +167,7 @@ public final class CompiledEngine implements GradientEngine {
       programs.put(key, Program.assemble(plan, backend, tape));
     }
     Program program = requireNonNull(programs.get(key));
-    if (last != null && !last.pass().equals(program.pass())) {
+    if (last != null && !last.pass().equals(program.pass()) && program.assembler().needsZeros()) {
       activations.clear();
     }
     last = program;

@@ -57,7 +57,7 @@ public final class Arithmetic {
     return multiply(tape, input, mask);
   }
 
-  static Tape.Value multiply(Tape tape, Tape.Value input, Memory mask) {
+  public static Tape.Value multiply(Tape tape, Tape.Value input, Memory mask) {
     Memory result =
         tape.assembler.combine(true, input.data, mask, tape.assembler.allocate(mask.layout()));
     return tape.record(

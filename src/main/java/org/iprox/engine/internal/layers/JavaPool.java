@@ -1,61 +1,41 @@
 package org.iprox.engine.internal.layers;
 
 import java.util.Arrays;
-import java.util.stream.IntStream;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Memory;
-import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Site;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Pooling in Java, with the channels last: under a mask, and where oneDNN 2.5's kernels go wrong.
- */
+/** Pooling in Java, with the channels last, one sample at a time. */
 public final class JavaPool {
   private final Op.Pool op;
+  private final int samples;
   private final int channels;
   private final int positions;
-  private final long taps;
-
-  /** The input positions of each window. */
-  private final int[][] windows;
-
+  private final int taps;
+  private final int[] sources;
   private final float[] inputs;
   private final float[] outputs;
-  private final int[] winners;
+
+  /** Where the channels of each of one window's positions begin. */
+  private final int[] starts;
+
   private float @Nullable [] mask;
 
   private JavaPool(Op.Pool op, Geometry geometry, long[] dims) {
     this.op = op;
-    this.channels = (int) dims[1];
-    this.taps = geometry.taps();
-    boolean image = dims.length == 4;
-    int width = image ? (int) dims[3] : 1;
-    int across = image ? (int) geometry.output[1] : 1;
-    this.positions = (int) dims[2] * width;
-    this.windows =
-        IntStream.range(0, (int) geometry.output[0] * across)
-            .mapToObj(
-                i ->
-                    covered(geometry, 0, i / across, dims[2])
-                        .flatMap(
-                            row ->
-                                (image ? covered(geometry, 1, i % across, width) : IntStream.of(0))
-                                    .map(column -> row * width + column))
-                        .toArray())
-            .toArray(int[][]::new);
-    this.inputs = new float[(int) dims[0] * positions * channels];
-    this.outputs = new float[(int) dims[0] * windows.length * channels];
-    this.winners = new int[outputs.length];
-  }
-
-  private static IntStream covered(Geometry geometry, int axis, int index, long size) {
-    long first = index * geometry.stride[axis] - geometry.before[axis];
-    return IntStream.range(
-        (int) Math.max(0, first), (int) Math.min(size, first + geometry.kernel[axis]));
+    samples = (int) dims[0];
+    channels = (int) dims[1];
+    positions = (int) Dims.positions(dims);
+    taps = (int) geometry.taps();
+    sources = geometry.sources(dims);
+    inputs = new float[positions * channels];
+    outputs = new float[sources.length / taps * channels];
+    starts = new int[taps];
   }
 
   public static Tape.Value assemble(
@@ -64,15 +44,11 @@ public final class JavaPool {
     JavaPool pool = new JavaPool(op, geometry, dims);
     Site site = tape.site;
     Block source = tape.assembler.rows(input.data);
-    Memory result =
-        tape.assembler.allocate(Strides.channelsLast(geometry.outputDims(dims[0], dims[1])));
-    Block target = result.data();
+    Memory result = tape.assembler.allocateRows(geometry.outputDims(dims[0], dims[1]));
     tape.assembler.emit(
         () -> {
           pool.mask = masked ? tape.pass.mask(site, dims[0], dims[2]) : null;
-          source.get(0, pool.inputs);
-          pool.forward();
-          target.put(0, pool.outputs);
+          pool.forward(source, result.data());
         });
     return tape.record(
         result,
@@ -80,68 +56,93 @@ public final class JavaPool {
         gradient -> {
           Block delta = tape.assembler.rows(gradient);
           Memory spread = tape.assembler.allocateRows(dims);
-          Block back = spread.data();
+          float[] deltas = new float[pool.outputs.length];
+          float[] sums = new float[pool.inputs.length];
           tape.assembler.emit(
               () -> {
-                delta.get(0, pool.outputs);
-                pool.backward();
-                back.put(0, pool.inputs);
+                for (int sample = 0; sample < pool.samples; sample++) {
+                  if (op.max()) {
+                    source.get(sample * sums.length, pool.inputs);
+                    result.data().get(sample * deltas.length, pool.outputs);
+                  }
+                  delta.get(sample * deltas.length, deltas);
+                  pool.backward(sample, deltas, sums);
+                  spread.data().put(sample * sums.length, sums);
+                }
               });
           input.addGradient(spread);
         });
   }
 
-  /** Where the channels of each unmasked position of a window begin. */
-  private int[] starts(int window) {
-    int first = window / windows.length * positions;
-    return Arrays.stream(windows[window % windows.length])
-        .filter(position -> mask == null || mask[first + position] != 0)
-        .map(position -> (first + position) * channels)
-        .toArray();
+  /** Lists a window's unmasked positions, and returns their number. */
+  private int locate(int sample, int window) {
+    int count = 0;
+    for (int i = window * taps; i < (window + 1) * taps; i++) {
+      if (sources[i] >= 0 && (mask == null || mask[sample * positions + sources[i]] != 0)) {
+        starts[count++] = sources[i] * channels;
+      }
+    }
+    return count;
   }
 
-  private float share(int[] starts) {
-    return 1f / (float) (op.countsPadding() ? taps : starts.length);
+  private float share(int count) {
+    return 1f / (float) (op.countsPadding() ? taps : count);
   }
 
-  private void forward() {
-    Arrays.fill(outputs, op.max() ? Float.NEGATIVE_INFINITY : 0);
-    for (int window = 0; window < outputs.length / channels; window++) {
-      int[] starts = starts(window);
-      int at = window * channels;
-      float share = share(starts);
-      Arrays.fill(winners, at, at + channels, starts.length == 0 ? 0 : starts[0]);
-      for (int start : starts) {
-        for (int channel = 0; channel < channels; channel++) {
-          float value = inputs[start + channel];
-          if (!op.max()) {
-            outputs[at + channel] += share * value;
-          } else if (value > outputs[at + channel]) {
-            outputs[at + channel] = value;
-            winners[at + channel] = start;
+  private void forward(Block source, Block result) {
+    for (int sample = 0; sample < samples; sample++) {
+      source.get(sample * inputs.length, inputs);
+      Arrays.fill(outputs, op.max() ? Float.NEGATIVE_INFINITY : 0);
+      for (int window = 0, at = 0; at < outputs.length; window++, at += channels) {
+        int count = locate(sample, window);
+        for (int i = 0; i < count; i++) {
+          if (op.max()) {
+            keepLarger(inputs, starts[i], outputs, at);
+          } else {
+            add(inputs, starts[i], share(count), outputs, at);
           }
         }
       }
+      result.put(sample * outputs.length, outputs);
     }
   }
 
-  /** The two arrays now hold gradients. */
-  private void backward() {
-    Arrays.fill(inputs, 0);
-    if (op.max()) {
-      for (int i = 0; i < outputs.length; i++) {
-        inputs[winners[i] + i % channels] += outputs[i];
-      }
-      return;
+  private void keepLarger(float[] from, int start, float[] to, int at) {
+    for (int i = 0; i < channels; i++) {
+      to[at + i] = Math.max(to[at + i], from[start + i]);
     }
-    for (int window = 0; window < outputs.length / channels; window++) {
-      int[] starts = starts(window);
-      float share = share(starts);
-      for (int start : starts) {
-        for (int channel = 0; channel < channels; channel++) {
-          inputs[start + channel] += share * outputs[window * channels + channel];
+  }
+
+  private void add(float[] from, int start, float factor, float[] to, int at) {
+    for (int i = 0; i < channels; i++) {
+      to[at + i] += factor * from[start + i];
+    }
+  }
+
+  private void backward(int sample, float[] deltas, float[] sums) {
+    Arrays.fill(sums, 0);
+    for (int window = 0, at = 0; at < deltas.length; window++, at += channels) {
+      int count = locate(sample, window);
+      for (int i = 0; i < count; i++) {
+        if (op.max()) {
+          award(deltas, at, sums, starts[i]);
+        } else {
+          add(deltas, at, share(count), sums, starts[i]);
         }
       }
+    }
+  }
+
+  /**
+   * The first position that equals the maximum takes the delta away. A branch would often be
+   * mispredicted.
+   */
+  private void award(float[] deltas, int at, float[] sums, int start) {
+    for (int i = 0; i < channels; i++) {
+      int gap = Float.floatToRawIntBits(outputs[at + i] - inputs[start + i]) & Integer.MAX_VALUE;
+      float won = Float.intBitsToFloat(Float.floatToRawIntBits(deltas[at + i]) & ((gap - 1) >> 31));
+      sums[start + i] += won;
+      deltas[at + i] -= won;
     }
   }
 }

@@ -7,7 +7,7 @@ import org.slf4j.LoggerFactory;
 
 /** Loads the {@link LaneKernels} once, and waits until the JIT has compiled them. */
 final class KernelLoader {
-  private static final int FEWEST_LANES = 8;
+  private static final int FEWEST_LANES = 4;
   private static final long MOST_WAITING_NANOS = 2_000_000_000;
 
   /** A compiled round takes a few microseconds, and any other hundreds. */

@@ -10,6 +10,7 @@ import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ShapeOp;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -122,7 +123,7 @@ public final class PooledConvolution {
     long[] dims = input.data.dims();
     Geometry geometry = new Geometry(op.window(), dims, false);
     if (geometry.isPadded()) {
-      return assemble(tape, op.unpadded(), relu, Shapes.pad(tape, Op.Pad.of(geometry), input));
+      return assemble(tape, op.unpadded(), relu, Shapes.pad(tape, ShapeOp.Pad.of(geometry), input));
     }
     PooledConvolution layer = new PooledConvolution(op, geometry, dims, relu);
     Block source = tape.assembler.rows(input.data);

@@ -3,15 +3,20 @@ package org.iprox.engine.internal.layers;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.IntUnaryOperator;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.engine.internal.tape.Assembler;
+import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Pass;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.kernel.internal.Loops;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ShapeOp;
 
 /** Assembles the operations that only move numbers. */
 public final class Shapes {
@@ -34,7 +39,7 @@ public final class Shapes {
         : view(tape, input, Strides.plain(input.data.dims()), Strides.plain(dims));
   }
 
-  public static Tape.Value moveChannels(Tape tape, Op.MoveChannels op, Tape.Value input) {
+  public static Tape.Value moveChannels(Tape tape, ShapeOp.MoveChannels op, Tape.Value input) {
     long[] dims = input.data.dims();
     long[] moved = op.shape(List.of(dims));
     return op.toEnd()
@@ -51,7 +56,7 @@ public final class Shapes {
             input.addGradient(new Memory(from, tape.assembler.inLayout(gradient, to).data())));
   }
 
-  public static Tape.Value pad(Tape tape, Op.Pad op, Tape.Value input) {
+  public static Tape.Value pad(Tape tape, ShapeOp.Pad op, Tape.Value input) {
     long[] padded = op.shape(List.of(input.data.dims()));
     long[] corner =
         Stream.concat(Stream.of(0, 0), op.before().stream()).mapToLong(size -> size).toArray();
@@ -100,6 +105,57 @@ public final class Shapes {
                   .addGradient(assembler.copy(assembler.part(whole, dims, corners.get(i)), share));
             }
           }
+        });
+  }
+
+  public static Tape.Value upsample(Tape tape, ShapeOp.Upsample op, Tape.Value input) {
+    long[] dims = input.data.dims();
+    long[] larger = op.shape(List.of(dims));
+    int width = (int) larger[3];
+    return repeat(
+        tape,
+        input,
+        larger,
+        at -> at / width / op.factors().get(0) * (int) dims[3] + at % width / op.factors().get(1));
+  }
+
+  /** Each position of the result is a copy of the input's position that {@code origin} names. */
+  public static Tape.Value repeat(
+      Tape tape, Tape.Value input, long[] larger, IntUnaryOperator origin) {
+    long[] dims = input.data.dims();
+    int channels = (int) dims[1];
+    int positions = (int) Dims.positions(dims);
+    int[] origins = IntStream.range(0, (int) Dims.positions(larger)).map(origin).toArray();
+    int rows = (int) dims[0] * origins.length;
+    IntUnaryOperator start =
+        row -> (row / origins.length * positions + origins[row % origins.length]) * channels;
+    Block source = tape.assembler.rows(input.data);
+    Memory result = tape.assembler.allocateRows(larger);
+    tape.assembler.emit(
+        () -> {
+          for (int row = 0; row < rows; row++) {
+            result.data().put(row * channels, source, start.applyAsInt(row), channels);
+          }
+        });
+    return tape.record(
+        result,
+        input.needsGradient,
+        gradient -> {
+          Block delta = tape.assembler.rows(gradient);
+          Memory spread = tape.assembler.zero(tape.assembler.allocateRows(dims));
+          float[] sum = new float[channels];
+          float[] share = new float[channels];
+          tape.assembler.emit(
+              () -> {
+                for (int row = 0; row < rows; row++) {
+                  int at = start.applyAsInt(row);
+                  spread.data().get(at, sum);
+                  delta.get(row * channels, share);
+                  Loops.add(sum, share, channels);
+                  spread.data().put(at, sum);
+                }
+              });
+          input.addGradient(spread);
         });
   }
 }

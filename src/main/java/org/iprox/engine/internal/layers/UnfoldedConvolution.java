@@ -1,7 +1,6 @@
 package org.iprox.engine.internal.layers;
 
 import java.util.Arrays;
-import java.util.stream.LongStream;
 import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Memory;
@@ -13,8 +12,8 @@ import org.iprox.plan.internal.Op;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A convolution as a dense layer on its input's patches. On small maps with many channels, oneDNN's
- * own spends most of its time bringing the weights into its layout, and this needs none.
+ * A convolution as a dense layer on its input's patches. On small maps with many channels, a back
+ * end's own spends most of its time bringing the weights into its layout, and this needs none.
  */
 public final class UnfoldedConvolution {
   private static final int MOST_PIXELS = 36;
@@ -53,7 +52,7 @@ public final class UnfoldedConvolution {
     long[] dims = input.data.dims();
     int channels = (int) dims[1];
     int taps = (int) geometry.taps();
-    int[] pixels = pixels(geometry, dims);
+    int[] pixels = geometry.sources(dims);
     float[] image = new float[Math.toIntExact(dims[1] * dims[2] * dims[3])];
     float[] columns = new float[pixels.length * channels];
     Block source = tape.assembler.rows(input.data);
@@ -98,26 +97,5 @@ public final class UnfoldedConvolution {
               });
           input.addGradient(spread);
         });
-  }
-
-  /** For each output pixel and tap, the input pixel, or −1 in the padding. */
-  private static int[] pixels(Geometry geometry, long[] dims) {
-    long taps = geometry.taps();
-    return LongStream.range(0, geometry.output[0] * geometry.output[1] * taps)
-        .mapToInt(
-            i -> {
-              long row =
-                  i / taps / geometry.output[1] * geometry.stride[0]
-                      - geometry.before[0]
-                      + i % taps / geometry.kernel[1] * (geometry.gaps[0] + 1);
-              long column =
-                  i / taps % geometry.output[1] * geometry.stride[1]
-                      - geometry.before[1]
-                      + i % geometry.kernel[1] * (geometry.gaps[1] + 1);
-              return row < 0 || row >= dims[2] || column < 0 || column >= dims[3]
-                  ? -1
-                  : (int) (row * dims[3] + column);
-            })
-        .toArray();
   }
 }

@@ -46,6 +46,7 @@ final class Elementwise {
       case SOFTPLUS -> dnnl_eltwise_soft_relu;
       case MISH -> dnnl_eltwise_mish;
       case LINEAR -> dnnl_eltwise_linear;
+      case SOFTSIGN -> throw new IllegalArgumentException("oneDNN has no softsign");
     };
   }
 

@@ -1,6 +1,5 @@
 package org.iprox.engine.internal.onednn;
 
-import static java.util.Objects.requireNonNull;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_BIAS;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DIFF_BIAS;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DIFF_DST;
@@ -20,9 +19,6 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_dilated_deconvolution_backward_
 import static org.bytedeco.dnnl.global.dnnl.dnnl_dilated_deconvolution_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_format_tag_any;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_training;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_inner_product_backward_data_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_inner_product_backward_weights_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_inner_product_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_nhwc;
 import static org.iprox.engine.internal.onednn.Layouts.any;
 import static org.iprox.engine.internal.onednn.Layouts.check;
@@ -33,7 +29,6 @@ import java.util.List;
 import java.util.function.IntFunction;
 import java.util.stream.LongStream;
 import org.bytedeco.dnnl.dnnl_convolution_desc_t;
-import org.bytedeco.dnnl.dnnl_inner_product_desc_t;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.javacpp.Pointer;
 import org.iprox.engine.internal.onednn.OneDnnAssembler.Call;
@@ -46,7 +41,7 @@ import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
-/** Assembles a convolution or a dense layer from oneDNN's primitives, forward and backward. */
+/** Assembles a convolution of images from oneDNN's primitives, forward and backward. */
 final class LinearLayer {
   private static final int WIDEST_BLOCK = 16;
 
@@ -54,7 +49,7 @@ final class LinearLayer {
   private final OneDnnAssembler assembler;
   private final Op.Linear op;
   private final int algorithm;
-  private final @Nullable Geometry window;
+  private final Geometry window;
   private final long[] in;
   private final long[] filters;
   private final long[] out;
@@ -67,14 +62,11 @@ final class LinearLayer {
     this.algorithm = winograd ? dnnl_convolution_winograd : dnnl_convolution_direct;
     this.in = in;
     out = op.shape(List.of(in));
-    window = op.window() == null ? null : new Geometry(op.window(), in, op.transposed());
+    window = new Geometry(op.window(), in, op.transposed());
     LongStream channels =
         LongStream.of(op.groups(), op.nOut() / op.groups(), op.nIn() / op.groups())
             .skip(op.groups() == 1 ? 1 : 0);
-    filters =
-        LongStream.concat(
-                channels, window == null ? LongStream.empty() : Arrays.stream(window.kernel))
-            .toArray();
+    filters = LongStream.concat(channels, Arrays.stream(window.kernel)).toArray();
     bias = op.bias() < 0 ? null : Layouts.plain(op.nOut());
   }
 
@@ -116,9 +108,7 @@ final class LinearLayer {
     LongStream channels =
         LongStream.of(filter.perGroup(), filter.perOutput(), filter.perInput())
             .skip(op.groups() == 1 ? 1 : 0);
-    LongStream taps =
-        LongStream.of(filter.perTap() * filters[filters.length - 1], filter.perTap())
-            .skip(4L - in.length);
+    LongStream taps = LongStream.of(filter.perTap() * filters[filters.length - 1], filter.perTap());
     return new Memory(
         new Strides(filters, LongStream.concat(channels, taps).toArray()), start.data());
   }
@@ -126,8 +116,7 @@ final class LinearLayer {
   private void deriveWeights(Call forward, Memory source, Memory delta) {
     Call call = backward(kind -> weightsOperation(kind, dnnl_format_tag_any), forward);
     // Padding a narrow input to a block of channels more than doubles this gradient's time.
-    if (in.length == 4
-        && !op.isDepthwise()
+    if (!op.isDepthwise()
         && !op.transposed()
         && op.nIn() < WIDEST_BLOCK
         && Layouts.padsChannels(call.layout(DNNL_ARG_SRC))) {
@@ -158,13 +147,7 @@ final class LinearLayer {
 
   private Pointer forwardOperation() {
     int kind = algorithm == dnnl_convolution_winograd ? dnnl_forward_training : propagation(tape);
-    if (window == null) {
-      dnnl_inner_product_desc_t dense = new dnnl_inner_product_desc_t();
-      check(
-          dnnl_inner_product_forward_desc_init(
-              dense, kind, Layouts.plain(in), Layouts.plain(filters), bias, Layouts.plain(out)));
-      return dense;
-    }
+
     return convolution(
         (conv, stride, gaps, before, after) ->
             op.transposed()
@@ -195,13 +178,7 @@ final class LinearLayer {
   }
 
   private Pointer weightsOperation(int kind, int tag) {
-    if (window == null) {
-      dnnl_inner_product_desc_t dense = new dnnl_inner_product_desc_t();
-      check(
-          dnnl_inner_product_backward_weights_desc_init(
-              dense, Layouts.plain(in), Layouts.plain(filters), bias, Layouts.plain(out)));
-      return dense;
-    }
+
     dnnl_memory_desc_t source = Layouts.tagged(tag, in);
     dnnl_memory_desc_t delta = Layouts.tagged(tag, out);
     return convolution(
@@ -223,13 +200,7 @@ final class LinearLayer {
   }
 
   private Pointer inputOperation(int kind) {
-    if (window == null) {
-      dnnl_inner_product_desc_t dense = new dnnl_inner_product_desc_t();
-      check(
-          dnnl_inner_product_backward_data_desc_init(
-              dense, Layouts.plain(in), Layouts.plain(filters), Layouts.plain(out)));
-      return dense;
-    }
+
     return convolution(
         (conv, stride, gaps, before, after) ->
             op.transposed()
@@ -253,8 +224,7 @@ final class LinearLayer {
 
   private Pointer convolution(Description description) {
     dnnl_convolution_desc_t conv = new dnnl_convolution_desc_t();
-    Geometry geometry = requireNonNull(window);
-    check(description.init(conv, geometry.stride, geometry.gaps, geometry.before, geometry.after));
+    check(description.init(conv, window.stride, window.gaps, window.before, window.after));
     return conv;
   }
 }

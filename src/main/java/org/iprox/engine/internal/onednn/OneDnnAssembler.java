@@ -62,17 +62,18 @@ import org.bytedeco.dnnl.dnnl_primitive_desc;
 import org.bytedeco.dnnl.dnnl_stream;
 import org.bytedeco.javacpp.Pointer;
 import org.bytedeco.javacpp.PointerScope;
+import org.iprox.engine.internal.portable.PortableAssembler;
 import org.iprox.engine.internal.tape.Arena;
-import org.iprox.engine.internal.tape.Assembler;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
+import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.jspecify.annotations.Nullable;
 
 /** Turns oneDNN's descriptors into a list of steps, and owns the handles that those steps use. */
-final class OneDnnAssembler extends Assembler {
+final class OneDnnAssembler extends PortableAssembler {
   // Only oneDNN's descriptors end with it: DL4J may be called on the way, and keeps what it makes.
   @SuppressWarnings("unchecked") // Its constructor takes a generic array.
   private final PointerScope descriptors =
@@ -83,6 +84,7 @@ final class OneDnnAssembler extends Assembler {
   };
   private final List<Binding> bindings = new ArrayList<>();
   private boolean finished;
+  private boolean hasPrimitives;
 
   /** A handle follows its block, which for the weights and their gradient moves from run to run. */
   private static final class Binding {
@@ -150,6 +152,7 @@ final class OneDnnAssembler extends Assembler {
 
     /** Appends the primitive to the program. */
     void emit() {
+      hasPrimitives = true;
       dnnl_primitive primitive = new dnnl_primitive();
       check(dnnl_primitive_create(primitive, chosen));
       releases.push(() -> dnnl_primitive_destroy(primitive));
@@ -183,7 +186,7 @@ final class OneDnnAssembler extends Assembler {
   }
 
   OneDnnAssembler(Arena arena) {
-    super(arena);
+    super(arena, 1);
     check(dnnl_engine_create(engine, dnnl_cpu, 0));
     releases.push(() -> dnnl_engine_destroy(engine));
     check(dnnl_stream_create(stream, engine, dnnl_stream_default_flags));
@@ -267,7 +270,17 @@ final class OneDnnAssembler extends Assembler {
 
   @Override
   protected boolean isSame(Format one, Format other) {
-    return Layouts.isSame(one, other);
+    return needsNoKernel(one, other) ? super.isSame(one, other) : Layouts.isSame(one, other);
+  }
+
+  /** oneDNN generates a kernel for each shape, which does not pay for rows and sequences. */
+  private static boolean needsNoKernel(Format one, Format other) {
+    return one instanceof Strides && other instanceof Strides && one.dims().length < 4;
+  }
+
+  @Override
+  public boolean needsZeros() {
+    return hasPrimitives;
   }
 
   @Override
@@ -277,6 +290,9 @@ final class OneDnnAssembler extends Assembler {
 
   @Override
   public Memory part(Memory whole, long[] dims, long[] corner) {
+    if (needsNoKernel(whole.layout(), whole.layout())) {
+      return super.part(whole, dims, corner);
+    }
     dnnl_memory_desc_t part = new dnnl_memory_desc_t();
     check(dnnl_memory_desc_init_submemory(part, Layouts.of(whole.layout()), dims, corner));
     return new Memory(new Layouts.Described(part), whole.data());
@@ -303,6 +319,9 @@ final class OneDnnAssembler extends Assembler {
 
   @Override
   public Memory copy(Memory from, Memory to) {
+    if (needsNoKernel(from.layout(), to.layout())) {
+      return super.copy(from, to);
+    }
     dnnl_primitive_desc chosen = new dnnl_primitive_desc();
     check(
         dnnl_reorder_primitive_desc_create(
@@ -313,6 +332,9 @@ final class OneDnnAssembler extends Assembler {
 
   @Override
   public Memory combine(boolean multiply, Memory first, Memory second, Memory result) {
+    if (needsNoKernel(first.layout(), second.layout())) {
+      return super.combine(multiply, first, second, result);
+    }
     dnnl_binary_desc_t operation = new dnnl_binary_desc_t();
     dnnl_memory_desc_t layout = Layouts.of(first.layout());
     check(

@@ -3,10 +3,9 @@ package org.iprox.engine.internal.onednn;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.layers.JavaPool;
+import org.iprox.engine.internal.portable.PortableBackend;
 import org.iprox.engine.internal.tape.Arena;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Geometry;
@@ -14,15 +13,28 @@ import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
-/** Computes the heavy layers with oneDNN, in the layouts that it chooses. */
-public final class OneDnnBackend implements Backend {
+/**
+ * Computes the heavy layers on images with oneDNN, in the layouts that it chooses. Rows and
+ * sequences take the portable code with oneDNN's matrix product, which needs no new kernel for each
+ * length.
+ */
+public final class OneDnnBackend extends PortableBackend {
+  private static boolean isImage(Tape.Value value) {
+    return value.data.dims().length == 4;
+  }
+
+  @Override
+  public Runnable occupy() {
+    return () -> {};
+  }
+
   @Override
   public String name() {
     return "onednn";
   }
 
   @Override
-  public Assembler assembler(Arena arena) {
+  public Assembler assembler(Arena arena, int threads) {
     return new OneDnnAssembler(arena);
   }
 
@@ -40,7 +52,8 @@ public final class OneDnnBackend implements Backend {
   /** Its kernels are not to be trusted once the padding alone can fill a window. */
   @Override
   public boolean pads(Geometry window, long[] dims) {
-    return !window.isPadded()
+    return dims.length < 4
+        || !window.isPadded()
         || IntStream.range(0, window.kernel.length)
             .allMatch(
                 axis ->
@@ -52,7 +65,9 @@ public final class OneDnnBackend implements Backend {
   @Override
   public Tape.Value linear(
       Tape tape, Op.Linear op, boolean winograd, Op.@Nullable Activate then, Tape.Value input) {
-    return new LinearLayer(tape, op, winograd, input.data.dims()).assemble(then, input);
+    return isImage(input)
+        ? new LinearLayer(tape, op, winograd, input.data.dims()).assemble(then, input)
+        : super.linear(tape, op, winograd, then, input);
   }
 
   @Override
@@ -71,14 +86,16 @@ public final class OneDnnBackend implements Backend {
                     axis ->
                         window.kernel[axis] >= dims[2 + axis]
                             || Math.max(window.before[axis], window.after[axis]) > 2);
-    return unsafe
-        ? JavaPool.assemble(tape, op, window, false, input)
+    return unsafe || !isImage(input)
+        ? super.pool(tape, op, window, input)
         : Primitives.pool(tape, op, window, input);
   }
 
   @Override
   public Tape.Value normalize(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input) {
-    return NormalizeLayer.assemble(tape, op, thenRelu, input);
+    return isImage(input)
+        ? NormalizeLayer.assemble(tape, op, thenRelu, input)
+        : super.normalize(tape, op, thenRelu, input);
   }
 
   @Override
@@ -88,21 +105,8 @@ public final class OneDnnBackend implements Backend {
 
   @Override
   public Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input) {
-    return Elementwise.activate(tape, op, input);
-  }
-
-  @Override
-  public Tape.Value softmax(Tape tape, Tape.Value input) {
-    return Primitives.softmax(tape, input);
-  }
-
-  @Override
-  public Tape.Value upsample(Tape tape, Op.Upsample op, Tape.Value input) {
-    return Primitives.upsample(tape, op, input);
-  }
-
-  @Override
-  public Tape.Value lstm(Tape tape, Op.Lstm op, Tape.Value input) {
-    return new LstmLayer(tape, op, input).assemble();
+    return isImage(input) && op.kind() != Op.Activate.Kind.SOFTSIGN
+        ? Elementwise.activate(tape, op, input)
+        : super.activate(tape, op, input);
   }
 }

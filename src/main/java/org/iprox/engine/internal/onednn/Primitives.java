@@ -13,22 +13,14 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_avg_include_padding;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_backward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_max;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_backward_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_forward_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_resampling_nearest;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_softmax_backward_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_softmax_forward_desc_init;
 import static org.iprox.engine.internal.onednn.Layouts.any;
 import static org.iprox.engine.internal.onednn.Layouts.check;
 import static org.iprox.engine.internal.onednn.OneDnnAssembler.propagation;
 
-import java.util.List;
 import java.util.function.ToIntFunction;
 import org.bytedeco.dnnl.dnnl_lrn_desc_t;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.dnnl.dnnl_pooling_desc_t;
-import org.bytedeco.dnnl.dnnl_resampling_desc_t;
-import org.bytedeco.dnnl.dnnl_softmax_desc_t;
 import org.bytedeco.javacpp.Pointer;
 import org.iprox.engine.internal.onednn.OneDnnAssembler.Call;
 import org.iprox.engine.internal.tape.Memory;
@@ -72,14 +64,6 @@ final class Primitives {
                 pool, kind, in, out, window.stride, window.kernel, window.before, window.after));
   }
 
-  static Tape.Value softmax(Tape tape, Tape.Value input) {
-    dnnl_memory_desc_t in = Layouts.plain(input.data.dims());
-    dnnl_softmax_desc_t softmax = new dnnl_softmax_desc_t();
-    check(dnnl_softmax_forward_desc_init(softmax, propagation(tape), in, 1));
-    return pair(
-        tape, input, in, softmax, out -> dnnl_softmax_backward_desc_init(softmax, in, in, 1));
-  }
-
   static Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
     long[] dims = Dims.require(input.data.dims().length == 4, input.data.dims());
     dnnl_memory_desc_t in = Layouts.of(Layouts.like(input.data.layout(), dims[1], dims));
@@ -98,24 +82,6 @@ final class Primitives {
         out ->
             dnnl_lrn_backward_desc_init(
                 norm, kind, in, in, op.channels(), alpha, op.beta(), op.k()));
-  }
-
-  static Tape.Value upsample(Tape tape, Op.Upsample op, Tape.Value input) {
-    long[] dims = input.data.dims();
-    dnnl_memory_desc_t in = Layouts.of(Layouts.like(input.data.layout(), dims[1], dims));
-    dnnl_memory_desc_t larger =
-        Layouts.of(Layouts.like(input.data.layout(), dims[1], op.shape(List.of(dims))));
-    int kind = dnnl_resampling_nearest;
-    dnnl_resampling_desc_t repeat = new dnnl_resampling_desc_t();
-    check(
-        dnnl_resampling_forward_desc_init(
-            repeat, propagation(tape), kind, (float[]) null, in, larger));
-    return pair(
-        tape,
-        input,
-        in,
-        repeat,
-        out -> dnnl_resampling_backward_desc_init(repeat, kind, (float[]) null, in, out));
   }
 
   /** {@code reverse} rewrites the operation as its backward one, given the result's layout. */

@@ -46,6 +46,11 @@ public abstract class Assembler implements AutoCloseable {
   /** Called after the last step has been added. */
   public abstract void finish();
 
+  /**
+   * Whether its formats have gaps that must hold zeros, where another program may have left data.
+   */
+  public abstract boolean needsZeros();
+
   @Override
   public abstract void close();
 

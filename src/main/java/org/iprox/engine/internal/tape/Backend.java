@@ -9,7 +9,10 @@ public interface Backend {
   /** As the summary names it. */
   String name();
 
-  Assembler assembler(Arena arena);
+  Assembler assembler(Arena arena, int threads);
+
+  /** Prepares the process for an engine's work, and returns what undoes that. */
+  Runnable occupy();
 
   /** The fastest way to compute an ordinary, wide 3 × 3 convolution, if there is a special one. */
   boolean hasWinograd(Tape tape, Op.Linear op, long[] dims);
@@ -31,10 +34,4 @@ public interface Backend {
   Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input);
 
   Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input);
-
-  Tape.Value softmax(Tape tape, Tape.Value input);
-
-  Tape.Value upsample(Tape tape, Op.Upsample op, Tape.Value input);
-
-  Tape.Value lstm(Tape tape, Op.Lstm op, Tape.Value input);
 }

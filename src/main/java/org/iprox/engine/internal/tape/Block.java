@@ -77,4 +77,15 @@ public final class Block {
   public void clear(long count) {
     Pointer.memset(new Address().at(this), 0, count * Float.BYTES);
   }
+
+  /** Copies numbers that lie a step apart on either side. */
+  public void put(int index, int step, Block source, int from, int sourceStep, int count) {
+    FloatBuffer read = source.region.floats;
+    FloatBuffer written = region.floats;
+    for (int i = 0, at = offset + index, next = source.offset + from;
+        i < count;
+        i++, at += step, next += sourceStep) {
+      written.put(at, read.get(next));
+    }
+  }
 }

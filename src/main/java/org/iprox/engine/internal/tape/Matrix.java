@@ -12,7 +12,13 @@ public record Matrix(Block data, long rows, long columns, long stride, boolean t
   }
 
   public Matrix columns(long first, long count) {
-    return new Matrix(data.from(first), rows, count, stride, false);
+    return new Matrix(
+        data.from(transposed ? first * stride : first), rows, count, stride, transposed);
+  }
+
+  public Matrix rows(long first, long count) {
+    return new Matrix(
+        data.from(transposed ? first : first * stride), count, columns, stride, transposed);
   }
 
   public Matrix transpose() {

@@ -1,15 +1,16 @@
-package org.iprox.engine.internal.layers;
+package org.iprox.engine.internal.sequence;
 
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
+import org.iprox.engine.internal.layers.Biases;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Dims;
-import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.Site;
 import org.iprox.server.internal.Rows;
 
@@ -18,7 +19,7 @@ import org.iprox.server.internal.Rows;
  * and touches only the batch's rows.
  */
 public final class EmbeddingLookup {
-  private final Op.Embed op;
+  private final SequenceOp.Embed op;
   private final float[] given;
 
   /** Each word's place among the batch's different ones. */
@@ -31,7 +32,7 @@ public final class EmbeddingLookup {
 
   private final float[] line;
 
-  private EmbeddingLookup(Op.Embed op, int words) {
+  private EmbeddingLookup(SequenceOp.Embed op, int words) {
     this.op = op;
     given = new float[words];
     slots = new int[words];
@@ -41,7 +42,7 @@ public final class EmbeddingLookup {
   }
 
   /** The rows that these indices name. */
-  public static Rows rows(Op.Embed op, float[] indices) {
+  public static Rows rows(SequenceOp.Embed op, float[] indices) {
     BitSet used = new BitSet();
     for (float index : indices) {
       if (index > -1 && index < op.nIn()) {
@@ -51,7 +52,7 @@ public final class EmbeddingLookup {
     return new Rows(op.weights(), op.nIn(), op.nOut(), used.stream().toArray());
   }
 
-  public static Tape.Value assemble(Tape tape, Op.Embed op, Tape.Value input) {
+  public static Tape.Value assemble(Tape tape, SequenceOp.Embed op, Tape.Value input) {
     long[] given = Dims.require(!input.needsGradient, input.data.dims());
     EmbeddingLookup layer = new EmbeddingLookup(op, Dims.count(given));
     Site site = tape.site;

@@ -1,7 +1,7 @@
-package org.iprox.engine.internal.compiled;
+package org.iprox.engine.internal.choice;
 
+import java.util.Optional;
 import org.bytedeco.javacpp.Loader;
-import org.iprox.plan.internal.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -13,10 +13,8 @@ public final class OneDnn {
 
   private OneDnn() {}
 
-  public static void requireAvailable() {
-    if (OBSTACLE != null) {
-      throw new UnsupportedException(OBSTACLE);
-    }
+  public static Optional<String> obstacle() {
+    return Optional.ofNullable(OBSTACLE);
   }
 
   private static @Nullable String load() {
@@ -32,9 +30,5 @@ public final class OneDnn {
     } catch (LinkageError e) {
       return "oneDNN does not load on " + Loader.getPlatform() + " (" + e + ")";
     }
-  }
-
-  public static boolean isAvailable() {
-    return OBSTACLE == null;
   }
 }

@@ -1,6 +1,7 @@
-package org.iprox.engine.internal.layers;
+package org.iprox.engine.internal.sequence;
 
 import java.util.Arrays;
+import org.iprox.engine.internal.layers.Arithmetic;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
