@@ -76,21 +76,15 @@ public final class Compaction<T extends Model> {
     requireSameFunction(original, small, plan, dimensions);
     network = (T) small.model();
     for (int node = 0; node < plan.nodes().size(); node++) {
-      if (plan.nodes().get(node).op() instanceof Op.Linear linear) {
+      Op op = plan.nodes().get(node).op();
+      if (op instanceof Op.Linear || op instanceof SequenceOp.Recur) {
         String name = plan.nodes().get(node).site().name();
         layers.removeIf(width -> width.layer().equals(name));
-        layers.add(new Width(name, (int) linear.nOut(), dead.kept(node).length));
+        layers.add(new Width(name, (int) dimensions.of(node)[1], dead.kept(node).length));
       }
     }
     notes =
-        Stream.concat(
-                plan.obstacles().values().stream(),
-                plan.nodes().stream()
-                    .filter(
-                        node ->
-                            node.op() instanceof SequenceOp.Recur
-                                || node.op() instanceof Op.NormalizeResponse)
-                    .map(node -> node.site() + " mixes its channels"))
+        dead.blockers().stream()
             .map(cause -> "The channels into and out of it are kept: " + cause + ".")
             .toList();
     denseParameters = weights.length();
@@ -179,7 +173,7 @@ public final class Compaction<T extends Model> {
     return network;
   }
 
-  /** Returns a row for each dense or convolutional layer. */
+  /** Returns a row for each dense, convolutional or recurrent layer. */
   public List<Width> layers() {
     return List.copyOf(layers);
   }

@@ -12,6 +12,7 @@ import java.util.function.Consumer;
 import java.util.function.Function;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.api.Trainable;
+import org.deeplearning4j.nn.api.layers.RecurrentLayer;
 import org.deeplearning4j.nn.conf.BackpropType;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
 import org.deeplearning4j.nn.conf.InputPreProcessor;
@@ -134,6 +135,15 @@ public record Network(Model model) {
             net -> net.getLayerWiseConfigurations().getBackpropType(),
             net -> net.getConfiguration().getBackpropType())
         == BackpropType.TruncatedBPTT;
+  }
+
+  /** The steps of one piece under truncated BPTT, and otherwise 0. */
+  public int truncation() {
+    return truncatesBackprop()
+        ? map(
+            net -> net.getLayerWiseConfigurations().getTbpttFwdLength(),
+            net -> net.getConfiguration().getTbpttFwdLength())
+        : 0;
   }
 
   public int iteration() {
@@ -277,5 +287,14 @@ public record Network(Model model) {
         : layer instanceof org.deeplearning4j.nn.conf.layers.misc.FrozenLayer frozen
             ? innermost(frozen.getLayer())
             : layer instanceof Bidirectional both ? innermost(both.getFwd()) : layer;
+  }
+
+  /** Whether truncated BPTT treats this layer as a recurrent one. */
+  public boolean keepsState(String owner) {
+    var layer = layer(owner);
+    return (layer instanceof org.deeplearning4j.nn.layers.wrapper.BaseWrapperLayer wrapper
+            ? wrapper.getUnderlying()
+            : layer)
+        instanceof RecurrentLayer;
   }
 }

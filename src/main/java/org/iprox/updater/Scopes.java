@@ -89,8 +89,8 @@ final class Scopes {
   private static UnitGroups units(
       Network network, Variant variant, List<Scope.Range> covered, List<List<Long>> shapes) {
     Plan plan = PlanCompiler.describe(network);
-    UnitGroups all =
-        new ChannelGraph(plan, new InputShapes(network, plan).dimensions(shapes)).groups();
+    ChannelGraph graph = new ChannelGraph(plan, new InputShapes(network, plan).dimensions(shapes));
+    UnitGroups all = graph.groups();
     Predicate<Slice> inside =
         slice ->
             covered.stream()
@@ -120,7 +120,10 @@ final class Scopes {
             + new java.math.BigDecimal(units.leastShare())
                 .round(new java.math.MathContext(3, java.math.RoundingMode.UP))
                 .toPlainString()
-            + " for this network, which leaves one unit in each layer that can lose any",
+            + " for this network, which leaves one unit in each layer that can lose any"
+            + (graph.blockers().isEmpty()
+                ? ""
+                : " (channels stay where " + String.join(", and where ", graph.blockers()) + ")"),
         variant.compute());
     return units;
   }

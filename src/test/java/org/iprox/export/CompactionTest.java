@@ -1,6 +1,7 @@
 package org.iprox.export;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
 import static org.iprox.Fixtures.attached;
 import static org.iprox.Fixtures.base;
@@ -14,6 +15,7 @@ import static org.iprox.Fixtures.softmax;
 import static org.iprox.Fixtures.sparse;
 import static org.iprox.Fixtures.values;
 
+import java.util.List;
 import java.util.Random;
 import java.util.stream.IntStream;
 import net.jqwik.api.ForAll;
@@ -27,18 +29,23 @@ import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.misc.ElementWiseMultiplicationLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.SequenceNetworks;
+import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Network;
 import org.iprox.plan.internal.Op;
 import org.iprox.step.Regularizers;
+import org.iprox.train.AsyncTrainer;
 import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
+import org.iprox.zoo.internal.Updaters;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
+import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.indexing.NDArrayIndex;
 
@@ -140,5 +147,43 @@ class CompactionTest {
     INDArray mask = Nd4j.createFromArray(new float[][] {{1, 1, 1, 1, 0, 0}});
     assertThat(values(Compaction.of(net).network().output(input, false, mask, null)))
         .containsExactly(values(net.output(input, false, mask, null)), within(1e-6));
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "0,1", "0,2", "1,3", "1,4", "2,5", "2,6", "3,7", "4,9", "5,10", "6,11", "10,12", "11,13"
+  })
+  void compute_removesRecurrentUnits_andCompactionFollows(int kind, long seed) {
+    SequenceNetworks drawn = new SequenceNetworks(kind, seed);
+    ComputationGraph net =
+        (ComputationGraph)
+            Updaters.replaced(
+                    Network.of(drawn.net),
+                    updater -> InertialProx.builder().learningRate(0.01).compute(0.7, 6).build(),
+                    false,
+                    List.of())
+                .model();
+    Examples batch = drawn.batch(4, 5, 0);
+    INDArray input = batch.features().get(0).toArray(DataType.FLOAT);
+    AsyncTrainer.builder(net)
+        .build()
+        .fit(batches(new DataSet(input, batch.labels().get(0).toArray(DataType.FLOAT)), 4), 8);
+    Compaction<ComputationGraph> compaction = Compaction.of(net);
+    assertThat(compaction.multiplyAdds())
+        .isLessThanOrEqualTo((long) (0.7 * compaction.denseMultiplyAdds()));
+    assertThat(values(compaction.network().outputSingle(input)))
+        .containsExactly(values(net.outputSingle(input)), within(1e-5));
+  }
+
+  @Test
+  void compute_namesTheLayerThatBlocksIt() {
+    assertThatThrownBy(
+            () ->
+                attached(
+                    net(
+                        base(InertialProx.builder().compute(0.5, 10).build(), DataType.FLOAT),
+                        hidden().name("normed").hasLayerNorm(true).build(),
+                        softmax().build())))
+        .hasMessageContainingAll("compute must be at least", "layer normed mixes its channels");
   }
 }

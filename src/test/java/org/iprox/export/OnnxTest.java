@@ -45,6 +45,7 @@ import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.SequenceNetworks;
 import org.iprox.export.internal.OnnxGraph;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
@@ -228,10 +229,23 @@ class OnnxTest {
     MultiLayerNetwork net =
         net(
             base(sparse(), DataType.FLOAT),
-            hidden().name("odd").hasLayerNorm(true).build(),
+            hidden().name("odd").activation(Activation.CUBE).build(),
             softmax().build());
     assertThatThrownBy(() -> Onnx.write(net, folder.resolve("x.onnx")))
-        .hasMessageContaining("layer odd has layer normalization");
+        .hasMessageContaining("layer odd has the activation cube");
     assertThat(folder).isEmptyDirectory();
+  }
+
+  @ParameterizedTest
+  @MethodSource("org.iprox.SequenceNetworks#all")
+  void sequenceNetworks_agreeWithDl4j(int kind, long seed) throws IOException, OrtException {
+    SequenceNetworks drawn = new SequenceNetworks(kind, seed);
+    assertAgrees(
+        drawn.net,
+        drawn
+            .batch(3, 2 + (int) seed % 5, (int) seed % 3)
+            .features()
+            .get(0)
+            .toArray(DataType.FLOAT));
   }
 }

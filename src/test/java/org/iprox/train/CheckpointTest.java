@@ -178,7 +178,7 @@ class CheckpointTest {
     assertThatThrownBy(() -> trainer(model(0.1)).build().fit(batches(DATA, 6), 3))
         .hasMessageContaining("L2Regularization");
 
-    ByteBuffer bytes = ByteBuffer.wrap(Files.readAllBytes(files().get(1))).putInt(8, 2);
+    ByteBuffer bytes = ByteBuffer.wrap(Files.readAllBytes(files().get(1))).putInt(8, 99);
     CRC32 crc = new CRC32();
     crc.update(bytes.array(), 0, bytes.limit() - 4);
     Files.write(files().get(1), bytes.putInt(bytes.limit() - 4, (int) crc.getValue()).array());

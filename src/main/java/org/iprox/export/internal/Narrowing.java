@@ -4,7 +4,6 @@ import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import java.util.Set;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
 import org.deeplearning4j.nn.conf.InputPreProcessor;
@@ -14,7 +13,12 @@ import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.DenseLayer;
 import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.PReLULayer;
 import org.deeplearning4j.nn.conf.layers.SeparableConvolution2D;
+import org.deeplearning4j.nn.conf.layers.misc.FrozenLayer;
+import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
+import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
@@ -22,8 +26,10 @@ import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.iprox.step.internal.Scope;
 import org.iprox.translate.internal.PlanCompiler;
@@ -61,21 +67,17 @@ public final class Narrowing {
     Network small = Network.build(configuration);
     Plan smallPlan = PlanCompiler.describe(small);
     Vec y = small.copyWeights();
-    for (int node = 0; node < plan.nodes().size(); node++) {
-      copy(node, smallPlan.nodes().get(node).op(), y);
-    }
     Layout before = Layout.of(original);
-    Set<String> narrowed =
-        plan.nodes().stream()
-            .filter(node -> node.op() instanceof Op.Linear || node.op() instanceof Op.Normalize)
-            .map(node -> node.site().owner())
-            .collect(Collectors.toSet());
     for (Layout.Slot slot : Layout.of(small).slots()) {
-      if (!narrowed.contains(slot.owner())) {
-        before.slotsOf(slot.owner()).stream()
-            .filter(old -> old.name().equals(slot.name()))
-            .forEach(old -> y.assign(slot.from(), x, old.from(), old.to() - old.from()));
-      }
+      before.slotsOf(slot.owner()).stream()
+          .filter(
+              old ->
+                  old.name().equals(slot.name())
+                      && old.to() - old.from() == slot.to() - slot.from())
+          .forEach(old -> y.assign(slot.from(), x, old.from(), old.to() - old.from()));
+    }
+    for (int node = 0; node < plan.nodes().size(); node++) {
+      dead.copyKept(node, smallPlan.nodes().get(node).op(), y);
     }
     small.setWeights(y);
     return small;
@@ -110,9 +112,21 @@ public final class Narrowing {
       CnnToFeedForwardPreProcessor flatten = (CnnToFeedForwardPreProcessor) found;
       flatten.setNumChannels(
           dead.kept(index).length / (flatten.getInputHeight() * flatten.getInputWidth()));
-    } else if (node.op() instanceof Op.Linear || node.op() instanceof Op.Normalize) {
-      FeedForwardLayer layer =
-          (FeedForwardLayer) Network.innermost(draft.configurationOf(owner).orElseThrow());
+    } else if (node.op() instanceof SequenceOp.Recur) {
+      resizeCells(
+          draft.configurationOf(owner).orElseThrow(),
+          dead.kept(node.inputs().get(0)).length,
+          dead.kept(index).length);
+    } else if (node.op() instanceof Op.Slopes op && op.dims()[1] > 1) {
+      PReLULayer layer = (PReLULayer) Network.innermost(draft.configurationOf(owner).orElseThrow());
+      layer.setInputShape(
+          Dims.with(
+              layer.getInputShape(),
+              op.channelsLast() ? op.sizes().size() - 1 : 0,
+              dead.kept(index).length));
+    } else if ((node.op() instanceof Op.Linear || node.op() instanceof Op.Normalize)
+        && Network.innermost(draft.configurationOf(owner).orElseThrow())
+            instanceof FeedForwardLayer layer) {
       // A separable convolution is two nodes: the first has its inputs, and the second its outputs.
       if (!(layer instanceof SeparableConvolution2D) || ((Op.Linear) node.op()).isDepthwise()) {
         layer.setNIn(dead.kept(node.inputs().get(0)).length);
@@ -137,31 +151,17 @@ public final class Narrowing {
     }
   }
 
-  private void copy(int index, Op smallOp, Vec y) {
-    Plan.Node node = plan.nodes().get(index);
-    int[] outputs = dead.kept(index);
-    if (node.op() instanceof Op.Normalize norm && smallOp instanceof Op.Normalize small) {
-      for (int array = -2; array < 2; array++) {
-        for (int i = 0; i < outputs.length; i++) {
-          y.set(
-              small.running().offset() + array * outputs.length + i,
-              x.get(norm.running().offset() + array * norm.running().channels() + outputs[i]));
-        }
-      }
-    } else if (node.op() instanceof Op.Linear op && smallOp instanceof Op.Linear small) {
-      int[] inputs = op.isDepthwise() ? new int[1] : dead.kept(node.inputs().get(0));
-      for (int output = 0; output < outputs.length; output++) {
-        for (int input = 0; input < inputs.length; input++) {
-          for (long tap = op.taps() - 1; tap >= 0; tap--) {
-            y.set(
-                small.weight(output, input, tap),
-                x.get(op.weight(outputs[output], inputs[input], tap)));
-          }
-        }
-        if (small.bias() >= 0) {
-          y.set(small.bias() + output, dead.foldedBias(index, outputs[output]));
-        }
-      }
+  private static void resizeCells(Layer layer, int nIn, int nOut) {
+    if (layer instanceof Bidirectional both) {
+      resizeCells(both.getFwd(), nIn, nOut);
+      resizeCells(both.getBwd(), nIn, nOut);
+    } else if (layer instanceof BaseWrapperLayer wrapper) {
+      resizeCells(wrapper.getUnderlying(), nIn, nOut);
+    } else if (layer instanceof FrozenLayer frozen) {
+      resizeCells(frozen.getLayer(), nIn, nOut);
+    } else {
+      ((FeedForwardLayer) layer).setNIn(nIn);
+      ((FeedForwardLayer) layer).setNOut(nOut);
     }
   }
 }

@@ -12,6 +12,7 @@ import java.util.stream.Stream;
 import org.iprox.data.Normalization;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.kernel.internal.Norms;
 import org.iprox.plan.internal.Dimensions;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
@@ -22,6 +23,7 @@ import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Window;
 import org.iprox.translate.internal.InputShapes;
 import org.iprox.translate.internal.PlanCompiler;
+import org.jspecify.annotations.Nullable;
 
 /** Writes each operation of a network's plan as ONNX operators. */
 public final class OnnxTranslator implements Op.Visitor<String> {
@@ -44,6 +46,9 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   private List<String> inputs = List.of();
   private String input = "";
   private long[] in = {};
+
+  /** What a layer has worked out from its own input, by sample, one channel and step. */
+  private @Nullable String mask;
 
   /** Without the shapes of a sample, the file takes every size that the network does. */
   public OnnxTranslator(
@@ -78,6 +83,10 @@ public final class OnnxTranslator implements Op.Visitor<String> {
               axis -> shapes.isOpen(index, axis - 1)));
     }
     for (Plan.Node node : plan.nodes()) {
+      mask =
+          values.isEmpty() || !plan.nodes().get(values.size() - 1).site().equals(node.site())
+              ? null
+              : mask;
       inputs = node.inputs().stream().map(values::get).toList();
       input = inputs.isEmpty() ? "" : inputs.get(0);
       in = dimensions.of(inputs.isEmpty() ? values.size() : node.inputs().get(0));
@@ -178,6 +187,16 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   @Override
   public String lastStep(SequenceOp.LastStep op) {
+    if (mask != null) {
+      String last = graph.node("ArgMax", Map.of("axis", 2, "select_last_index", 1), mask);
+      return graph.node(
+          "Flatten",
+          graph.node(
+              "GatherElements",
+              Map.of("axis", 2),
+              input,
+              graph.node("Expand", last, graph.longs(1, in[1], 1))));
+    }
     return graph.node("Flatten", graph.node("Gather", Map.of("axis", 2), input, graph.longs(-1)));
   }
 
@@ -285,7 +304,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   @Override
   public String recur(SequenceOp.Recur op) {
-    return new OnnxCells(graph, x, op).write(input, null);
+    return new OnnxCells(graph, x, op).write(input, mask);
   }
 
   @Override
@@ -310,5 +329,89 @@ public final class OnnxTranslator implements Op.Visitor<String> {
         sizes(op.channelsLast() ? Dims.moved(in, true) : in, name, axis -> axis != channels);
     outputs.put(op.output(), () -> graph.output(name, value, sizes));
     return value;
+  }
+
+  @Override
+  public String maskZero(SequenceOp.MaskZero op) {
+    String gaps = graph.node("Abs", graph.node("Sub", input, graph.scalar(op.value())));
+    mask = graph.node("Sign", graph.node("ReduceMax", Map.of("axes", new long[] {1}), gaps));
+    return input;
+  }
+
+  private String size(String value, int axis) {
+    return graph.node("Gather", graph.node("Shape", value), graph.longs(axis));
+  }
+
+  @Override
+  public String repeat(SequenceOp.Repeat op) {
+    return graph.node(
+        "Expand",
+        graph.node("Unsqueeze", input, graph.longs(2)),
+        graph.node("Concat", Map.of("axis", 0), graph.longs(1, 1), size(inputs.get(1), 2)));
+  }
+
+  @Override
+  public String queries(SequenceOp.Queries op) {
+    return graph.node(
+        "Expand",
+        graph.floats(i -> x.get(op.offset() + i), 1, op.channels(), op.steps()),
+        graph.node("Concat", Map.of("axis", 0), size(input, 0), graph.longs(1, 1)));
+  }
+
+  @Override
+  public String attend(SequenceOp.Attend op) {
+    List<String> heads =
+        inputs.stream()
+            .map(each -> graph.node("Reshape", each, graph.longs(0, op.heads(), op.size(), -1)))
+            .toList();
+    String scores = graph.node("MatMul", graph.transposed(heads.get(1), 0, 1, 3, 2), heads.get(0));
+    String weights =
+        graph.node(
+            "Softmax", Map.of("axis", 2), graph.node("Mul", scores, graph.scalar(op.scale())));
+    return graph.node(
+        "Reshape", graph.node("MatMul", heads.get(2), weights), graph.longs(0, in[1], -1));
+  }
+
+  @Override
+  public String standardize(Op.Standardize op) {
+    Map<String, long[]> channels = Map.of("axes", new long[] {1});
+    long[] column = LongStream.range(1, in.length).map(axis -> axis == 1 ? in[1] : 1).toArray();
+    String centered = graph.node("Sub", input, graph.node("ReduceMean", channels, input));
+    String deviation =
+        graph.node(
+            "Sqrt", graph.node("ReduceMean", channels, graph.node("Mul", centered, centered)));
+    String standard =
+        graph.node(
+            "Div", centered, graph.node("Add", deviation, graph.scalar(Norms.LEAST_DEVIATION)));
+    return graph.node(
+        "Add",
+        graph.node("Mul", standard, graph.floats(i -> x.get(op.gain() + i), column)),
+        graph.floats(i -> op.bias() < 0 ? 0 : x.get(op.bias() + i), column));
+  }
+
+  @Override
+  public String slopes(Op.Slopes op) {
+    long[] dims = op.dims();
+    long positions = Dims.positions(dims);
+    return graph.node(
+        "PRelu",
+        input,
+        graph.floats(
+            i -> x.get(op.slope(i / positions, i % positions, dims[dims.length - 1])), dims));
+  }
+
+  @Override
+  public String multiply(Op.Multiply op) {
+    return graph.node("Mul", input, inputs.get(1));
+  }
+
+  @Override
+  public String crop(ShapeOp.Crop op) {
+    return graph.slice(input, op.axis(), op.first(), op.end() == 0 ? Long.MAX_VALUE : op.end());
+  }
+
+  @Override
+  public String doubleGradient(SequenceOp.DoubleGradient op) {
+    return input;
   }
 }

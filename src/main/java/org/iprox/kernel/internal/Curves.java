@@ -246,6 +246,8 @@ public final class Curves {
   }
 
   private static void tanhOfSoftplus(float[] x, int count) {
+    // The result is 1 long before this exponential loses its digits.
+    clip(x, -WIDEST, 12, count);
     logistic(x, 1, 0, count);
     for (int i = 0; i < count; i++) {
       float n = x[i] * (x[i] + 2);
@@ -274,6 +276,14 @@ public final class Curves {
     for (int i = 0; i < count; i++) {
       float root = 1 + Math.abs(x[i]);
       slope[i] = 1 / (root * root);
+    }
+  }
+
+  /** A ReLU with a slope for each element. */
+  public static void rectify(float[] x, float[] slopes, int count) {
+    for (int i = 0; i < count; i++) {
+      float positive = 0.5f * (x[i] + Math.abs(x[i]));
+      x[i] = positive + slopes[i] * (x[i] - positive);
     }
   }
 }

@@ -2,7 +2,11 @@ package org.iprox.plan.internal;
 
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import java.util.function.ObjLongConsumer;
 import java.util.stream.IntStream;
 
@@ -17,6 +21,10 @@ public final class ChannelGraph {
   private final List<Axis> axes = new ArrayList<>();
   private final List<Draft> drafts = new ArrayList<>();
   private final List<UnitGroups.Cost> costs = new ArrayList<>();
+  private final Set<String> blockers = new LinkedHashSet<>();
+
+  /** Both directions of a layer have one width, and so one group. */
+  private final Map<Site, Axis> cells = new HashMap<>();
 
   /** A group's units, each so often in a row. */
   private record Span(int group, int repeats) {}
@@ -102,7 +110,17 @@ public final class ChannelGraph {
     List<Axis> inputs = node.inputs().stream().map(axes::get).toList();
     long[] dims = dimensions.of(index);
     boolean untiled = inputs.stream().allMatch(input -> input.tiles() == 1);
-    if ((op.effect().compareTo(Op.Effect.MAPS) <= 0 && !(op instanceof Op.Normalize))
+    if (plan.nodes().stream()
+        .anyMatch(
+            other -> other.site().equals(node.site()) && other.op() instanceof SequenceOp.Attend)) {
+      return blocked(index, inputs);
+    } else if (op instanceof SequenceOp.Recur cell) {
+      return recurrent(
+          cell,
+          inputs.get(0),
+          cells.computeIfAbsent(node.site(), site -> fresh(cell.nOut(), false)),
+          dims);
+    } else if ((op.effect().compareTo(Op.Effect.MAPS) <= 0 && !(op instanceof Op.Normalize))
         || (op instanceof ShapeOp.MoveChannels move
             && (dims.length == 2 || (move.toEnd() && isOnlyFlattened(index))))) {
       return inputs.get(0);
@@ -129,7 +147,8 @@ public final class ChannelGraph {
       return flattened(node.inputs().get(0));
     } else if (op instanceof ShapeOp.Merge && untiled) {
       return new Axis(inputs.stream().flatMap(input -> input.spans().stream()).toList(), 1);
-    } else if (op instanceof Op.Add && inputs.stream().map(this::outline).distinct().count() == 1) {
+    } else if ((op instanceof Op.Add || op instanceof Op.Multiply)
+        && inputs.stream().map(this::outline).distinct().count() == 1) {
       for (Axis other : inputs) {
         for (int i = 0; i < other.spans().size(); i++) {
           drafts.get(root(other.spans().get(i).group())).tiedTo =
@@ -137,6 +156,30 @@ public final class ChannelGraph {
         }
       }
       return inputs.get(0);
+    }
+    return blocked(index, inputs);
+  }
+
+  /** A sentence for each layer at which channels have to stay. */
+  public List<String> blockers() {
+    return List.copyOf(blockers);
+  }
+
+  private Axis blocked(int index, List<Axis> inputs) {
+    Plan.Node node = plan.nodes().get(index);
+    Op op = node.op();
+    long[] dims = dimensions.of(index);
+    boolean losesUnits =
+        inputs.stream()
+            .flatMap(input -> input.spans().stream())
+            .anyMatch(span -> !drafts.get(span.group()).makers.isEmpty());
+    if (op instanceof Op.Foreign) {
+      blockers.add(plan.obstacles().getOrDefault(node.site(), ""));
+    } else if (op instanceof SequenceOp.Embed) {
+      blockers.add(node.site() + " is an embedding");
+    } else if ((losesUnits || op instanceof SequenceOp.Attend)
+        && !(op instanceof Op.Loss || op instanceof Op.Softmax)) {
+      blockers.add(node.site() + " mixes its channels");
     }
     inputs.forEach(this::keep);
     costs.add(
@@ -236,6 +279,32 @@ public final class ChannelGraph {
     if (op.bias() >= 0) {
       drafts.get(group).makers.add(Slice.of(op.bias(), 1, 1, 1));
     }
+    read(op, input, uses, group);
+    return output;
+  }
+
+  private Axis recurrent(SequenceOp.Recur op, Axis input, Axis output, long[] dims) {
+    int group = output.spans().get(0).group();
+    long units = op.nOut();
+    List<Slice> makers = drafts.get(group).makers;
+    makers.add(Slice.of(op.weights(), op.nIn(), op.gates(), units * op.nIn(), op.nIn(), 1));
+    makers.add(Slice.of(op.recurrent(), units, op.gates(), units * units, units, 1));
+    makers.add(Slice.of(op.bias(), 1, op.gates(), units));
+    if (op.kind() == SequenceOp.Recur.Kind.PEEPHOLES) {
+      makers.add(Slice.of(op.peephole(SequenceOp.Recur.FORGET), 1, op.gates() - 1, units));
+    }
+    read(op.projection(), input, op.gates() * dims[2], group);
+    read(op.feedback(), output, op.gates() * dims[2], group);
+    return output;
+  }
+
+  /**
+   * Notes the weights as readers of the input's units, each used so often for each unit of the
+   * group.
+   */
+  private void read(Op.Linear op, Axis input, long uses, int group) {
+    Filter filter = op.weights();
+    long taps = op.taps();
     forEachSpan(
         input,
         (span, first) -> {
@@ -257,6 +326,5 @@ public final class ChannelGraph {
           costs.add(
               new UnitGroups.Cost(uses * span.repeats() * input.tiles(), span.group(), group));
         });
-    return output;
   }
 }

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.io.Serializable;
 import java.util.Arrays;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -75,6 +76,24 @@ public interface Op extends Serializable {
     T recur(SequenceOp.Recur op);
 
     T lastStep(SequenceOp.LastStep op);
+
+    T maskZero(SequenceOp.MaskZero op);
+
+    T repeat(SequenceOp.Repeat op);
+
+    T queries(SequenceOp.Queries op);
+
+    T attend(SequenceOp.Attend op);
+
+    T doubleGradient(SequenceOp.DoubleGradient op);
+
+    T standardize(Standardize op);
+
+    T slopes(Slopes op);
+
+    T multiply(Multiply op);
+
+    T crop(ShapeOp.Crop op);
 
     T foreign(Foreign op);
 
@@ -404,6 +423,93 @@ public interface Op extends Serializable {
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.loss(this);
+    }
+  }
+
+  /** The product of two inputs of one shape. */
+  record Multiply() implements Free {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      return Dims.require(
+          inputs.size() == 2 && Arrays.equals(inputs.get(0), inputs.get(1)), inputs.get(0));
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.REGROUPS;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.multiply(this);
+    }
+  }
+
+  /** Layer normalisation over the channels of each position, then a gain and a bias for each. */
+  record Standardize(int channels, int gain, int bias, boolean learned) implements Free {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      return Dims.require(inputs.get(0)[1] == channels, inputs.get(0));
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.MIXES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.standardize(this);
+    }
+  }
+
+  /**
+   * A PReLU. Its slopes lie in column-major order with these sizes, in DL4J's axes; an axis of size
+   * 1 shares them.
+   */
+  record Slopes(int offset, List<Long> sizes, boolean channelsLast, boolean learned)
+      implements Free {
+    /** The sizes with the channels first, after a 1 for the samples. */
+    public long[] dims() {
+      return channelsLast ? Dims.moved(Dims.batch(1, sizes), false) : Dims.batch(1, sizes);
+    }
+
+    /** The place of a slope, for input whose rows have this width. */
+    public int slope(long channel, long position, long width) {
+      long[] place =
+          Arrays.copyOf(
+              new long[] {
+                0, channel, sizes.size() > 2 ? position / width : position, position % width
+              },
+              sizes.size() + 1);
+      long[] own = channelsLast ? Dims.moved(place, true) : place;
+      long index = 0;
+      for (int axis = sizes.size() - 1; axis >= 0; axis--) {
+        index = index * sizes.get(axis) + own[axis + 1] % sizes.get(axis);
+      }
+      return (int) (offset + index);
+    }
+
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      long[] in = inputs.get(0);
+      long[] own = dims();
+      return Dims.require(
+          in.length == own.length
+              && in.length <= 4
+              && IntStream.range(1, in.length)
+                  .allMatch(axis -> own[axis] == 1 || own[axis] == in[axis]),
+          in);
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.MAPS;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.slopes(this);
     }
   }
 }

@@ -1,6 +1,5 @@
 package org.iprox.plan.internal;
 
-
 import java.util.Arrays;
 import java.util.List;
 
@@ -46,8 +45,11 @@ public interface SequenceOp extends Op {
     }
   }
 
-  /** Each sequence's last unmasked step. */
-  record LastStep() implements SequenceOp, Free {
+  /**
+   * Each sequence's last unmasked step, by the mask of one of the network's inputs or, for −1, by
+   * the layer's.
+   */
+  record LastStep(int maskOf) implements SequenceOp, Free {
     @Override
     public long[] shape(List<long[]> inputs) {
       return Arrays.copyOf(Dims.require(inputs.get(0).length == 3, inputs.get(0)), 2);
@@ -70,6 +72,7 @@ public interface SequenceOp extends Op {
    * @param activation of the candidate and the cell, as functions in a row
    * @param gating of the other gates
    * @param reversed whether it goes from the last step to the first
+   * @param masked whether it heeds a mask, which DL4J's LSTMs do only inside a wrapper
    */
   record Recur(
       Kind kind,
@@ -81,6 +84,7 @@ public interface SequenceOp extends Op {
       List<Activate> activation,
       List<Activate> gating,
       boolean reversed,
+      boolean masked,
       boolean learned)
       implements SequenceOp {
     /** An LSTM's gates in DL4J's order. A simple cell has only the first. */
@@ -150,6 +154,122 @@ public interface SequenceOp extends Op {
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.recur(this);
+    }
+  }
+
+  /**
+   * Passes its input on, and masks for the rest of its layer the steps at which every channel has
+   * this value.
+   */
+  record MaskZero(float value) implements SequenceOp, Free {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      return Dims.require(inputs.get(0).length == 3, inputs.get(0));
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.MIXES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.maskZero(this);
+    }
+  }
+
+  /** Repeats the first input's rows for each step of the second input, whose mask it takes. */
+  record Repeat() implements SequenceOp, Free {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      long[] rows = Dims.require(inputs.size() == 2 && inputs.get(0).length == 2, inputs.get(0));
+      return new long[] {
+        rows[0], rows[1], Dims.require(inputs.get(1).length == 3, inputs.get(1))[2]
+      };
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.COPIES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.repeat(this);
+    }
+  }
+
+  /**
+   * One sequence of parameters, which lie channel after channel, for each of the input's samples.
+   */
+  record Queries(int offset, int channels, int steps, boolean learned) implements SequenceOp, Free {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      return new long[] {inputs.get(0)[0], channels, steps};
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.MIXES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.queries(this);
+    }
+  }
+
+  /**
+   * Scaled dot-product attention of queries, keys and values. Each head has so many of their
+   * channels, and the layer's mask hides keys.
+   */
+  record Attend(int heads, int size) implements SequenceOp {
+    /** What DL4J adds to a hidden key's score. */
+    public static final float HIDDEN = -1e9f;
+
+    public float scale() {
+      return (float) (1 / Math.sqrt(size));
+    }
+
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      inputs.forEach(
+          in ->
+              Dims.require(
+                  inputs.size() == 3 && in.length == 3 && in[1] == (long) heads * size, in));
+      return Dims.require(Arrays.equals(inputs.get(1), inputs.get(2)), inputs.get(0));
+    }
+
+    /** As if there were as many keys as queries. */
+    @Override
+    public long cost(long[] in, long[] out) {
+      return 2 * out[1] * out[2] * out[2];
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.MIXES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.attend(this);
+    }
+  }
+
+  /**
+   * Passes its input on, and twice its gradient back. That is what DL4J's self-attention does, and
+   * so what {@code fit} steps by.
+   */
+  record DoubleGradient() implements SequenceOp, InPlace {
+    @Override
+    public Effect effect() {
+      return Effect.COPIES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.doubleGradient(this);
     }
   }
 }

@@ -1,6 +1,5 @@
 package org.iprox.plan.internal;
 
-
 import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
@@ -115,6 +114,27 @@ public interface ShapeOp extends Op.Free {
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.moveChannels(this);
+    }
+  }
+
+  /** A range of one axis. An end of 0 or less counts back from the axis's size. */
+  record Crop(int axis, int first, int end) implements ShapeOp {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      long[] in =
+          Dims.require(axis < inputs.get(0).length && inputs.get(0).length <= 4, inputs.get(0));
+      long stop = end > 0 ? end : in[axis] + end;
+      return Dims.with(Dims.require(first < stop && stop <= in[axis], in), axis, stop - first);
+    }
+
+    @Override
+    public Effect effect() {
+      return axis == 1 ? Effect.MIXES : Effect.COPIES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.crop(this);
     }
   }
 }

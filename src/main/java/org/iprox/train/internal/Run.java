@@ -379,10 +379,11 @@ public final class Run {
       if (best != null) {
         best.write(out);
       }
+      driver.writeCarried(out);
     }
 
     @Override
-    public void read(DataInput in) throws IOException {
+    public void read(DataInput in, int format) throws IOException {
       engine = in.readUTF();
       fromScratch = in.readBoolean();
       epochSeconds = in.readDouble();
@@ -392,6 +393,9 @@ public final class Run {
       driver.read(in);
       if (best != null) {
         best.read(in);
+      }
+      if (format >= 2) {
+        driver.readCarried(in);
       }
     }
   }

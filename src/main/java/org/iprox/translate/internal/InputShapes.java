@@ -99,7 +99,13 @@ public record InputShapes(Network network, Plan plan) {
         .filter(node -> plan.nodes().get(node).inputs().contains(source))
         .mapToObj(node -> takenBy(node, size))
         .flatMap(Optional::stream)
-        .findFirst();
+        .reduce((first, other) -> isCut(source) && other.get(0) > first.get(0) ? other : first);
+  }
+
+  /** Whether some of a node's readers take only a subset of its channels. */
+  private boolean isCut(int source) {
+    return plan.nodes().stream()
+        .anyMatch(node -> node.inputs().contains(source) && node.op() instanceof ShapeOp.Crop);
   }
 
   private Optional<List<Long>> takenBy(int node, int[] size) {
@@ -113,6 +119,14 @@ public record InputShapes(Network network, Plan plan) {
           : sized(Dims.count(Dims.batch(1, reshape.sample())), 0, size);
     } else if (op instanceof SequenceOp.Recur lstm) {
       return sized(lstm.nIn(), 1, size);
+    } else if (op instanceof SequenceOp.Attend attend) {
+      return sized((long) attend.heads() * attend.size(), 1, size);
+    } else if (op instanceof SequenceOp.Repeat) {
+      return Optional.empty();
+    } else if (op instanceof SequenceOp.LastStep) {
+      return wanted(node, size).flatMap(row -> sized(row.get(0), 1, size));
+    } else if (op instanceof ShapeOp.Crop crop && crop.axis() == 1) {
+      return wanted(node, size).flatMap(part -> sized(crop.end(), part.size() - 1, size));
     } else if (op instanceof SequenceOp.Embed embed) {
       return sized(embed.sequence() ? size[0] : 1, 0, size);
     } else if (op instanceof ShapeOp.MoveChannels move) {

@@ -3,6 +3,7 @@ package org.iprox.translate.internal;
 import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -27,20 +28,31 @@ import org.deeplearning4j.nn.conf.layers.EmbeddingLayer;
 import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
 import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
+import org.deeplearning4j.nn.conf.layers.GravesBidirectionalLSTM;
+import org.deeplearning4j.nn.conf.layers.GravesLSTM;
 import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.LearnedSelfAttentionLayer;
 import org.deeplearning4j.nn.conf.layers.LocalResponseNormalization;
 import org.deeplearning4j.nn.conf.layers.LossLayer;
 import org.deeplearning4j.nn.conf.layers.OutputLayer;
+import org.deeplearning4j.nn.conf.layers.PReLULayer;
 import org.deeplearning4j.nn.conf.layers.Pooling1D;
 import org.deeplearning4j.nn.conf.layers.Pooling2D;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
+import org.deeplearning4j.nn.conf.layers.SelfAttentionLayer;
 import org.deeplearning4j.nn.conf.layers.SeparableConvolution2D;
 import org.deeplearning4j.nn.conf.layers.Subsampling1DLayer;
 import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.Upsampling2D;
 import org.deeplearning4j.nn.conf.layers.ZeroPaddingLayer;
+import org.deeplearning4j.nn.conf.layers.convolutional.Cropping1D;
+import org.deeplearning4j.nn.conf.layers.convolutional.Cropping2D;
+import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
+import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
+import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
+import org.deeplearning4j.nn.conf.layers.util.MaskZeroLayer;
 import org.iprox.plan.internal.Filter;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.RunningStatistics;
@@ -52,6 +64,7 @@ import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.lossfunctions.ILossFunction;
 
 /** Translates one layer. Classes are matched exactly, since a subclass may compute anything. */
+@SuppressWarnings("deprecation") // DL4J's own examples use the layers named after Graves.
 final class LayerTranslator {
   private static final Op UNMASKED = new Op.Require(0, true);
 
@@ -69,6 +82,9 @@ final class LayerTranslator {
           OutputLayer.class,
           RnnOutputLayer.class,
           LSTM.class,
+          GravesLSTM.class,
+          SimpleRnn.class,
+          PReLULayer.class,
           DropoutLayer.class);
 
   private final Map<Class<?>, Function<Layer, Translation>> rules = new HashMap<>();
@@ -107,13 +123,30 @@ final class LayerTranslator {
             Translation.of(Channels.FIRST, UNMASKED, embed(layer, false))
                 .then(Activations.of(layer.getActivationFn())));
     rule(EmbeddingSequenceLayer.class, this::embedSequence);
-    rule(LSTM.class, this::lstm);
+    sequenceRules();
     rule(
-        LastTimeStep.class,
-        layer -> translate(layer.getUnderlying()).then(List.of(new SequenceOp.LastStep())));
+        PReLULayer.class,
+        layer ->
+            Translation.of(
+                Channels.ANYWHERE,
+                new Op.Slopes(at.at("W"), slopeSizes(layer), false, at.learned())));
+    rule(
+        Cropping1D.class,
+        layer ->
+            Translation.of(
+                Channels.FIRST,
+                new Op.Require(3, false),
+                new ShapeOp.Crop(2, layer.getCropping()[0], -layer.getCropping()[1])));
+    rule(
+        Cropping2D.class,
+        layer ->
+            Translation.of(
+                layer.getDataFormat(),
+                new ShapeOp.Crop(2, layer.getCropping()[0], -layer.getCropping()[1]),
+                new ShapeOp.Crop(3, layer.getCropping()[2], -layer.getCropping()[3])));
     rule(
         ActivationLayer.class,
-        layer -> new Translation(Channels.ANYWHERE, Activations.of(layer.getActivationFn())));
+        layer -> Translation.of(Channels.ANYWHERE).then(Activations.of(layer.getActivationFn())));
     rule(DropoutLayer.class, layer -> Translation.of(Channels.ANYWHERE));
     rule(
         OutputLayer.class,
@@ -130,6 +163,37 @@ final class LayerTranslator {
             Translation.of(Channels.FIRST, new Op.Require(2, true))
                 .then(loss(last.getLossFn(), last)));
     rule(CnnLossLayer.class, this::pixelLoss);
+  }
+
+  private void sequenceRules() {
+    rule(LSTM.class, layer -> SequenceLayers.lstm(layer, at));
+    rule(GravesLSTM.class, layer -> SequenceLayers.lstm(layer, at));
+    rule(SimpleRnn.class, layer -> SequenceLayers.simple(layer, at));
+    rule(GravesBidirectionalLSTM.class, layer -> SequenceLayers.graves(layer, at));
+    rule(
+        Bidirectional.class,
+        layer ->
+            SequenceLayers.both(
+                layer,
+                new LayerTranslator(at.within("f"), output).translate(layer.getFwd()),
+                new LayerTranslator(at.within("b"), output).translate(layer.getBwd())));
+    rule(LastTimeStep.class, layer -> SequenceLayers.lastStep(translate(layer.getUnderlying())));
+    rule(
+        MaskZeroLayer.class,
+        layer -> SequenceLayers.maskZero(layer, translate(layer.getUnderlying())));
+    rule(
+        TimeDistributed.class,
+        layer -> SequenceLayers.distributed(layer, translate(layer.getUnderlying())));
+    rule(SelfAttentionLayer.class, layer -> SequenceLayers.attention(layer, at));
+    rule(LearnedSelfAttentionLayer.class, layer -> SequenceLayers.learnedAttention(layer, at));
+  }
+
+  private static List<Long> slopeSizes(PReLULayer layer) {
+    long[] sizes = layer.getInputShape().clone();
+    unless(sizes.length <= 3, "is a PReLU on volumes");
+    Arrays.stream(layer.getSharedAxes() == null ? new long[0] : layer.getSharedAxes())
+        .forEach(axis -> sizes[(int) axis - 1] = 1);
+    return Arrays.stream(sizes).boxed().toList();
   }
 
   private <T extends Layer> void rule(Class<T> type, Function<T, Translation> rule) {
@@ -149,8 +213,7 @@ final class LayerTranslator {
     }
     unless(dropout.getClass() == Dropout.class, "has " + dropout.getClass().getSimpleName());
     unless(((Dropout) dropout).getPSchedule() == null, "has a dropout schedule");
-    return Translation.of(body.channels(), new Op.Drop(((Dropout) dropout).getP()))
-        .then(body.ops());
+    return body.after(new Op.Drop(((Dropout) dropout).getP()));
   }
 
   private List<Op> loss(ILossFunction function, BaseLayer layer) {
@@ -164,6 +227,10 @@ final class LayerTranslator {
   }
 
   private Op linear(FeedForwardLayer layer, @Nullable Window window) {
+    return linear(layer, window, at.at("b"));
+  }
+
+  private Op linear(FeedForwardLayer layer, @Nullable Window window, int bias) {
     return new Op.Linear(
         window,
         layer.getNIn(),
@@ -171,13 +238,18 @@ final class LayerTranslator {
         1,
         false,
         Filter.outputFirst(at.at("W"), layer.getNIn(), 1),
-        at.at("b"),
+        bias,
         at.learned());
   }
 
   private Translation dense(DenseLayer dense) {
-    unless(!dense.hasLayerNorm(), "has layer normalization");
-    return Translation.of(Channels.FIRST, UNMASKED, linear(dense, null))
+    return Translation.of(Channels.FIRST, UNMASKED)
+        .then(
+            dense.hasLayerNorm()
+                ? List.of(
+                    linear(dense, null, -1),
+                    new Op.Standardize((int) dense.getNOut(), at.at("g"), at.at("b"), at.learned()))
+                : List.of(linear(dense, null)))
         .then(Activations.of(dense.getActivationFn()));
   }
 
@@ -225,21 +297,5 @@ final class LayerTranslator {
     return Translation.of(layer.getOutputFormat(), embed(layer, true))
         .then(Activations.of(layer.getActivationFn()))
         .then(List.of(new SequenceOp.Mask()));
-  }
-
-  private Translation lstm(LSTM layer) {
-    return Translation.of(
-        layer.getRnnDataFormat(),
-        new SequenceOp.Recur(
-            SequenceOp.Recur.Kind.LSTM,
-            (int) layer.getNIn(),
-            (int) layer.getNOut(),
-            at.at("W"),
-            at.at("RW"),
-            at.at("b"),
-            Activations.pointwise(layer.getActivationFn()),
-            Activations.pointwise(layer.getGateActivationFn()),
-            false,
-            at.learned()));
   }
 }

@@ -23,10 +23,8 @@ import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
 import org.deeplearning4j.nn.conf.layers.BatchNormalization;
 import org.deeplearning4j.nn.conf.layers.Layer;
-import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.layers.AbstractLayer;
-import org.deeplearning4j.nn.layers.recurrent.LastTimeStepLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
@@ -41,20 +39,22 @@ import org.jspecify.annotations.Nullable;
 public final class PlanCompiler {
   private final List<Plan.Node> nodes = new ArrayList<>();
   private final Set<Integer> afterLearnedLayer = new HashSet<>();
+  private final Network network;
   private final Layout layout;
   private final Map<Site, String> obstacles;
 
   /** A node's result, whose second axis DL4J may have as its last. */
   private record Result(int node, boolean channelsLast) {}
 
-  private PlanCompiler(Layout layout, Map<Site, String> obstacles) {
-    this.layout = layout;
+  private PlanCompiler(Network network, Map<Site, String> obstacles) {
+    this.network = network;
+    this.layout = Layout.of(network);
     this.obstacles = new LinkedHashMap<>(obstacles);
   }
 
   /** {@code obstacles} are those that have shown only with the data. */
   public static Plan compile(Network network, Map<Site, String> obstacles) {
-    PlanCompiler compiler = new PlanCompiler(Layout.of(network), obstacles);
+    PlanCompiler compiler = new PlanCompiler(network, obstacles);
     network.accept(compiler::addStack, compiler::addGraph);
     return new Plan(
         List.copyOf(compiler.nodes),
@@ -91,11 +91,13 @@ public final class PlanCompiler {
   private void addGraph(ComputationGraph net) {
     ComputationGraphConfiguration conf = net.getConfiguration();
     Map<String, Result> results = new HashMap<>();
+    // An input's node has the input's index.
+    conf.getNetworkInputs().forEach(name -> results.put(name, input(results.size())));
     for (int index : net.topologicalSortOrder()) {
       var vertex = net.getVertices()[index];
       String name = vertex.getVertexName();
       if (vertex.isInputVertex()) {
-        results.put(name, input(conf.getNetworkInputs().indexOf(name)));
+
         continue;
       }
       Site site = new Site(name, name, false);
@@ -122,7 +124,14 @@ public final class PlanCompiler {
                 addPreprocessor(site, ((LayerVertex) kind).getPreProcessor(), inputs.get(0))));
       } else {
         unless(output < 0, site + " is an output without a loss");
-        results.put(name, add(site, () -> VertexTranslator.vertex(kind), !frozen, output, inputs));
+        results.put(
+            name,
+            add(
+                site,
+                () -> VertexTranslator.vertex(kind, conf.getNetworkInputs()),
+                !frozen,
+                output,
+                inputs));
       }
     }
   }
@@ -170,20 +179,20 @@ public final class PlanCompiler {
           unless(
               learned
                   || blocksGradient
-                  || (conf.getIDropout() == null && !(conf instanceof BatchNormalization)),
+                  || (Network.innermost(conf).getIDropout() == null
+                      && !(conf instanceof BatchNormalization)),
               "is frozen, but not as in inference");
-          // A wrapper shows the configuration of what it wraps.
-          if (layer instanceof LastTimeStepLayer last
-              && last.getUnderlying() instanceof AbstractLayer) {
-            return new LayerTranslator(at, output)
-                .translate(new LastTimeStep(last.getUnderlying().conf().getLayer()));
-          }
+
           Object inner =
               blocksGradient || passesGradient
                   ? ((org.deeplearning4j.nn.layers.wrapper.BaseWrapperLayer) layer).getUnderlying()
                   : layer;
-          unless(inner instanceof AbstractLayer, "is a " + inner.getClass().getSimpleName());
-          return new LayerTranslator(at, output).translate(conf);
+          // A wrapper shows the configuration of what it wraps, so the network has to tell its own.
+          return new LayerTranslator(at, output)
+              .translate(
+                  inner instanceof AbstractLayer
+                      ? conf
+                      : thawed(network.configurationOf(site.owner()).orElseThrow()));
         },
         learned,
         output,
@@ -224,13 +233,17 @@ public final class PlanCompiler {
                             new ShapeOp.MoveChannels(input.channelsLast()),
                             List.of(input.node())))
             .toList();
-    for (Op op : translation.ops()) {
-
-      operands =
-          List.of(
-              append(
-                  site, op instanceof Op.Loss loss ? loss.withChannelsLast(last) : op, operands));
-    }
+    operands =
+        append(
+            site,
+            translation.map(
+                op ->
+                    op instanceof Op.Loss loss
+                        ? loss.withChannelsLast(last)
+                        : op instanceof Op.Slopes own
+                            ? new Op.Slopes(own.offset(), own.sizes(), last, own.learned())
+                            : op),
+            operands);
     if (trains) {
       afterLearnedLayer.add(operands.get(0));
     }
@@ -259,5 +272,33 @@ public final class PlanCompiler {
     }
     nodes.add(new Plan.Node(site, op, inputs));
     return nodes.size() - 1;
+  }
+
+  private static Layer thawed(Layer conf) {
+    return conf instanceof org.deeplearning4j.nn.conf.layers.misc.FrozenLayer frozen
+        ? frozen.getLayer()
+        : conf instanceof org.deeplearning4j.nn.conf.layers.misc.FrozenLayerWithBackprop frozen
+            ? frozen.getUnderlying()
+            : conf;
+  }
+
+  private List<Integer> append(Site site, Translation translation, List<Integer> inputs) {
+    List<Integer> start = appendRow(site, translation.first(), inputs);
+    return appendRow(
+        site,
+        translation.ops(),
+        translation.branches().isEmpty()
+            ? start
+            : translation.branches().stream()
+                .map(branch -> append(site, branch, start).get(0))
+                .toList());
+  }
+
+  private List<Integer> appendRow(Site site, List<Op> ops, List<Integer> inputs) {
+    List<Integer> operands = inputs;
+    for (Op op : ops) {
+      operands = List.of(op instanceof Op.Input input ? input.index() : append(site, op, operands));
+    }
+    return operands;
   }
 }

@@ -10,10 +10,14 @@ import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.MergeVertex;
 import org.deeplearning4j.nn.conf.graph.PreprocessorVertex;
 import org.deeplearning4j.nn.conf.graph.ScaleVertex;
+import org.deeplearning4j.nn.conf.graph.SubsetVertex;
+import org.deeplearning4j.nn.conf.graph.rnn.DuplicateToTimeSeriesVertex;
+import org.deeplearning4j.nn.conf.graph.rnn.LastTimeStepVertex;
 import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToCnnPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.iprox.translate.internal.Translation.Channels;
 
@@ -21,8 +25,28 @@ import org.iprox.translate.internal.Translation.Channels;
 final class VertexTranslator {
   private VertexTranslator() {}
 
-  static Translation vertex(GraphVertex vertex) {
+  /** {@code inputs} names the network's inputs. */
+  static Translation vertex(GraphVertex vertex, List<String> inputs) {
     Class<?> type = vertex.getClass();
+    if (type == SubsetVertex.class) {
+      return Translation.of(
+          Channels.FIRST,
+          new ShapeOp.Crop(
+              1, ((SubsetVertex) vertex).getFrom(), ((SubsetVertex) vertex).getTo() + 1));
+    }
+    if (type == LastTimeStepVertex.class) {
+      return Translation.of(
+          Channels.FIRST,
+          new SequenceOp.LastStep(
+              inputs.indexOf(((LastTimeStepVertex) vertex).getMaskArrayInputName())));
+    }
+    if (type == DuplicateToTimeSeriesVertex.class) {
+      Op steps =
+          new Op.Input(inputs.indexOf(((DuplicateToTimeSeriesVertex) vertex).getInputName()));
+      return Translation.joining(
+          List.of(Translation.of(Channels.FIRST), Translation.of(Channels.FIRST, steps)),
+          new SequenceOp.Repeat());
+    }
     if (type == ScaleVertex.class) {
       return Translation.of(
           Channels.ANYWHERE,

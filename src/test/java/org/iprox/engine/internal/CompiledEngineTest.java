@@ -496,9 +496,6 @@ class CompiledEngineTest {
                 hidden().name("odd").activation(new ActivationReLU(null, 0.5, null)).build(),
                 softmax().build())),
         Arguments.of(
-            "layer normalization",
-            net(settings(), hidden().name("odd").hasLayerNorm(true).build(), softmax().build())),
-        Arguments.of(
             "GaussianNoise",
             net(
                 settings(),

@@ -1,44 +1,84 @@
 package org.iprox.engine.internal.batch;
 
+import java.io.DataInput;
+import java.io.DataOutput;
+import java.io.IOException;
 import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
-import org.deeplearning4j.nn.api.layers.RecurrentLayer;
-import org.deeplearning4j.nn.graph.ComputationGraph;
-import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.internal.Checks;
-import org.iprox.internal.Network;
-import org.nd4j.linalg.api.ndarray.INDArray;
+import org.iprox.internal.Vec;
 
 /**
  * Some time steps of a batch under truncated BPTT. Each piece starts from the state that the one
  * before left.
  */
 public final class SequencePiece implements Batch {
+  /** DL4J's names for a recurrent layer's state. */
+  public static final String OUTPUT = "prevAct";
+
+  public static final String MEMORY = "prevMem";
+
   private final Examples examples;
-  private final int index;
   private final int firstSample;
+  private final State before;
+  private final State after;
 
-  /** The recurrent layers' states, by the piece that takes them over and by its first sample. */
-  private final Map<List<Integer>, Map<Integer, Map<String, INDArray>>> states;
+  /** What the recurrent layers carry into one piece of one of an epoch's batches. */
+  public static final class State {
+    private final long batch;
+    private final int piece;
+    private final Map<Key, Vec> rows = new ConcurrentHashMap<>();
 
-  private SequencePiece(
-      Examples examples,
-      int index,
-      int firstSample,
-      Map<List<Integer>, Map<Integer, Map<String, INDArray>>> states) {
-    this.examples = examples;
-    this.index = index;
-    this.firstSample = firstSample;
-    this.states = states;
+    private record Key(String layer, String kind, int sample) {}
+
+    public State(long batch, int piece) {
+      this.batch = batch;
+      this.piece = piece;
+    }
+
+    public void write(DataOutput out) throws IOException {
+      out.writeLong(batch);
+      out.writeInt(piece);
+      out.writeInt(rows.size());
+      for (Map.Entry<Key, Vec> row : rows.entrySet()) {
+        out.writeUTF(row.getKey().layer);
+        out.writeUTF(row.getKey().kind);
+        out.writeInt(row.getKey().sample);
+        out.writeInt(row.getValue().length());
+        for (double value : row.getValue().doubles()) {
+          out.writeDouble(value);
+        }
+      }
+    }
+
+    public static State read(DataInput in) throws IOException {
+      State state = new State(in.readLong(), in.readInt());
+      for (int left = in.readInt(); left > 0; left--) {
+        Key key = new Key(in.readUTF(), in.readUTF(), in.readInt());
+        double[] values = new double[in.readInt()];
+        for (int i = 0; i < values.length; i++) {
+          values[i] = in.readDouble();
+        }
+        state.rows.put(key, Vec.of(values));
+      }
+      return state;
+    }
   }
 
-  public static List<Batch> cut(Batch batch, int length) {
+  private SequencePiece(Examples examples, int firstSample, State before, State after) {
+    this.examples = examples;
+    this.firstSample = firstSample;
+    this.before = before;
+    this.after = after;
+  }
+
+  /** {@code number} is the batch's place in its epoch. */
+  public static List<Batch> cut(Batch batch, long number, int length) {
     Examples whole = batch.examples();
     Set<Long> lengths =
         Stream.concat(whole.features().stream(), whole.labels().stream())
@@ -53,10 +93,11 @@ public final class SequencePiece implements Batch {
         "sequences of features and labels of one length",
         "not");
     int steps = Math.toIntExact(lengths.iterator().next());
-    Map<List<Integer>, Map<Integer, Map<String, INDArray>>> states = new ConcurrentHashMap<>();
+    State before = new State(number, 0);
     List<Batch> pieces = new ArrayList<>();
     for (int from = 0; from < steps; from += length) {
       int to = Math.min(steps, from + length);
+      State after = new State(number, pieces.size() + 1);
       pieces.add(
           new SequencePiece(
               new Examples(
@@ -64,9 +105,10 @@ public final class SequencePiece implements Batch {
                   steps(whole.labels(), 3, from, to),
                   steps(whole.featureMasks(), 2, from, to),
                   steps(whole.labelMasks(), 2, from, to)),
-              pieces.size(),
               0,
-              states));
+              before,
+              after));
+      before = after;
     }
     return pieces;
   }
@@ -81,29 +123,40 @@ public final class SequencePiece implements Batch {
         .toList();
   }
 
-  public void restoreState(Network network) {
-    network.accept(
-        MultiLayerNetwork::rnnClearPreviousState, ComputationGraph::rnnClearPreviousState);
-    states
-        .getOrDefault(List.of(index, firstSample), Map.of())
-        .forEach(
-            (layer, state) -> {
-              RecurrentLayer recurrent = (RecurrentLayer) network.layers()[layer];
-              recurrent.rnnSetPreviousState(state);
-              recurrent.rnnSetTBPTTState(state);
-            });
+  /** What the next piece starts from. */
+  public State after() {
+    return after;
   }
 
-  public void keepState(Network network) {
-    Map<Integer, Map<String, INDArray>> kept = new HashMap<>();
-    for (int i = 0; i < network.layers().length; i++) {
-      if (network.layers()[i] instanceof RecurrentLayer layer) {
-        kept.put(i, new HashMap<>(layer.rnnGetTBPTTState()));
+  /** Starts from a checkpoint's state, if that is this piece's. */
+  public void adopt(State stored) {
+    if (stored.batch == before.batch && stored.piece == before.piece) {
+      before.rows.putAll(stored.rows);
+    }
+  }
+
+  /** Fills in each sample's row of a layer's state, if the piece before has left one. */
+  public boolean recall(String layer, String kind, Vec into) {
+    for (int sample = 0; sample < size(); sample++) {
+      Vec row = before.rows.get(new State.Key(layer, kind, firstSample + sample));
+      if (row == null) {
+        return false;
+      }
+      for (int i = 0; i < row.length(); i++) {
+        into.set(sample * row.length() + i, row.get(i));
       }
     }
-    states.putIfAbsent(List.of(index + 1, firstSample), kept);
-    network.accept(
-        MultiLayerNetwork::rnnClearPreviousState, ComputationGraph::rnnClearPreviousState);
+    return true;
+  }
+
+  /** Only the first call counts, since a piece may be computed again at other weights. */
+  public void keep(String layer, String kind, Vec rows) {
+    int width = rows.length() / size();
+    for (int sample = 0; sample < size(); sample++) {
+      after.rows.putIfAbsent(
+          new State.Key(layer, kind, firstSample + sample),
+          rows.slice(sample * width, (sample + 1) * width));
+    }
   }
 
   @Override
@@ -113,7 +166,7 @@ public final class SequencePiece implements Batch {
 
   @Override
   public Batch slice(int from, int to) {
-    return new SequencePiece(examples.slice(from, to), index, firstSample + from, states);
+    return new SequencePiece(examples.slice(from, to), firstSample + from, before, after);
   }
 
   @Override

@@ -28,7 +28,9 @@ import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Rows;
@@ -132,16 +134,34 @@ public final class NetworkEngines implements GradientEngine.Factory {
       unless(
           original.model().params().length() <= NativeFloats.MOST,
           "it has 2^29 parameters or more");
-      unless(!original.truncatesBackprop(), "it uses truncated BPTT");
+
       if (choice == Engine.ONEDNN) {
         OneDnn.obstacle().ifPresent(obstacle -> unless(false, obstacle));
       }
       Plan compiled = PlanCompiler.compile(original, Map.of());
+      requirePlainRecurrence(compiled);
       report(compiled.obstacles().values(), false);
       return compiled;
     } catch (UnsupportedException e) {
       report(List.of(e.obstacle()), true);
       return null;
+    }
+  }
+
+  /**
+   * Under truncated BPTT, DL4J passes a recurrent layer's wrapper by, and a layer that is left to
+   * it would lose its state.
+   */
+  private void requirePlainRecurrence(Plan compiled) {
+    for (Plan.Node node : original.truncatesBackprop() ? compiled.nodes() : List.<Plan.Node>of()) {
+      String owner = node.site().owner();
+      unless(
+          owner.isEmpty()
+              || !original.keepsState(owner)
+              || (!(node.op() instanceof Op.Foreign)
+                  && original.layer(owner) instanceof org.deeplearning4j.nn.layers.AbstractLayer
+                  && !(node.op() instanceof SequenceOp.Recur cell && cell.reversed())),
+          "it uses truncated BPTT, and " + node.site() + " is no plain LSTM or SimpleRnn");
     }
   }
 

@@ -15,6 +15,7 @@ import org.iprox.engine.internal.layers.Shapes;
 import org.iprox.engine.internal.layers.SparseDense;
 import org.iprox.engine.internal.layers.UnfoldedConvolution;
 import org.iprox.engine.internal.layers.WinogradLayer;
+import org.iprox.engine.internal.sequence.Attention;
 import org.iprox.engine.internal.sequence.EmbeddingLookup;
 import org.iprox.engine.internal.sequence.Recurrence;
 import org.iprox.engine.internal.sequence.Sequences;
@@ -183,7 +184,7 @@ record Assembly(
 
   @Override
   public Tape.Value lastStep(SequenceOp.LastStep op) {
-    return Sequences.lastStep(tape, first());
+    return Sequences.lastStep(tape, op, first());
   }
 
   @Override
@@ -194,5 +195,58 @@ record Assembly(
   @Override
   public Tape.Value loss(Op.Loss op) {
     return LossHead.assemble(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value maskZero(SequenceOp.MaskZero op) {
+    return Sequences.maskZero(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value repeat(SequenceOp.Repeat op) {
+    return Shapes.repeat(
+        tape,
+        first(),
+        op.shape(inputs.stream().map(input -> input.data.dims()).toList()),
+        step -> 0);
+  }
+
+  @Override
+  public Tape.Value queries(SequenceOp.Queries op) {
+    return Sequences.queries(tape, op, first().data.dims()[0]);
+  }
+
+  @Override
+  public Tape.Value attend(SequenceOp.Attend op) {
+    return Attention.assemble(tape, op, inputs);
+  }
+
+  @Override
+  public Tape.Value standardize(Op.Standardize op) {
+    return RowLayers.standardize(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value slopes(Op.Slopes op) {
+    return RowLayers.slopes(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value multiply(Op.Multiply op) {
+    return Arithmetic.multiply(tape, first(), inputs.get(1));
+  }
+
+  @Override
+  public Tape.Value crop(ShapeOp.Crop op) {
+    return Shapes.crop(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value doubleGradient(SequenceOp.DoubleGradient op) {
+    return tape.record(
+        first().data,
+        first().needsGradient,
+        gradient ->
+            first().addGradient(tape.assembler.combine(false, gradient, gradient, gradient)));
   }
 }

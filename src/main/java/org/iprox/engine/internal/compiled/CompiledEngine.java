@@ -12,6 +12,7 @@ import java.util.function.Supplier;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.dl4j.Delegate;
 import org.iprox.engine.internal.layers.LinearStrategy;
@@ -71,7 +72,7 @@ public final class CompiledEngine implements GradientEngine {
   public double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
     Examples examples = batch.examples();
     Vec sum = bind(gradients, into.sum);
-    Pass pass = run(at, examples, seed, true).pass();
+    Pass pass = run(at, batch instanceof SequencePiece ? batch : examples, seed, true).pass();
     for (RunningStatistics running : plan.statistics()) {
       if (pass.statistics.contains(running)) {
         for (int i = running.offset(); i < running.end(); i++) {
@@ -107,7 +108,11 @@ public final class CompiledEngine implements GradientEngine {
   /** Compiles the plan anew without the part that failed. Returns false if that cannot help. */
   public boolean leaveToDl4j(UnsupportedException failure) {
     Site site = failure.site();
-    if (site == null || site.owner().isEmpty() || plan.obstacles().containsKey(site)) {
+    if (site == null
+        || site.owner().isEmpty()
+        || plan.obstacles().containsKey(site)
+        || (delegate.network().truncatesBackprop()
+            && delegate.network().keepsState(site.owner()))) {
       return false;
     }
     Map<Site, String> obstacles = new LinkedHashMap<>(plan.obstacles());
@@ -117,7 +122,8 @@ public final class CompiledEngine implements GradientEngine {
     return true;
   }
 
-  private Program run(Snapshot at, Examples examples, long seed, boolean training) {
+  private Program run(Snapshot at, Batch batch, long seed, boolean training) {
+    Examples examples = batch.examples();
     Vec weights = bind(parameters, at.weights);
     if (at.weights.memory() == null) {
       weights.assign(at.weights);
@@ -125,6 +131,7 @@ public final class CompiledEngine implements GradientEngine {
     Supplier<Program> work =
         () -> {
           Program program = prepare(examples, training);
+          program.pass().piece = batch instanceof SequencePiece piece ? piece : null;
           program.run(examples, seed);
           return program;
         };

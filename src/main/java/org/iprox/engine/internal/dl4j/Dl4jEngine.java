@@ -1,5 +1,11 @@
 package org.iprox.engine.internal.dl4j;
 
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.BiConsumer;
+import org.deeplearning4j.nn.api.layers.RecurrentLayer;
+import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
 import org.deeplearning4j.nn.workspace.LayerWorkspaceMgr;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
@@ -40,12 +46,18 @@ public final class Dl4jEngine implements GradientEngine {
     Nd4j.getRandom().setSeed(seed | 1);
     try (NativeBatch arrays = new NativeBatch(batch.examples(), type)) {
       if (batch instanceof SequencePiece piece) {
-        piece.restoreState(network);
+        forEachRecurrent((owner, layer) -> restoreState(piece, owner, layer));
       }
       network.setBatch(arrays.data());
       network.model().computeGradientAndScore(LayerWorkspaceMgr.noWorkspaces());
       if (batch instanceof SequencePiece piece) {
-        piece.keepState(network);
+        forEachRecurrent(
+            (owner, layer) -> {
+              layer
+                  .rnnGetTBPTTState()
+                  .forEach((kind, rows) -> piece.keep(owner, kind, HostArray.copyOf(rows, 'c')));
+              layer.rnnClearPreviousState();
+            });
       }
       network.clearBatch();
     }
@@ -100,5 +112,29 @@ public final class Dl4jEngine implements GradientEngine {
   public static void free(Network network) {
     NativeBatch.free(network.gradientView());
     NativeBatch.free(network.model().params());
+  }
+
+  private void forEachRecurrent(BiConsumer<String, RecurrentLayer> action) {
+    for (String owner : network.trainables().keySet()) {
+      if (network.layer(owner) instanceof RecurrentLayer layer) {
+        action.accept(owner, layer);
+      }
+    }
+  }
+
+  private void restoreState(SequencePiece piece, String owner, RecurrentLayer layer) {
+    layer.rnnClearPreviousState();
+    Map<String, INDArray> state = new HashMap<>();
+    long width = layer.conf().getLayer() instanceof FeedForwardLayer sized ? sized.getNOut() : 0;
+    for (String kind : List.of(SequencePiece.OUTPUT, SequencePiece.MEMORY)) {
+      Vec rows = Vec.zeros((int) (piece.size() * width), type == DataType.DOUBLE);
+      if (piece.recall(owner, kind, rows)) {
+        state.put(kind, new Tensor(rows, piece.size(), width).toArray(type));
+      }
+    }
+    if (!state.isEmpty()) {
+      layer.rnnSetPreviousState(state);
+      layer.rnnSetTBPTTState(state);
+    }
   }
 }

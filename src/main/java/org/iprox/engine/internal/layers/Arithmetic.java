@@ -65,4 +65,16 @@ public final class Arithmetic {
         input.needsGradient,
         gradient -> input.addGradient(tape.assembler.combine(true, gradient, mask, gradient)));
   }
+
+  public static Tape.Value multiply(Tape tape, Tape.Value one, Tape.Value other) {
+    Assembler assembler = tape.assembler;
+    return tape.record(
+        assembler.combine(true, one.data, other.data, assembler.allocate(one.data.layout())),
+        one.needsGradient || other.needsGradient,
+        gradient -> {
+          other.addGradient(
+              assembler.combine(true, gradient, one.data, assembler.allocate(gradient.layout())));
+          one.addGradient(assembler.combine(true, gradient, other.data, gradient));
+        });
+  }
 }

@@ -1,6 +1,8 @@
 package org.iprox.engine.internal.layers;
 
+import java.util.Arrays;
 import java.util.function.Consumer;
+import java.util.stream.IntStream;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
@@ -16,16 +18,16 @@ public final class RowLayers {
   private RowLayers() {}
 
   /** Replaces some rows by their results. */
-  interface Forward {
+  private interface Forward {
     void apply(float[] values, int count);
   }
 
   /** Replaces the results' deltas by the inputs'. It may overwrite the inputs. */
-  interface Backward {
+  private interface Backward {
     void apply(float[] inputs, float[] deltas, int count);
   }
 
-  static Tiles tiles(Tape.Value input) {
+  private static Tiles tiles(Tape.Value input) {
     long[] dims = input.data.dims();
     return new Tiles(dims[0] * Dims.positions(dims), dims[1]);
   }
@@ -34,7 +36,7 @@ public final class RowLayers {
    * The backward pass computes again what it needs, which is cheaper than keeping it. {@code
    * around} gets that pass to run.
    */
-  static Tape.Value assemble(
+  private static Tape.Value assemble(
       Tape tape,
       Tape.Value input,
       Tiles tiles,
@@ -112,5 +114,115 @@ public final class RowLayers {
           Loops.addScaled(deltas, -2 * op.alpha() * op.beta(), bases, count);
         },
         null);
+  }
+
+  public static Tape.Value standardize(Tape tape, Op.Standardize op, Tape.Value input) {
+    int width = op.channels();
+    Tiles tiles = tiles(input);
+    float[] gains = tiles.array();
+    float[] biases = tiles.array();
+    float[] gainSums = tiles.array();
+    Block gain = tape.parameter(op.gain(), width).data();
+    Block bias = tape.bias(op.bias(), width);
+    Block gainGradient = tape.parameterGradient(op.gain(), width).data();
+    Block biasGradient = tape.biasGradient(op.bias(), width);
+    tape.assembler.emit(
+        () -> {
+          gain.get(0, gains, 0, width);
+          bias.get(0, biases, 0, width);
+          tiles.repeat(gains);
+          tiles.repeat(biases);
+        });
+    return assemble(
+        tape,
+        input,
+        tiles,
+        (values, count) -> {
+          for (int first = 0; first < count; first += width) {
+            Norms.standardize(values, first, width);
+          }
+          Loops.affine(values, gains, biases, count);
+        },
+        (inputs, deltas, count) -> {
+          Loops.add(biases, deltas, count);
+          for (int first = 0; first < count; first += width) {
+            deriveStandardized(inputs, deltas, first, width, gains, gainSums);
+          }
+        },
+        !op.learned()
+            ? null
+            : pass -> {
+              Arrays.fill(biases, 0);
+              Arrays.fill(gainSums, 0);
+              pass.run();
+              gainGradient.put(0, tiles.fold(gainSums), 0, width);
+              biasGradient.put(0, tiles.fold(biases), 0, width);
+            });
+  }
+
+  private static void deriveStandardized(
+      float[] x, float[] deltas, int first, int width, float[] gains, float[] gainSums) {
+    float factor = Norms.standardize(x, first, width);
+    float mean = 0;
+    float slope = 0;
+    for (int i = first; i < first + width; i++) {
+      gainSums[i] += deltas[i] * x[i];
+      deltas[i] *= gains[i];
+      mean += deltas[i];
+      slope += deltas[i] * x[i];
+    }
+    for (int i = first; i < first + width; i++) {
+      deltas[i] = factor * (deltas[i] - (mean + slope * x[i]) / (float) width);
+    }
+  }
+
+  /** A row is one position if all share their slopes, and else a whole sample. */
+  public static Tape.Value slopes(Tape tape, Op.Slopes op, Tape.Value input) {
+    long[] dims = input.data.dims();
+    int channels = (int) dims[1];
+    int width = channels * (Dims.positions(op.dims()) == 1 ? 1 : (int) Dims.positions(dims));
+    Tiles tiles = new Tiles(Dims.count(dims) / width, width);
+    int[] places =
+        IntStream.range(0, width)
+            .map(i -> op.slope(i % channels, i / channels, dims[dims.length - 1]) - op.offset())
+            .toArray();
+    float[] stored = new float[Dims.count(op.dims())];
+    float[] slopes = tiles.array();
+    float[] sums = tiles.array();
+    float[] work = tiles.array();
+    Block parameters = tape.parameter(op.offset(), 1).data();
+    Block gradients = tape.parameterGradient(op.offset(), 1).data();
+    tape.assembler.emit(
+        () -> {
+          parameters.get(0, stored);
+          for (int i = 0; i < width; i++) {
+            slopes[i] = stored[places[i]];
+          }
+          tiles.repeat(slopes);
+        });
+    return assemble(
+        tape,
+        input,
+        tiles,
+        (values, count) -> Curves.rectify(values, slopes, count),
+        (inputs, deltas, count) -> {
+          Curves.isAbove(inputs, 0, -1, work, count);
+          Loops.multiply(work, deltas, count);
+          Loops.addProduct(sums, work, inputs, count);
+          Loops.addScaled(deltas, -1, work, count);
+          Loops.addProduct(deltas, work, slopes, count);
+        },
+        !op.learned()
+            ? null
+            : pass -> {
+              Arrays.fill(sums, 0);
+              pass.run();
+              tiles.fold(sums);
+              Arrays.fill(stored, 0);
+              for (int i = 0; i < width; i++) {
+                stored[places[i]] += sums[i];
+              }
+              gradients.put(0, stored);
+            });
   }
 }

@@ -158,4 +158,20 @@ public final class Shapes {
           input.addGradient(spread);
         });
   }
+
+  public static Tape.Value crop(Tape tape, ShapeOp.Crop op, Tape.Value input) {
+    Assembler assembler = tape.assembler;
+    long[] dims = input.data.dims();
+    long[] kept = op.shape(List.of(dims));
+    long[] corner = Dims.with(new long[dims.length], op.axis(), op.first());
+    Memory whole = assembler.inLayout(input.data, Strides.channelsLast(dims));
+    return tape.record(
+        assembler.copy(assembler.part(whole, kept, corner), assembler.allocateRows(kept)),
+        input.needsGradient,
+        gradient -> {
+          Memory spread = assembler.zero(assembler.allocateRows(dims));
+          assembler.copy(gradient, assembler.part(spread, kept, corner));
+          input.addGradient(spread);
+        });
+  }
 }

@@ -1,5 +1,6 @@
 package org.iprox.engine.internal.sequence;
 
+import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.SequenceOp.Recur.CANDIDATE;
 import static org.iprox.plan.internal.SequenceOp.Recur.FORGET;
 import static org.iprox.plan.internal.SequenceOp.Recur.INPUT;
@@ -7,12 +8,14 @@ import static org.iprox.plan.internal.SequenceOp.Recur.OUTPUT;
 
 import java.util.Arrays;
 import java.util.List;
+import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.engine.internal.layers.Dense;
 import org.iprox.engine.internal.tape.Assembler;
 import org.iprox.engine.internal.tape.Block;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.internal.Vec;
 import org.iprox.kernel.internal.Cell;
 import org.iprox.kernel.internal.Curves;
 import org.iprox.kernel.internal.Loops;
@@ -73,7 +76,7 @@ public final class Recurrence {
     steps = (int) dims[2];
     width = op.nOut();
     count = samples * width;
-    masked = tape.isMasked();
+    masked = op.masked() && tape.isMasked();
     cell = new Cell(op, count, tape.training);
     parameters = tape.parameter(0, 1).data();
     feedback = Dense.weights(op.feedback(), tape.parameter(op.recurrent(), 1));
@@ -133,7 +136,21 @@ public final class Recurrence {
       }
     }
     reset();
-    run(gates, result, tape.training ? earlier : null, false);
+    SequencePiece piece = tape.pass.piece;
+    boolean carried =
+        piece != null && piece.recall(site.owner(), SequencePiece.OUTPUT, Vec.of(cell.output));
+    if (carried) {
+      requireNonNull(piece).recall(site.owner(), SequencePiece.MEMORY, Vec.of(cell.memory));
+    }
+    run(gates, result, tape.training && !carried ? earlier : null, carried);
+    if (piece != null) {
+      piece.keep(site.owner(), SequencePiece.OUTPUT, Vec.of(cell.output));
+      piece.keep(site.owner(), SequencePiece.MEMORY, Vec.of(cell.memory));
+    }
+    if (carried && tape.training) {
+      reset();
+      run(gates, null, earlier, false);
+    }
   }
 
   private void reset() {

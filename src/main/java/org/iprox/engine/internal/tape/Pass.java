@@ -2,11 +2,14 @@ package org.iprox.engine.internal.tape;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.SplittableRandom;
 import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.dl4j.Delegate;
 import org.iprox.plan.internal.RunningStatistics;
@@ -30,6 +33,12 @@ public final class Pass {
 
   public @Nullable Tensor firstOutput;
 
+  /** The masks that layers work out from their own input. */
+  public final Map<Site, float[]> ownMasks = new HashMap<>();
+
+  /** Under truncated BPTT, what has the recurrent layers' state. */
+  public @Nullable SequencePiece piece;
+
   public Pass(Delegate delegate, Examples batch) {
     this.delegate = delegate;
     this.batch = batch;
@@ -37,7 +46,23 @@ public final class Pass {
 
   /** The layer's mask of zeros and ones, by sample and time step. */
   public float[] mask(Site site, long samples, long steps) {
-    return checked(delegate.mask(site).orElse(null), site, samples, steps);
+    float[] own = ownMasks.get(site);
+    if (own != null) {
+      return own;
+    }
+    // A layer that is distributed over time has a row for each step.
+    return checked(
+        delegate
+            .mask(site)
+            .map(
+                mask ->
+                    Arrays.equals(mask.shape(), new long[] {samples * steps, 1})
+                        ? new Tensor(mask.values(), samples, steps)
+                        : mask)
+            .orElse(null),
+        site,
+        samples,
+        steps);
   }
 
   public static float[] checked(@Nullable Tensor mask, Site site, long samples, long steps) {

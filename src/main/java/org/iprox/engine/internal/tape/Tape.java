@@ -68,7 +68,7 @@ public final class Tape {
   }
 
   public boolean isMasked() {
-    return pass.delegate.mask(site).isPresent();
+    return pass.ownMasks.containsKey(site) || pass.delegate.mask(site).isPresent();
   }
 
   public Value constant(Memory data) {

@@ -35,7 +35,7 @@ import org.slf4j.LoggerFactory;
 public final class CheckpointStore implements AutoCloseable {
   private static final Logger LOG = LoggerFactory.getLogger(Settings.LOGGER);
   private static final long MAGIC = 0x4950524f58434b50L; // "IPROXCKP"
-  private static final int FORMAT = 1;
+  private static final int FORMAT = 2;
   private static final Pattern NAME = Pattern.compile("checkpoint-\\d{9}\\.ckpt");
 
   private final Path folder;
@@ -50,7 +50,7 @@ public final class CheckpointStore implements AutoCloseable {
 
     void write(DataOutput out) throws IOException;
 
-    void read(DataInput in) throws IOException;
+    void read(DataInput in, int format) throws IOException;
   }
 
   public CheckpointStore(Path folder) throws IOException {
@@ -74,7 +74,8 @@ public final class CheckpointStore implements AutoCloseable {
       if (intact(file)) {
         lastGood = file;
         try (DataInputStream in = stream(file)) {
-          return readSettings(file, in);
+          readFormat(file, in);
+          return readSettings(in);
         }
       }
       LOG.warn("{} is damaged; trying the checkpoint before it.", file);
@@ -142,10 +143,14 @@ public final class CheckpointStore implements AutoCloseable {
     return new DataInputStream(new BufferedInputStream(new FileInputStream(file.toFile())));
   }
 
-  private static Map<String, String> readSettings(Path file, DataInputStream in)
-      throws IOException {
+  private static int readFormat(Path file, DataInputStream in) throws IOException {
     in.skipNBytes(Long.BYTES);
-    Checks.format(file, in.readInt(), FORMAT);
+    int format = in.readInt();
+    Checks.format(file, format, FORMAT);
+    return format;
+  }
+
+  private static Map<String, String> readSettings(DataInputStream in) throws IOException {
     Map<String, String> stored = new TreeMap<>();
     for (int left = in.readInt(); left > 0; left--) {
       stored.put(in.readUTF(), in.readUTF());
@@ -161,7 +166,8 @@ public final class CheckpointStore implements AutoCloseable {
       return;
     }
     try (DataInputStream in = stream(lastGood)) {
-      Map<String, String> stored = readSettings(lastGood, in);
+      int format = readFormat(lastGood, in);
+      Map<String, String> stored = readSettings(in);
       Map<String, String> identity = state.identity();
       for (String name :
           Stream.concat(stored.keySet().stream(), identity.keySet().stream()).toList()) {
@@ -173,7 +179,7 @@ public final class CheckpointStore implements AutoCloseable {
                   .formatted(lastGood, name, before, present));
         }
       }
-      state.read(in);
+      state.read(in, format);
     }
   }
 

@@ -141,11 +141,7 @@ public final class NetworkTrainee implements Trainee {
 
   @Override
   public int truncation() {
-    return network.truncatesBackprop()
-        ? network.map(
-            net -> net.getLayerWiseConfigurations().getTbpttFwdLength(),
-            net -> net.getConfiguration().getTbpttFwdLength())
-        : 0;
+    return network.truncation();
   }
 
   @Override

@@ -23,6 +23,11 @@ public final class Dispenser {
   private final Deque<List<Batch>> waiting = new ArrayDeque<>();
 
   private long handedOut;
+  private long drawn;
+
+  /** What the last piece that was applied has left for the next. */
+  private SequencePiece.State carried;
+
   private boolean exhausted;
 
   /**
@@ -45,17 +50,29 @@ public final class Dispenser {
     }
   }
 
-  Dispenser(Iterator<Batch> batches, long seed, long alreadyUsed, int truncation) {
+  Dispenser(
+      Iterator<Batch> batches,
+      long seed,
+      long alreadyUsed,
+      int truncation,
+      SequencePiece.State stored) {
+    carried = stored;
     this.batches = batches;
     this.seed = seed;
     this.truncation = truncation;
     while (handedOut < alreadyUsed && !exhausted) {
       Optional.ofNullable(next()).ifPresent(this::applied);
     }
+    waiting.forEach(pieces -> ((SequencePiece) pieces.get(0)).adopt(stored));
+    carried = stored;
+  }
+
+  synchronized SequencePiece.State carried() {
+    return carried;
   }
 
   public static Dispenser once(Source source) {
-    return new Dispenser(source.inOrder(), 0, 0, 0);
+    return new Dispenser(source.inOrder(), 0, 0, 0, new SequencePiece.State(-1, 0));
   }
 
   /** Returns null if there is no batch for now. */
@@ -66,7 +83,9 @@ public final class Dispenser {
         return null;
       }
       waiting.add(
-          truncation > 0 ? SequencePiece.cut(batches.next(), truncation) : List.of(batches.next()));
+          truncation > 0
+              ? SequencePiece.cut(batches.next(), drawn++, truncation)
+              : List.of(batches.next()));
     }
     List<Batch> pieces = waiting.remove();
     return new Work(
@@ -76,6 +95,7 @@ public final class Dispenser {
   synchronized void applied(Work work) {
     if (!work.rest().isEmpty()) {
       waiting.add(work.rest());
+      carried = ((SequencePiece) work.batch()).after();
     }
   }
 

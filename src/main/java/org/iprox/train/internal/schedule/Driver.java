@@ -51,4 +51,9 @@ public interface Driver {
   void write(DataOutput out) throws IOException;
 
   void read(DataInput in) throws IOException;
+
+  /** Saves the recurrent layers' state under truncated BPTT, which only threads can run. */
+  default void writeCarried(DataOutput out) throws IOException {}
+
+  default void readCarried(DataInput in) throws IOException {}
 }

@@ -13,6 +13,7 @@ import java.util.stream.IntStream;
 import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.internal.Ranges;
 import org.iprox.train.Mode;
 import org.iprox.train.internal.Source;
@@ -39,6 +40,7 @@ public final class ThreadDriver implements Driver {
   private final AtomicInteger calls = new AtomicInteger();
 
   private @Nullable Dispenser batches;
+  private SequencePiece.State stored = new SequencePiece.State(-1, 0);
   private @Nullable Demand usual;
   private boolean draining;
 
@@ -67,8 +69,10 @@ public final class ThreadDriver implements Driver {
                 source.epoch(seed),
                 seed,
                 context.server().tally().epochGradients(),
-                context.truncation());
+                context.truncation(),
+                stored);
     batches = epoch;
+    stored = new SequencePiece.State(-1, 0);
     over = false;
     draining = false;
     calls.set(0);
@@ -194,5 +198,15 @@ public final class ThreadDriver implements Driver {
   @Override
   public void read(DataInput in) throws IOException {
     scheduler.read(in);
+  }
+
+  @Override
+  public void writeCarried(DataOutput out) throws IOException {
+    (batches == null ? stored : batches.carried()).write(out);
+  }
+
+  @Override
+  public void readCarried(DataInput in) throws IOException {
+    stored = SequencePiece.State.read(in);
   }
 }

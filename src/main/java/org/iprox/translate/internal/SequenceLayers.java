@@ -1,0 +1,230 @@
+package org.iprox.translate.internal;
+
+import static org.iprox.plan.internal.UnsupportedException.unless;
+
+import java.util.List;
+import java.util.function.Function;
+import org.deeplearning4j.nn.conf.layers.AbstractLSTM;
+import org.deeplearning4j.nn.conf.layers.ActivationLayer;
+import org.deeplearning4j.nn.conf.layers.BaseRecurrentLayer;
+import org.deeplearning4j.nn.conf.layers.DenseLayer;
+import org.deeplearning4j.nn.conf.layers.DropoutLayer;
+import org.deeplearning4j.nn.conf.layers.GravesBidirectionalLSTM;
+import org.deeplearning4j.nn.conf.layers.GravesLSTM;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.LearnedSelfAttentionLayer;
+import org.deeplearning4j.nn.conf.layers.SelfAttentionLayer;
+import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
+import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
+import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
+import org.deeplearning4j.nn.conf.layers.util.MaskZeroLayer;
+import org.iprox.internal.Network;
+import org.iprox.plan.internal.Filter;
+import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.SequenceOp;
+import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.Window;
+import org.nd4j.linalg.activations.IActivation;
+
+/** Translates recurrent layers, their wrappers, and attention. */
+@SuppressWarnings("deprecation") // DL4J's own examples use the layers named after Graves.
+final class SequenceLayers {
+  private SequenceLayers() {}
+
+  static Translation lstm(AbstractLSTM layer, Parameters at) {
+    return cell(
+        layer,
+        layer instanceof GravesLSTM ? SequenceOp.Recur.Kind.PEEPHOLES : SequenceOp.Recur.Kind.LSTM,
+        layer.getGateActivationFn(),
+        at,
+        "");
+  }
+
+  static Translation simple(SimpleRnn layer, Parameters at) {
+    unless(!layer.hasLayerNorm(), "is a SimpleRnn with layer normalization");
+    return masked(cell(layer, SequenceOp.Recur.Kind.SIMPLE, layer.getActivationFn(), at, ""));
+  }
+
+  static Translation graves(GravesBidirectionalLSTM layer, Parameters at) {
+    Function<String, Translation> direction =
+        suffix ->
+            cell(layer, SequenceOp.Recur.Kind.PEEPHOLES, layer.getGateActivationFn(), at, suffix);
+    return masked(
+        Translation.joining(
+            List.of(direction.apply("F"), reversed(direction.apply("B"))), new Op.Add()));
+  }
+
+  private static Translation cell(
+      BaseRecurrentLayer layer,
+      SequenceOp.Recur.Kind kind,
+      IActivation gating,
+      Parameters at,
+      String suffix) {
+    return Translation.of(
+        layer.getRnnDataFormat(),
+        new SequenceOp.Recur(
+            kind,
+            (int) layer.getNIn(),
+            (int) layer.getNOut(),
+            at.at("W" + suffix),
+            at.at("RW" + suffix),
+            at.at("b" + suffix),
+            Activations.pointwise(layer.getActivationFn()),
+            Activations.pointwise(gating),
+            false,
+            false,
+            at.learned()));
+  }
+
+  private static Translation changed(Translation cells, boolean reversed, boolean masked) {
+    return cells.map(
+        op ->
+            op instanceof SequenceOp.Recur r
+                ? new SequenceOp.Recur(
+                    r.kind(),
+                    r.nIn(),
+                    r.nOut(),
+                    r.weights(),
+                    r.recurrent(),
+                    r.bias(),
+                    r.activation(),
+                    r.gating(),
+                    r.reversed() != reversed,
+                    r.masked() || masked,
+                    r.learned())
+                : op);
+  }
+
+  private static Translation masked(Translation cells) {
+    return changed(cells, false, true);
+  }
+
+  private static Translation reversed(Translation cells) {
+    return changed(cells, true, false)
+        .map(
+            op -> {
+              unless(
+                  !(op instanceof SequenceOp.LastStep), "takes the last step in both directions");
+              return op;
+            });
+  }
+
+  static Translation both(Bidirectional layer, Translation forward, Translation backward) {
+    requireRecurrent(layer);
+    List<Translation> directions = List.of(forward, reversed(backward));
+    return switch (layer.getMode()) {
+      case ADD -> Translation.joining(directions, new Op.Add());
+      case MUL -> Translation.joining(directions, new Op.Multiply());
+      case AVERAGE ->
+          Translation.joining(
+              directions, new Op.Add(), Activations.op(Op.Activate.Kind.LINEAR, 0.5, 0));
+      case CONCAT -> Translation.joining(directions, new ShapeOp.Merge());
+    };
+  }
+
+  private static void requireRecurrent(Layer wrapper) {
+    unless(
+        Network.innermost(wrapper) instanceof BaseRecurrentLayer,
+        "wraps a " + Network.innermost(wrapper).getClass().getSimpleName());
+  }
+
+  static Translation lastStep(Translation inner) {
+    return masked(inner).then(List.of(new SequenceOp.LastStep(-1)));
+  }
+
+  static Translation maskZero(MaskZeroLayer layer, Translation inner) {
+    requireRecurrent(layer);
+    // DL4J would look for the value along the wrong axis.
+    unless(
+        inner.channels() != Translation.Channels.LAST
+            || layer.getUnderlying() instanceof BaseRecurrentLayer,
+        "wraps another wrapper in the format NWC");
+    return masked(inner).after(new SequenceOp.MaskZero((float) layer.getMaskingValue()));
+  }
+
+  static Translation distributed(TimeDistributed layer, Translation inner) {
+    Class<?> type = layer.getUnderlying().getClass();
+    unless(
+        type == DenseLayer.class || type == ActivationLayer.class || type == DropoutLayer.class,
+        "wraps a " + type.getSimpleName());
+    Translation steps =
+        inner.map(
+            op ->
+                op instanceof Op.Require
+                    ? new Op.Require(3, false)
+                    : op instanceof Op.Linear dense
+                        ? new Op.Linear(
+                            Window.ofOne(1),
+                            dense.nIn(),
+                            dense.nOut(),
+                            1,
+                            false,
+                            dense.weights(),
+                            dense.bias(),
+                            dense.learned())
+                        : op);
+    return Translation.of(layer.getRnnDataFormat(), new Op.Require(3, false))
+        .then(steps.first())
+        .then(steps.ops())
+        .then(type == DenseLayer.class ? List.of(new SequenceOp.Mask()) : List.of());
+  }
+
+  static Translation attention(SelfAttentionLayer layer, Parameters at) {
+    return attention(
+            Translation.of(Translation.Channels.FIRST),
+            layer.getNIn(),
+            layer.getNOut(),
+            new SequenceOp.Attend(layer.getNHeads(), (int) layer.getHeadSize()),
+            at)
+        .then(List.of(new SequenceOp.DoubleGradient()));
+  }
+
+  static Translation learnedAttention(LearnedSelfAttentionLayer layer, Parameters at) {
+    return attention(
+        Translation.of(
+            Translation.Channels.FIRST,
+            new SequenceOp.Queries(
+                at.at("Q"), (int) layer.getNIn(), layer.getNQueries(), at.learned())),
+        layer.getNIn(),
+        layer.getNOut(),
+        new SequenceOp.Attend(layer.getNHeads(), (int) layer.getHeadSize()),
+        at);
+  }
+
+  private static Translation attention(
+      Translation queries, long nIn, long nOut, SequenceOp.Attend attend, Parameters at) {
+    Translation input = Translation.of(Translation.Channels.FIRST);
+    if (at.at("Wq") < 0) {
+      return Translation.joining(
+          List.of(queries, input, input), new SequenceOp.Attend(1, (int) nIn));
+    }
+    long width = (long) attend.heads() * attend.size();
+    Function<String, List<Op>> projection =
+        name ->
+            List.of(
+                new Op.Linear(
+                    Window.ofOne(1),
+                    nIn,
+                    width,
+                    1,
+                    false,
+                    Filter.outputFirst(at.at(name), nIn, 1),
+                    -1,
+                    at.learned()));
+    return Translation.joining(
+        List.of(
+            queries.then(projection.apply("Wq")),
+            input.then(projection.apply("Wk")),
+            input.then(projection.apply("Wv"))),
+        attend,
+        new Op.Linear(
+            Window.ofOne(1),
+            width,
+            nOut,
+            1,
+            false,
+            new Filter(at.at("Wo"), 0, 1, nOut, 1),
+            -1,
+            at.learned()));
+  }
+}

@@ -1,0 +1,37 @@
+package org.iprox.kernel;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
+
+import java.util.List;
+import java.util.Random;
+import org.iprox.internal.Vec;
+import org.iprox.kernel.internal.Curves;
+import org.iprox.plan.internal.Op;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+class CurvesTest {
+  @ParameterizedTest
+  @EnumSource(Op.Activate.Kind.class)
+  void eachFunctionAndItsSlope_matchThePlainFormula(Op.Activate.Kind kind) {
+    Op.Activate op = new Op.Activate(kind, 0.7f, 2.5f);
+    float[] given =
+        Vec.of(new Random(1).doubles(4000, -1, 1).map(u -> 100 * u * u * u).toArray()).floats();
+    float[] values = given.clone();
+    float[] slopes = new float[values.length];
+    new Curves(values.length).apply(List.of(op), values, slopes, values.length);
+    for (int i = 0; i < given.length; i++) {
+      double x = given[i];
+      double step = 1e-4 * Math.abs(x);
+      assertThat((double) values[i])
+          .as("at %s", x)
+          .isCloseTo(op.apply(x), within(1e-6 * (1 + Math.abs(op.apply(x)))));
+      if (step > 1e-9) {
+        assertThat((double) slopes[i])
+            .as("slope at %s", x)
+            .isCloseTo((op.apply(x + step) - op.apply(x - step)) / (2 * step), within(2e-5));
+      }
+    }
+  }
+}
