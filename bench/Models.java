@@ -7,6 +7,7 @@ import java.util.Map;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.conf.BackpropType;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.conf.graph.ElementWiseVertex;
@@ -22,6 +23,7 @@ import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.OutputLayer;
 import org.deeplearning4j.nn.conf.layers.PoolingType;
+import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.graph.ComputationGraph;
@@ -48,43 +50,32 @@ public final class Models {
     Map<String, Supplier<Model>> models =
         Map.of(
             "resnet50",
-                () ->
-                    ResNet50.builder()
-                        .numClasses(10)
-                        .inputShape(new int[] {3, 96, 96})
-                        .build()
-                        .init(),
+            () ->
+                ResNet50.builder().numClasses(10).inputShape(new int[] {3, 96, 96}).build().init(),
             "squeezenet",
-                () -> SqueezeNet.builder().numClasses(10).inputShape(small).build().init(),
-            "darknet19", () -> Darknet19.builder().numClasses(10).inputShape(small).build().init(),
+            () -> SqueezeNet.builder().numClasses(10).inputShape(small).build().init(),
+            "darknet19",
+            () -> Darknet19.builder().numClasses(10).inputShape(small).build().init(),
             "xception",
-                () ->
-                    Xception.builder()
-                        .numClasses(10)
-                        .inputShape(new int[] {3, 71, 71})
-                        .build()
-                        .init(),
+            () ->
+                Xception.builder().numClasses(10).inputShape(new int[] {3, 71, 71}).build().init(),
             "alexnet",
-                () ->
-                    AlexNet.builder()
-                        .numClasses(10)
-                        .inputShape(new int[] {3, 224, 224})
-                        .build()
-                        .init(),
-            "unet", () -> UNet.builder().inputShape(new int[] {3, 32, 32}).build().init(),
+            () ->
+                AlexNet.builder().numClasses(10).inputShape(new int[] {3, 224, 224}).build().init(),
+            "unet",
+            () -> UNet.builder().inputShape(new int[] {3, 32, 32}).build().init(),
             "text-lstm",
-                () ->
-                    text(
-                        new LastTimeStep(
-                            new LSTM.Builder().nOut(128).activation(Activation.TANH).build())),
+            () ->
+                text(
+                    new LastTimeStep(
+                        new LSTM.Builder().nOut(128).activation(Activation.TANH).build())),
+            "characters",
+            Models::characters,
             "text-cnn",
-                () ->
-                    text(
-                        new Convolution1DLayer.Builder(5)
-                            .nOut(128)
-                            .activation(Activation.RELU)
-                            .build(),
-                        new GlobalPoolingLayer(PoolingType.MAX)));
+            () ->
+                text(
+                    new Convolution1DLayer.Builder(5).nOut(128).activation(Activation.RELU).build(),
+                    new GlobalPoolingLayer(PoolingType.MAX)));
     Map<String, Supplier<Model>> compacted =
         Map.of(
             "lenet-wide",
@@ -178,6 +169,22 @@ public final class Models {
             .addLayer("pool", new GlobalPoolingLayer(PoolingType.AVG), last)
             .addLayer("out", tenClasses(), "pool")
             .setOutputs("out")
+            .build());
+  }
+
+  /** Two LSTMs that predict the next of 77 characters, trained 50 steps at a time. */
+  private static Model characters() {
+    return new MultiLayerNetwork(
+        new NeuralNetConfiguration.Builder()
+            .updater(new Adam())
+            .activation(Activation.TANH)
+            .list(
+                new LSTM.Builder().nOut(200).build(),
+                new LSTM.Builder().nOut(200).build(),
+                new RnnOutputLayer.Builder().activation(Activation.SOFTMAX).nOut(77).build())
+            .setInputType(InputType.recurrent(77))
+            .backpropType(BackpropType.TruncatedBPTT)
+            .tBPTTLength(50)
             .build());
   }
 

@@ -16,19 +16,36 @@ ACTIVATIONS = {
     "RELU": lambda a, b: nn.LeakyReLU(a) if a else nn.ReLU(), "TANH": lambda a, b: nn.Tanh(),
     "SIGMOID": lambda a, b: nn.Sigmoid(), "ELU": lambda a, b: nn.ELU(a), "CLIP": nn.Hardtanh,
     "SWISH": lambda a, b: nn.SiLU(), "SOFTPLUS": lambda a, b: nn.Softplus(), "MISH": lambda a, b: nn.Mish(),
-    "LINEAR": lambda a, b: lambda x: a * x + b}
+    "SOFTSIGN": lambda a, b: nn.Softsign(), "LINEAR": lambda a, b: lambda x: a * x + b}
 
 
 def padding(window):
     return [size // 2 for size in window["kernel"]] if window["mode"] == "SAME" else window["padding"]
 
 
+class Lstm(nn.Module):
+    """Takes sequences with their channels first, and carries its state from one piece to the next."""
+
+    def __init__(self, inputs, outputs):
+        super().__init__()
+        self.cells = nn.LSTM(inputs, outputs)
+        self.state = None
+
+    def forward(self, sequences):
+        outputs, state = self.cells(sequences.permute(2, 0, 1), self.state)
+        self.state = tuple(part.detach() for part in state)
+        return outputs.permute(1, 2, 0)
+
+
 def layer(kind, op, sample):
     """One operation of the network's plan, given a sample of its first input."""
     window = op.get("window")
+    if kind == "Recur":
+        return Lstm(op["nIn"], op["nOut"])
     if kind == "Linear" and window:
-        return nn.Conv2d(op["nIn"], op["nOut"], window["kernel"], window["stride"], padding(window),
-                         window["dilation"], op["groups"], op["bias"] >= 0)
+        convolution = nn.Conv2d if sample.dim() == 4 else nn.Conv1d
+        return convolution(op["nIn"], op["nOut"], window["kernel"], window["stride"], padding(window),
+                           window["dilation"], op["groups"], op["bias"] >= 0)
     if kind == "Linear":
         return nn.Linear(op["nIn"], op["nOut"], op["bias"] >= 0)
     if kind == "Pool" and window:
@@ -64,6 +81,11 @@ class Planned(nn.Module):
             values.append(step(*inputs))
         self.learned = nn.ModuleList(step for step, _ in self.steps if isinstance(step, nn.Module))
 
+    def forget(self):
+        for step in self.learned:
+            if isinstance(step, Lstm):
+                step.state = None
+
     def forward(self, inputs):
         values = [inputs]
         for step, sources in self.steps:
@@ -72,19 +94,22 @@ class Planned(nn.Module):
 
 
 def read(path, shape, classes):
-    rows = torch.from_numpy(numpy.fromfile(path, "<f4").reshape(-1, classes + numpy.prod(shape)))
-    return rows[:, classes:].reshape(-1, *shape).contiguous(), rows[:, :classes].argmax(1)
+    width = numpy.prod(classes)
+    rows = torch.from_numpy(numpy.fromfile(path, "<f4").reshape(-1, width + numpy.prod(shape)))
+    return rows[:, width:].reshape(-1, *shape).contiguous(), rows[:, :width].reshape(-1, *classes).argmax(1)
 
 
 def main(folder, threads, target):
     with open(folder + "/task.json", encoding="utf-8") as file:
         task = json.load(file)
-    (batch, *shape), classes, target = task["shape"], task["classes"], float(target)
+    (batch, *shape), classes, target = task["shape"], task["labels"][1:], float(target)
     seconds, repeats, epochs = task["seconds"], task["repeats"], task["epochs"]
     torch.set_num_threads(int(threads))
     torch.manual_seed(1)
     model = Planned(task["nodes"], shape)
-    optimizer = torch.optim.SGD(model.parameters(), lr=task["rate"], momentum=0.9)
+    optimizer = (torch.optim.Adam(model.parameters(), lr=task["rate"]) if task["adam"]
+                 else torch.optim.SGD(model.parameters(), lr=task["rate"], momentum=0.9))
+    piece = task["truncation"]
     images, labels = read(folder + "/train", shape, classes)
 
     def ready_batches():
@@ -95,9 +120,11 @@ def main(folder, threads, target):
         model.train()
         start, samples = time.perf_counter(), 0
         for inputs, targets in batches:
-            optimizer.zero_grad(set_to_none=True)
-            nn.functional.cross_entropy(model(inputs), targets).backward()
-            optimizer.step()
+            model.forget()
+            for part, wanted in zip(inputs.split(piece, 2), targets.split(piece, 1)) if piece else [(inputs, targets)]:
+                optimizer.zero_grad(set_to_none=True)
+                nn.functional.cross_entropy(model(part), wanted).backward()
+                optimizer.step()
             samples += len(targets)
             if time.perf_counter() - start > limit:
                 break
@@ -110,7 +137,7 @@ def main(folder, threads, target):
             total += train(ready_batches(), float("inf"))[1]
             model.eval()
             with torch.no_grad():
-                predicted = torch.cat([model(part).argmax(1) for part in test_images.split(batch)])
+                predicted = torch.cat([model.forget() or model(part).argmax(1) for part in test_images.split(batch)])
             if (predicted == test_labels).float().mean() >= target:
                 print("result", total)
                 return

@@ -151,7 +151,7 @@ public final class Contestant {
     trainer
         .fit(data.apply(batches), timing.repeats())
         .history()
-        .forEach(epoch -> report(epoch.samples() / epoch.seconds()));
+        .forEach(epoch -> report(batches * batch / epoch.seconds()));
     System.out.println(SERIAL + effort.serialShare());
   }
 

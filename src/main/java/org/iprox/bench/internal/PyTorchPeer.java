@@ -24,6 +24,7 @@ import org.iprox.internal.Vec;
 import org.iprox.job.internal.Console;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.train.Batches;
@@ -50,6 +51,7 @@ final class PyTorchPeer implements AutoCloseable {
           ShapeOp.Merge.class,
           ShapeOp.Pad.class,
           ShapeOp.Reshape.class,
+          SequenceOp.Recur.class,
           Op.Loss.class);
 
   private final String python;
@@ -82,8 +84,12 @@ final class PyTorchPeer implements AutoCloseable {
                     .toList(),
                 "shape",
                 first.features().get(0).shape(),
-                "classes",
-                first.labels().get(0).shape()[1],
+                "labels",
+                first.labels().get(0).shape(),
+                "truncation",
+                subject.network().truncation(),
+                "adam",
+                updater instanceof org.nd4j.linalg.learning.config.Adam,
                 "rate",
                 updater instanceof InertialProx ? updater.getLearningRate(0, 0) : 1e-3,
                 "seconds",
@@ -108,7 +114,7 @@ final class PyTorchPeer implements AutoCloseable {
       plan = PlanCompiler.compile(subject.network(), Map.of());
       unless(
           plan.nodes().stream().map(Plan.Node::op).allMatch(PyTorchPeer::isKnown),
-          "its script knows only convolutional classifiers");
+          "its script knows only convolutional and LSTM classifiers");
     } catch (UnsupportedException e) {
       console.line("PyTorch is not measured: " + e.obstacle() + ".");
       return null;
@@ -125,6 +131,8 @@ final class PyTorchPeer implements AutoCloseable {
   private static boolean isKnown(Op op) {
     return KNOWN.contains(op.getClass())
         && !(op instanceof Op.Loss loss && loss.kind() != Op.Loss.Function.SOFTMAX_CROSS_ENTROPY)
+        && !(op instanceof SequenceOp.Recur cell
+            && (cell.kind() != SequenceOp.Recur.Kind.LSTM || cell.reversed()))
         && !(op instanceof Op.Linear linear && linear.transposed());
   }
 
