@@ -14,6 +14,7 @@ import java.util.TreeSet;
 import java.util.function.Consumer;
 import org.iprox.data.internal.Formats;
 import org.iprox.data.internal.ReadOptions;
+import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
 import org.iprox.data.internal.download.NamedData;
 import org.iprox.data.internal.image.ImageFile;
@@ -114,7 +115,8 @@ public final class DataReader {
             path, "the model takes rows of " + shape.get(0) + " features, not images");
       }
       for (Path image : Files.isDirectory(path) ? ImageFile.under(path) : List.of(path)) {
-        inputs.put(image.toString(), ImageFile.read(image).withShape(shape).toRow().values());
+        inputs.put(
+            image.toString(), Row.of(ImageFile.read(image).withShape(shape).levels()).values());
       }
       if (inputs.isEmpty()) {
         throw new InvalidDataException(path, "it holds no images");

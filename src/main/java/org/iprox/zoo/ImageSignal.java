@@ -9,9 +9,9 @@ import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.download.NamedData;
 import org.iprox.data.internal.image.ImageFile;
-import org.iprox.data.internal.image.Picture;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
+import org.iprox.runtime.internal.Picture;
 
 /**
  * A grey or colour image as a signal of length 1, and the way back to a picture.

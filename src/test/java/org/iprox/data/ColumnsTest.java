@@ -13,6 +13,7 @@ import java.util.function.IntFunction;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.iprox.data.internal.Row;
 import org.iprox.data.internal.image.ImageFile;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -173,8 +174,8 @@ class ColumnsTest {
   })
   void unusualImages_giveTheSamePicture(String name, String plain, double levels) {
     Path images = Path.of("src/test/resources/images");
-    float[] read = ImageFile.read(images.resolve(name)).toRow().values();
-    float[] wanted = ImageFile.read(images.resolve(plain)).toRow().values();
+    float[] read = Row.of(ImageFile.read(images.resolve(name)).levels()).values();
+    float[] wanted = Row.of(ImageFile.read(images.resolve(plain)).levels()).values();
     assertThat(read).hasSameSizeAs(wanted);
     assertThat(
             IntStream.range(0, read.length)

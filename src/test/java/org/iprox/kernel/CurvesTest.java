@@ -20,7 +20,7 @@ class CurvesTest {
         Vec.of(new Random(1).doubles(4000, -1, 1).map(u -> 100 * u * u * u).toArray()).floats();
     float[] values = given.clone();
     float[] slopes = new float[values.length];
-    new Curves(values.length).apply(List.of(op), values, slopes, values.length);
+    new Curves().apply(List.of(op), values, slopes, values.length);
     for (int i = 0; i < given.length; i++) {
       double x = given[i];
       double step = 1e-4 * Math.abs(x);

@@ -5,9 +5,9 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
 import org.iprox.data.InvalidDataException;
-import org.iprox.data.internal.table.CsvNumbers;
 import org.iprox.data.internal.table.Sheet;
 import org.iprox.data.internal.table.TableCoding;
+import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -32,6 +32,7 @@ import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.iprox.step.internal.Scope;
+import org.iprox.translate.internal.DeadUnits;
 import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.learning.config.Adam;

@@ -34,6 +34,7 @@ import org.iprox.data.Task;
 import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
+import org.iprox.plan.internal.Column;
 import org.iprox.report.internal.Page;
 import org.iprox.step.internal.Variant;
 import org.iprox.train.AsyncTrainer;
@@ -84,7 +85,7 @@ record TableWorkload(NetworkWorkload model, boolean converges) implements Worklo
     StepSettings step = new StepSettings(scaled, train.size());
     InertialProx updater = step.updater();
     if (settings.has(FEATURES)) {
-      List<TableCoding.Column> columns = ModelCard.of(train).coding().columns();
+      List<Column> columns = ModelCard.of(train).coding().columns();
       Checks.that(train.table().sheet() != null, "the data for --features", "a table", "images");
       Checks.that(
           settings.get(FEATURES) <= columns.size(),
@@ -144,8 +145,8 @@ record TableWorkload(NetworkWorkload model, boolean converges) implements Worklo
     DataSplit kept = model.data().map(samples -> samples.targetsNormalized(Normalization.NONE));
     int[] inputs = IntStream.range(0, train.features(0).length).toArray();
     if (settings().has(FEATURES)) {
-      Map<TableCoding.Column, List<Integer>> chosen = inputsByColumn(train);
-      List<TableCoding.Column> best =
+      Map<Column, List<Integer>> chosen = inputsByColumn(train);
+      List<Column> best =
           chosen.keySet().stream()
               .sorted(
                   Comparator.comparingDouble(
@@ -167,10 +168,10 @@ record TableWorkload(NetworkWorkload model, boolean converges) implements Worklo
         false);
   }
 
-  private static Map<TableCoding.Column, List<Integer>> inputsByColumn(Samples samples) {
-    Map<TableCoding.Column, List<Integer>> inputs = new LinkedHashMap<>();
+  private static Map<Column, List<Integer>> inputsByColumn(Samples samples) {
+    Map<Column, List<Integer>> inputs = new LinkedHashMap<>();
     int first = 0;
-    for (TableCoding.Column column : ModelCard.of(samples).coding().columns()) {
+    for (Column column : ModelCard.of(samples).coding().columns()) {
       inputs.put(column, IntStream.range(first, first + column.fills().size()).boxed().toList());
       first += column.fills().size();
     }

@@ -36,7 +36,7 @@ public final class Cell {
   public Cell(SequenceOp.Recur op, int count, boolean training) {
     this.op = op;
     this.count = count;
-    curves = new Curves(count);
+    curves = new Curves();
     gates = new float[op.gates()][count];
     peepholes = new float[op.kind() == SequenceOp.Recur.Kind.PEEPHOLES ? gates.length : 0][count];
     slopes = new float[training ? gates.length + 1 : 0][count];

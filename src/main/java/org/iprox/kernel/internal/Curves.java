@@ -16,12 +16,14 @@ public final class Curves {
   /** It makes a quotient's sign of 0 be 0. */
   private static final float TINY = Float.MIN_NORMAL;
 
-  private final float[] spare;
-  private final float[] given;
+  private float[] spare = {};
+  private float[] given = {};
 
-  public Curves(int length) {
-    spare = new float[length];
-    given = new float[length];
+  private void makeRoom(int count) {
+    if (spare.length < count) {
+      spare = new float[count];
+      given = new float[count];
+    }
   }
 
   /**
@@ -139,6 +141,7 @@ public final class Curves {
    * else the inputs.
    */
   public void derive(Op.Activate op, float[] kept, float[] delta, int count) {
+    makeRoom(count);
     float[] slope = spare;
     switch (op.kind()) {
       case RELU -> {
@@ -170,6 +173,7 @@ public final class Curves {
   }
 
   private float[] copy(float[] x, int count) {
+    makeRoom(count);
     System.arraycopy(x, 0, spare, 0, count);
     return spare;
   }
@@ -232,6 +236,7 @@ public final class Curves {
 
   /** The positive part plus log(1 + e^−|x|), which is 2·artanh(z) for a z of at most a third. */
   private void softplus(float[] x, int count) {
+    makeRoom(count);
     float[] z = spare;
     for (int i = 0; i < count; i++) {
       z[i] = -Math.abs(x[i]);

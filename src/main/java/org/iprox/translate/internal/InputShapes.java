@@ -30,9 +30,17 @@ public record InputShapes(Network network, Plan plan) {
 
   /** Takes the given shapes or, if there are none, the roundest ones that the network accepts. */
   public Dimensions dimensions(List<List<Long>> known) {
-    if (!known.isEmpty()) {
-      return new Dimensions(plan, known, this::ofForeign);
-    }
+    return !known.isEmpty()
+        ? new Dimensions(plan, known, this::ofForeign)
+        : guessed()
+            .orElseThrow(
+                () ->
+                    new IllegalArgumentException(
+                        "The shape of the network's input cannot be told from its configuration."));
+  }
+
+  /** The roundest shapes that the network accepts, if any can be found. */
+  public Optional<Dimensions> guessed() {
     List<Integer> sides =
         IntStream.rangeClosed(1, LONGEST_SIDE)
             .boxed()
@@ -45,11 +53,7 @@ public record InputShapes(Network network, Plan plan) {
             small.stream()
                 .flatMap(height -> small.stream().map(width -> new int[] {height, width})))
         .flatMap(size -> tried(guess(size)).stream())
-        .findFirst()
-        .orElseThrow(
-            () ->
-                new IllegalArgumentException(
-                    "The shape of the network's input cannot be told from its configuration."));
+        .findFirst();
   }
 
   /** The dimensions at the smallest height and width that the network accepts. */

@@ -3,12 +3,16 @@ package org.iprox.zoo.internal;
 import java.io.IOException;
 import java.io.Serializable;
 import java.nio.file.Path;
+import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
+import org.deeplearning4j.nn.conf.layers.BaseLayer;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.LossLayer;
 import org.iprox.data.ChannelOrder;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
@@ -17,7 +21,15 @@ import org.iprox.data.Task;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
+import org.iprox.internal.Network;
+import org.iprox.plan.internal.Column;
+import org.iprox.runtime.internal.Card;
+import org.iprox.runtime.internal.Stored;
+import org.iprox.translate.internal.Lowering;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.activations.impl.ActivationSigmoid;
+import org.nd4j.linalg.activations.impl.ActivationSoftmax;
+import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
 
@@ -180,5 +192,46 @@ public record ModelCard(
         Normalization.of(
             new double[] {card.path("targetMean").asDouble(0)},
             new double[] {card.path("targetDivisor").asDouble(1)}));
+  }
+
+  /** The network with this card, as a predictor holds them. */
+  public Stored lower(Network network) throws IOException {
+    // Only a table's columns are worth their room in the file.
+    List<Column> coded = table == null && columns.isEmpty() ? List.of() : coding().columns();
+    boolean sparse = table != null && table.dialect() != null && table.dialect().sparse();
+    Card card =
+        new Card(
+            shape,
+            List.of(),
+            flat,
+            Arrays.stream(normalization.means()).boxed().toList(),
+            Arrays.stream(normalization.divisors()).boxed().toList(),
+            order == ChannelOrder.BGR,
+            coded,
+            sparse,
+            answers(network),
+            withTrainedRows("").toJson());
+    return new Stored(card, new Lowering(network, inputShapes()).layers());
+  }
+
+  /** It gives probabilities if its last activation is a softmax or a sigmoid. */
+  public Card.Answers answers(Network network) {
+    String last =
+        network.map(
+            net -> String.valueOf(net.getnLayers() - 1),
+            net -> net.getConfiguration().getNetworkOutputs().get(0));
+    Layer layer = network.configurationOf(last).map(Network::innermost).orElse(null);
+    Object activation = layer instanceof BaseLayer base ? base.getActivationFn() : null;
+    // A cross-entropy takes probabilities, which a layer before it may have made.
+    boolean probabilities =
+        activation instanceof ActivationSoftmax
+            || activation instanceof ActivationSigmoid
+            || (layer instanceof LossLayer loss && loss.getLossFn() instanceof LossMCXENT);
+    return new Card.Answers(
+        isRegression() ? List.of() : classes,
+        probabilities && !isRegression(),
+        isRegression(),
+        target.divisors()[0],
+        target.means()[0]);
   }
 }

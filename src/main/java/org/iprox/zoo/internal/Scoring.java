@@ -18,11 +18,11 @@ import org.iprox.data.Samples;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.image.ImageFile;
 import org.iprox.data.internal.table.Sheet;
-import org.iprox.data.internal.table.SheetColumn;
 import org.iprox.data.internal.table.TableCoding;
 import org.iprox.data.internal.table.TableFiles;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Column;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.TestResult;
@@ -64,8 +64,7 @@ public record Scoring(Network network, ModelCard card) {
         && own.named()
         && sheet.named()
         && own.columns().stream()
-            .anyMatch(
-                column -> SheetColumn.key(column.name()).equals(SheetColumn.key(sheet.label())))) {
+            .anyMatch(column -> Column.key(column.name()).equals(Column.key(sheet.label())))) {
       throw new InvalidDataException(
           raw.origin(),
           "its labels were taken from column '%s', but the model predicts '%s'"

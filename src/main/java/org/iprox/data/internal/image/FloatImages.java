@@ -9,6 +9,7 @@ import java.util.stream.IntStream;
 import javax.imageio.ImageTypeSpecifier;
 import org.iprox.data.InvalidDataException;
 import org.iprox.internal.Vec;
+import org.iprox.runtime.internal.Picture;
 import org.jspecify.annotations.Nullable;
 
 /**

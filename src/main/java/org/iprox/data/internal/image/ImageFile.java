@@ -20,6 +20,7 @@ import javax.imageio.stream.MemoryCacheImageInputStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
 import org.iprox.internal.ClassLoaders;
+import org.iprox.runtime.internal.Picture;
 
 /** Decodes one image file, whatever its name says. */
 public final class ImageFile {

@@ -18,6 +18,7 @@ import org.iprox.data.internal.Input;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
+import org.iprox.runtime.internal.Picture;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,16 +44,19 @@ public final class ImageFolderReader {
     Map<Path, Row> rows = new HashMap<>();
     Stream.concat(train.keySet().stream(), test.keySet().stream())
         .forEach(
-            file -> rows.put(file, ImageFile.read(file).resized(size.get(0), size.get(1)).toRow()));
+            file ->
+                rows.put(
+                    file, Row.of(ImageFile.read(file).resized(size.get(0), size.get(1)).levels())));
     int channels =
         options.imageShape().isEmpty()
             ? rows.values().stream().mapToInt(row -> row.length() / pixels).max().orElse(1)
             : options.imageShape().get(0);
     rows.replaceAll(
         (file, row) ->
-            new Picture(row.length() / pixels, size.get(0), size.get(1), row.values())
-                .withChannels(channels)
-                .toRow());
+            Row.of(
+                new Picture(row.length() / pixels, size.get(0), size.get(1), row.values())
+                    .withChannels(channels)
+                    .levels()));
 
     BiFunction<Path, Map<Path, String>, Table> table =
         (origin, files) ->

@@ -15,6 +15,7 @@ import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.TextFile;
+import org.iprox.plan.internal.CsvNumbers;
 
 /**
  * Weka's ARFF format. Its header declares each column's type, and nothing about a column is

@@ -16,6 +16,7 @@ import java.util.function.IntToDoubleFunction;
 import java.util.stream.IntStream;
 import org.apache.commons.math3.stat.inference.ChiSquareTest;
 import org.iprox.data.internal.Table;
+import org.iprox.plan.internal.Column;
 
 /**
  * Lists a column's categories. Spellings that differ only in case are one, unless the data tells
@@ -29,7 +30,7 @@ final class Categories {
 
   private Categories() {}
 
-  static Optional<TableCoding.Column> learn(Table train, int index, Consumer<String> notes) {
+  static Optional<Column> learn(Table train, int index, Consumer<String> notes) {
     Sheet sheet = requireNonNull(train.sheet());
     SheetColumn column = sheet.columns().get(index);
     Map<Integer, List<Integer>> byCell = new LinkedHashMap<>();
@@ -45,7 +46,7 @@ final class Categories {
           String text = column.text(Float.intBitsToFloat(bits));
           if (!text.isEmpty()) {
             groups
-                .computeIfAbsent(SheetColumn.key(text), key -> new LinkedHashMap<>())
+                .computeIfAbsent(Column.key(text), key -> new LinkedHashMap<>())
                 .computeIfAbsent(
                     java.text.Normalizer.normalize(text, java.text.Normalizer.Form.NFC),
                     same -> new ArrayList<>())
@@ -87,8 +88,7 @@ final class Categories {
     return counts.isEmpty()
         ? Optional.empty()
         : Optional.of(
-            new TableCoding.Column(
-                column.name, index, List.copyOf(counts.keySet()), fills, column.mark()));
+            new Column(column.name, index, List.copyOf(counts.keySet()), fills, column.mark()));
   }
 
   /** Pearson's test. A number to predict counts by its quartile. */

@@ -10,6 +10,7 @@ import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Table;
+import org.iprox.plan.internal.Column;
 
 /**
  * Learns a {@link TableCoding}: the kind of each column from the whole table, and all else from its
@@ -25,7 +26,7 @@ public final class CodingLearner {
     double[] sums = new double[whole.columns().size()];
     int[] gaps = new int[sums.length];
     train.rows().forEach(row -> row.addTo(sums, gaps));
-    List<TableCoding.Column> columns = new ArrayList<>();
+    List<Column> columns = new ArrayList<>();
     List<String> identifiers = new ArrayList<>();
     for (int index = 0; index < sums.length; index++) {
       String name = whole.columns().get(index).name;
@@ -35,7 +36,7 @@ public final class CodingLearner {
               : ColumnKinds.of(whole, index, used.contains(index));
       if (kind == ColumnKinds.Kind.NUMBERS) {
         columns.add(
-            new TableCoding.Column(
+            new Column(
                 name,
                 index,
                 List.of(),
@@ -68,7 +69,7 @@ public final class CodingLearner {
                     column.categories().isEmpty()
                         && gaps[column.position()] > 0
                         && whole.columns().get(column.position()).texts.isEmpty())
-            .map(TableCoding.Column::name)
+            .map(Column::name)
             .toList();
     if (!filled.isEmpty()) {
       options
@@ -87,10 +88,7 @@ public final class CodingLearner {
         .map(
             name ->
                 IntStream.range(0, sheet.columns().size())
-                    .filter(
-                        i ->
-                            SheetColumn.key(sheet.columns().get(i).name)
-                                .equals(SheetColumn.key(name)))
+                    .filter(i -> Column.key(sheet.columns().get(i).name).equals(Column.key(name)))
                     .findFirst()
                     .orElseThrow(
                         () ->

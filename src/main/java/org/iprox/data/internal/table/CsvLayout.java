@@ -14,6 +14,7 @@ import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.table.CsvRecords.Cells;
+import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
 
 /**

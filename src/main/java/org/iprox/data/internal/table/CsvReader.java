@@ -15,6 +15,8 @@ import org.iprox.data.internal.Input;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
+import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -52,7 +54,7 @@ final class CsvReader {
         Arrays.stream(featureColumns)
             .mapToObj(
                 column -> {
-                  int repeat = seen.merge(SheetColumn.key(layout.name(column)), 1, Integer::sum);
+                  int repeat = seen.merge(Column.key(layout.name(column)), 1, Integer::sum);
                   return new SheetColumn(
                       layout.name(column) + (repeat > 1 ? "#" + repeat : ""),
                       layout.declaration(column));

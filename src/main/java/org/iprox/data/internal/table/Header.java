@@ -7,6 +7,8 @@ import java.util.regex.Pattern;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.iprox.data.internal.ReadOptions;
+import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.CsvNumbers;
 
 /** Tells a table's header from a sample. */
 final class Header {
@@ -48,7 +50,7 @@ final class Header {
         expected == null || !expected.named()
             ? Set.of()
             : expected.columns().stream()
-                .map(column -> SheetColumn.key(column.name()))
+                .map(column -> Column.key(column.name()))
                 .collect(Collectors.toSet());
     if (counting
         || texts.stream()
@@ -60,7 +62,7 @@ final class Header {
                             && cells.stream().filter(String::isEmpty).count()
                                 < Math.max(2, width - 1))
                         || cell.equalsIgnoreCase(options.labelColumn())
-                        || known.contains(SheetColumn.key(cell)))) {
+                        || known.contains(Column.key(cell)))) {
       return true;
     }
     long overNumbers = texts.stream().filter(column -> isMostlyNumbers(below, column)).count();

@@ -16,6 +16,8 @@ import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Table;
+import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.CsvNumbers;
 
 /** Finds a table's label column: by its name, by its cells, or else the last. */
 final class LabelColumn {
@@ -36,8 +38,7 @@ final class LabelColumn {
     String wanted = Objects.requireNonNullElse(options.labelColumn(), coding.label());
     return (coding.named() && !layout.header().isEmpty())
         ? !wanted.isEmpty()
-            && !titled(layout, name -> SheetColumn.key(name).equals(SheetColumn.key(wanted)))
-                .isEmpty()
+            && !titled(layout, name -> Column.key(name).equals(Column.key(wanted))).isEmpty()
         : layout.columns().size() == coding.width() + 1;
   }
 
@@ -59,8 +60,7 @@ final class LabelColumn {
             ? options.labelColumn()
             : expected.label();
     if (wanted != null) {
-      List<Integer> named =
-          titled(layout, name -> SheetColumn.key(name).equals(SheetColumn.key(wanted)));
+      List<Integer> named = titled(layout, name -> Column.key(name).equals(Column.key(wanted)));
       int column = named.size() == 1 ? named.get(0) : CsvNumbers.digits(wanted) - 1;
       if (!layout.columns().contains(column)) {
         throw new InvalidDataException(

@@ -13,6 +13,7 @@ import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Table;
 import org.iprox.internal.Words;
+import org.iprox.plan.internal.CsvNumbers;
 
 /** Cleans a table's labels, and tells classes from numbers to predict. */
 final class Labels {

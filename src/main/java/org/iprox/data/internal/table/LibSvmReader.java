@@ -14,6 +14,7 @@ import org.iprox.data.internal.Input;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.TextFile;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -5,8 +5,8 @@ import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.List;
-import java.util.Locale;
 import org.iprox.data.InvalidDataException;
+import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -73,12 +73,6 @@ public final class SheetColumn implements Serializable {
       texts.add(cell);
     }
     return Float.intBitsToFloat(MISSING_BITS + 1 + codes.getOrDefault(cell, mostTexts));
-  }
-
-  /** How names and categories are compared. */
-  public static String key(String text) {
-    return java.text.Normalizer.normalize(text.strip(), java.text.Normalizer.Form.NFKC)
-        .toLowerCase(Locale.ROOT);
   }
 
   float parse(String written, long line) {

@@ -13,10 +13,11 @@ import java.util.function.Consumer;
 import java.util.function.IntToDoubleFunction;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.Row;
+import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -46,38 +47,6 @@ public record TableCoding(
    * @param labelPlace the label column's index
    */
   public record Dialect(boolean sparse, int labelPlace, String labelMark) implements Serializable {}
-
-  /**
-   * A column of numbers is one input, and so is one of two categories. With more there is an input
-   * for each.
-   *
-   * @param fills each input's value for a cell that is missing or of an unseen category: its mean
-   * @param mark the decimal mark; empty if the training file showed none, and null in cards from
-   *     before format 3
-   */
-  public record Column(
-      String name, int position, List<String> categories, List<Double> fills, @Nullable String mark)
-      implements Serializable {
-    /** The category with this spelling, else the only one that differs from it in case, else −1. */
-    int category(String text) {
-      int exact =
-          categories.indexOf(java.text.Normalizer.normalize(text, java.text.Normalizer.Form.NFC));
-      if (exact >= 0) {
-        return exact;
-      }
-      List<String> keys = categories.stream().map(SheetColumn::key).toList();
-      String key = SheetColumn.key(text);
-      return keys.indexOf(key) == keys.lastIndexOf(key) ? keys.indexOf(key) : -1;
-    }
-
-    Stream<String> inputNames() {
-      return categories.isEmpty()
-          ? Stream.of(name)
-          : categories.stream()
-              .skip((long) categories.size() - fills.size())
-              .map(category -> name + "=" + category);
-    }
-  }
 
   /** For a model that knows only that its inputs are numbers, and perhaps their names. */
   public static TableCoding ofNumbers(List<String> names, int width, IntToDoubleFunction mean) {
@@ -118,20 +87,18 @@ public record TableCoding(
   }
 
   Optional<Column> column(String name) {
-    String key = SheetColumn.key(name);
-    return columns.stream()
-        .filter(column -> SheetColumn.key(column.name()).equals(key))
-        .findFirst();
+    String key = Column.key(name);
+    return columns.stream().filter(column -> Column.key(column.name()).equals(key)).findFirst();
   }
 
   /** Whether these cells name every column. */
   boolean isNamedBy(List<String> cells) {
-    Set<String> keys = cells.stream().map(SheetColumn::key).collect(Collectors.toSet());
+    Set<String> keys = cells.stream().map(Column::key).collect(Collectors.toSet());
     return named
         && !columns.isEmpty()
         && columns.stream()
             .allMatch(
-                column -> keys.contains(SheetColumn.key(column.name().replaceFirst("#\\d+$", ""))));
+                column -> keys.contains(Column.key(column.name().replaceFirst("#\\d+$", ""))));
   }
 
   boolean hasCategory(String text) {
@@ -168,11 +135,11 @@ public record TableCoding(
           .toArray();
     }
     Map<String, Integer> places = new LinkedHashMap<>();
-    sheet.columns().forEach(column -> places.put(SheetColumn.key(column.name), places.size()));
+    sheet.columns().forEach(column -> places.put(Column.key(column.name), places.size()));
     List<String> missing =
         columns.stream()
             .map(Column::name)
-            .filter(name -> !places.containsKey(SheetColumn.key(name)))
+            .filter(name -> !places.containsKey(Column.key(name)))
             .toList();
     if (!missing.isEmpty()) {
 
@@ -188,7 +155,7 @@ public record TableCoding(
               + (others.isEmpty() ? "" : " and has " + listed(others) + " instead"));
     }
     return columns.stream()
-        .mapToInt(column -> places.getOrDefault(SheetColumn.key(column.name()), -1))
+        .mapToInt(column -> places.getOrDefault(Column.key(column.name()), -1))
         .toArray();
   }
 
@@ -265,14 +232,7 @@ public record TableCoding(
             unseen.add(column.name() + "=" + source.text(cell));
           }
         }
-        for (int input = 0, count = column.fills().size(); input < count; input++) {
-          values[at + input] =
-              category >= 0
-                  ? category == input + column.categories().size() - count ? 1 : 0
-                  : column.categories().isEmpty() && !Float.isNaN(cell)
-                      ? cell
-                      : column.fills().get(input).floatValue();
-        }
+        column.encode(category, cell, values, at);
       }
       encoded.add(Row.of(values));
       bytes += encoded.get(encoded.size() - 1).bytes();

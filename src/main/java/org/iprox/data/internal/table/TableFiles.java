@@ -17,6 +17,8 @@ import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
 import org.iprox.data.internal.TextFile;
+import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.CsvNumbers;
 
 /** Tells from a text file's first lines which reader it needs. */
 public final class TableFiles {
@@ -98,14 +100,14 @@ public final class TableFiles {
               coding.encode(CsvReader.unlabelled(layout, coding, expecting), options.notes());
           Set<String> features =
               coding.columns().stream()
-                  .map(column -> SheetColumn.key(column.name()))
+                  .map(column -> Column.key(column.name()))
                   .collect(Collectors.toSet());
           List<Integer> copied =
               layout.columns().stream()
                   .filter(
                       column ->
                           !layout.header().isEmpty()
-                              && !features.contains(SheetColumn.key(layout.name(column)))
+                              && !features.contains(Column.key(layout.name(column)))
                               && (ColumnKinds.namesIdentifier(layout.name(column))
                                   || coding.identifiers().stream()
                                       .anyMatch(layout.name(column)::equalsIgnoreCase)))

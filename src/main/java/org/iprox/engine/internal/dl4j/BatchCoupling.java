@@ -13,6 +13,7 @@ import org.deeplearning4j.nn.conf.layers.BatchNormalization;
 import org.deeplearning4j.nn.conf.layers.CenterLossOutputLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.objdetect.Yolo2OutputLayer;
+import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.deeplearning4j.nn.conf.weightnoise.IWeightNoise;
 import org.iprox.internal.Network;
@@ -46,6 +47,8 @@ public final class BatchCoupling {
           StackVertex.class,
           UnstackVertex.class,
           ReshapeVertex.class,
+          // It takes a batch's masks in another order than its samples.
+          TimeDistributed.class,
           IWeightNoise.class);
 
   private BatchCoupling() {}

@@ -23,7 +23,7 @@ public final class Pointwise {
     Memory result = inPlace ? source : tape.assembler.allocate(source.layout());
     Tiles tiles = new Tiles(source.layout().floats(), 1);
     float[] values = tiles.array();
-    Curves curves = new Curves(values.length);
+    Curves curves = new Curves();
     tape.assembler.emit(
         () ->
             tiles.forEach(

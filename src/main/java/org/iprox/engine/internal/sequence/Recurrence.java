@@ -92,7 +92,7 @@ public final class Recurrence {
     stepMask = new float[count];
     before = new float[count];
     work = new float[count];
-    new Curves(1).apply(op.activation(), new float[1], work, 1);
+    new Curves().apply(op.activation(), new float[1], work, 1);
     slopeAtZero = work[0];
   }
 

@@ -1,4 +1,4 @@
-package org.iprox.export.internal;
+package org.iprox.translate.internal;
 
 import java.util.ArrayList;
 import java.util.Arrays;

@@ -1,4 +1,4 @@
-package org.iprox.data.internal.table;
+package org.iprox.plan.internal;
 
 import java.util.regex.Pattern;
 
@@ -21,7 +21,7 @@ public final class CsvNumbers {
   private static final Pattern INFINITE = Pattern.compile("(?i)[-+]?(inf|infinity)");
 
   /** The decimal mark that a cell shows. In 1,234 and 1.234 it cannot be told. */
-  enum Mark {
+  public enum Mark {
     NONE,
     POINT,
     COMMA,
@@ -32,7 +32,7 @@ public final class CsvNumbers {
 
   private CsvNumbers() {}
 
-  static Mark mark(String cell) {
+  public static Mark mark(String cell) {
     int point = -1;
     int digits = 0;
     int first = cell.startsWith("-") ? 1 : 0;
@@ -68,24 +68,24 @@ public final class CsvNumbers {
     return mark(cell) != Mark.NO_NUMBER;
   }
 
-  static boolean isMissing(String cell) {
+  public static boolean isMissing(String cell) {
     return cell.length() <= 4 && MISSING.matcher(cell).matches();
   }
 
-  static boolean isInfinite(String cell) {
+  public static boolean isInfinite(String cell) {
     return INFINITE.matcher(cell).matches();
   }
 
-  static boolean isText(String cell) {
+  public static boolean isText(String cell) {
     return !isNumber(cell) && !isMissing(cell) && !isInfinite(cell);
   }
 
   /** Takes a comma for the decimal mark only where it cannot be anything else. */
-  static double value(String number) {
+  public static double value(String number) {
     return value(number, mark(number) == Mark.COMMA);
   }
 
-  static double value(String number, boolean decimalComma) {
+  public static double value(String number, boolean decimalComma) {
     StringBuilder plain = new StringBuilder(number.length());
     for (int i = 0; i < number.length(); i++) {
       char next = number.charAt(i);
@@ -101,7 +101,7 @@ public final class CsvNumbers {
   }
 
   /** Returns a short run of digits as a number, or −1: most cells of a pixel table need no more. */
-  static int digits(String cell) {
+  public static int digits(String cell) {
     int value = 0;
     for (int i = 0; i < cell.length(); i++) {
       int digit = cell.charAt(i) - '0';
@@ -114,13 +114,13 @@ public final class CsvNumbers {
   }
 
   /** 3 and 3.0 are spelled alike. */
-  static String spelled(double value) {
+  public static String spelled(double value) {
     return value % 1 == 0 && Math.abs(value) < 1e15
         ? String.valueOf((long) value)
         : String.valueOf(value);
   }
 
-  static String shortened(String cell) {
+  public static String shortened(String cell) {
     return (cell.length() > 40 ? cell.substring(0, 40) + "..." : cell)
         .replaceAll("\\p{Cntrl}", " ");
   }
@@ -129,7 +129,7 @@ public final class CsvNumbers {
    * Drops a currency or percent sign, and turns an accountant's brackets or last minus into a sign.
    * Other text stays.
    */
-  static String withoutOrnament(String cell) {
+  public static String withoutOrnament(String cell) {
     if (cell.isEmpty()
         || ("($€£¥".indexOf(cell.charAt(0)) < 0
             && "%€-".indexOf(cell.charAt(cell.length() - 1)) < 0

@@ -1,4 +1,4 @@
-package org.iprox.data.internal.image;
+package org.iprox.runtime.internal;
 
 import java.awt.image.BufferedImage;
 import java.awt.image.ColorModel;
@@ -7,7 +7,6 @@ import java.awt.image.Raster;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
-import org.iprox.data.internal.Row;
 
 /** An image as planes of values from 0 to 255: one plane if grey, else red, green and blue. */
 public final class Picture {
@@ -63,12 +62,13 @@ public final class Picture {
     return values;
   }
 
-  public Row toRow() {
+  /** The values as whole numbers from 0 to 255. */
+  public byte[] levels() {
     byte[] pixels = new byte[values.length];
     for (int i = 0; i < pixels.length; i++) {
       pixels[i] = (byte) level(values[i]);
     }
-    return Row.of(pixels);
+    return pixels;
   }
 
   public BufferedImage toImage() {
@@ -87,7 +87,7 @@ public final class Picture {
     return resized(shape.get(1), shape.get(2)).withChannels(shape.get(0));
   }
 
-  Picture withChannels(int wanted) {
+  public Picture withChannels(int wanted) {
     if (wanted == channels) {
       return this;
     }
@@ -106,7 +106,7 @@ public final class Picture {
   }
 
   /** Each new pixel is the mean of the area that it covers. */
-  Picture resized(int newHeight, int newWidth) {
+  public Picture resized(int newHeight, int newWidth) {
     if (newHeight == height && newWidth == width) {
       return this;
     }
@@ -133,7 +133,7 @@ public final class Picture {
   }
 
   /** Applies an Exif orientation, 1 to 8. */
-  Picture upright(int orientation) {
+  public Picture upright(int orientation) {
     if (orientation == 1) {
       return this;
     }

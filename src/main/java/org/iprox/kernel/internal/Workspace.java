@@ -1,0 +1,33 @@
+package org.iprox.kernel.internal;
+
+/** Memory that one thread's layers share, and that grows to the largest need. */
+public final class Workspace {
+  private final float[][] arrays = {{}, {}, {}, {}};
+  private final float[][][] tables = {{}, {}, {}, {}};
+
+  /** What an array or a table is for. */
+  public enum Use {
+    STAGED,
+    SUMS,
+    ROWS,
+    COLUMN_SUMS
+  }
+
+  public float[] array(Use use, int length) {
+    if (arrays[use.ordinal()].length < length) {
+      arrays[use.ordinal()] = new float[length];
+    }
+    return arrays[use.ordinal()];
+  }
+
+  /** At least so many rows of at least that length. */
+  public float[][] table(Use use, int rows, int length) {
+    float[][] old = tables[use.ordinal()];
+    if (old.length < rows || old[0].length < length) {
+      tables[use.ordinal()] =
+          new float[Math.max(rows, old.length)]
+              [Math.max(length, old.length == 0 ? 0 : old[0].length)];
+    }
+    return tables[use.ordinal()];
+  }
+}

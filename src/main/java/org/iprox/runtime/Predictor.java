@@ -1,0 +1,140 @@
+package org.iprox.runtime;
+
+import java.awt.image.BufferedImage;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.UUID;
+import org.iprox.runtime.internal.Arrayed;
+import org.iprox.runtime.internal.Card;
+import org.iprox.runtime.internal.PredictorFile;
+import org.iprox.runtime.internal.Runner;
+
+/**
+ * A trained network that skips its zeros, and needs only the JDK. It is immutable, any number of
+ * threads may call it at once and get the same bits, and it starts no threads.
+ *
+ * <pre>{@code
+ * Predictor predictor = Predictor.load(Path.of("model.iprox"));
+ * String label = predictor.predict(Map.of("soil", "clay", "water", 3.5)).label();
+ * float[] scores = predictor.output(pixels, 64, 3, 32, 32);
+ * }</pre>
+ *
+ * <p>All input is raw: the model's normalization is applied here. Input that does not fit gets an
+ * {@link IllegalArgumentException} that says why. It is faster on a JVM that has {@code
+ * --add-modules jdk.incubator.vector}.
+ */
+public final class Predictor {
+  private final Runner runner;
+  private final Card card;
+
+  /**
+   * One sample's answer.
+   *
+   * @param label the most probable class or, for a regression, the number as text
+   * @param probability that of the class, or NaN if the network gives none
+   * @param value a regression's number in the target's units, or the class's output
+   */
+  public record Prediction(String label, double probability, double value) {}
+
+  private Predictor(Runner runner) {
+    this.runner = runner;
+    this.card = runner.model().card();
+  }
+
+  /**
+   * Opens a file that {@link #save} or {@code iprox export} wrote.
+   *
+   * @throws IOException also if it is cut off, damaged or of a newer format
+   */
+  public static Predictor load(Path file) throws IOException {
+    try (InputStream in = Files.newInputStream(file)) {
+      return new Predictor(new Runner(PredictorFile.read(in, file.toString())));
+    }
+  }
+
+  /** As {@link #load(Path)}. The stream stays open. */
+  public static Predictor load(InputStream in) throws IOException {
+    return new Predictor(
+        new Runner(
+            PredictorFile.read(Objects.requireNonNull(in, "in must not be null"), "the stream")));
+  }
+
+  /**
+   * Writes the weights that are not zero, and the model card. A file that is there is replaced only
+   * once the new one is whole.
+   */
+  public void save(Path file) throws IOException {
+    Path partial = file.resolveSibling(file.getFileName() + "." + UUID.randomUUID() + ".partial");
+    try {
+      try (OutputStream out = Files.newOutputStream(partial)) {
+        PredictorFile.write(runner.model(), out);
+      }
+      Files.move(partial, file, StandardCopyOption.ATOMIC_MOVE);
+    } finally {
+      Files.deleteIfExists(partial);
+    }
+  }
+
+  /**
+   * Returns the first output for one sample in the shape that the model knows. A model that takes
+   * any size also takes a square image or a sequence of another.
+   */
+  public float[] output(float[] sample) {
+    return output(sample, card.shapeFor(sample.length));
+  }
+
+  /**
+   * Returns the first output for a batch. Both are in row-major order and the network's own axes,
+   * of which the first counts the samples.
+   */
+  public float[] output(float[] values, int... shape) {
+    return runner.run(List.of(new Arrayed(values, shape, null))).get(0).values();
+  }
+
+  /** Returns all outputs, for inputs that may have masks. Both are in the network's order. */
+  public List<Values> outputs(List<Values> inputs) {
+    return runner.run(inputs.stream().map(input -> input.array).toList()).stream()
+        .map(Values::new)
+        .toList();
+  }
+
+  /** Answers one sample, as {@link #output(float[])} takes it. */
+  public Prediction predict(float[] sample) {
+    float[] output = output(sample);
+    Card.Answers answers = card.answers();
+    int best = answers.best(output);
+    double value = answers.value(output);
+    return new Prediction(
+        answers.label(best, value), answers.probabilities() ? value : Double.NaN, value);
+  }
+
+  /**
+   * Answers a table's row, by column name. A cell is a number, or text as the training file would
+   * have it. Null or blank means missing, as does an unseen category. Other columns are ignored.
+   */
+  public Prediction predict(Map<String, ?> row) {
+    return predict(card.encode(row));
+  }
+
+  /** Answers an image, which is converted to the model's size and colours. */
+  public Prediction predict(BufferedImage image) {
+    return predict(card.encode(image));
+  }
+
+  /** Returns the classes' names in the order of the outputs. It is empty if the model has none. */
+  public List<String> classes() {
+    return card.answers().classes();
+  }
+
+  /** Returns the shape of one sample. It is empty if the model does not know it. */
+  public List<Integer> shape() {
+    return card.shape();
+  }
+}
