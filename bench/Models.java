@@ -4,6 +4,7 @@ import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.function.LongUnaryOperator;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.api.Model;
@@ -18,6 +19,7 @@ import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.DenseLayer;
 import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
+import org.deeplearning4j.nn.conf.layers.FeedForwardLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.Layer;
@@ -34,6 +36,7 @@ import org.deeplearning4j.zoo.model.ResNet50;
 import org.deeplearning4j.zoo.model.SqueezeNet;
 import org.deeplearning4j.zoo.model.UNet;
 import org.deeplearning4j.zoo.model.Xception;
+import org.iprox.zoo.Networks;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.learning.config.Adam;
 import org.nd4j.linalg.learning.config.Nesterovs;
@@ -78,6 +81,16 @@ public final class Models {
                     new GlobalPoolingLayer(PoolingType.MAX)));
     Map<String, Supplier<Model>> compacted =
         Map.of(
+            "wide-mlp",
+            Models::wide,
+            "allcnn-32",
+            () -> allCnn(32),
+            "allcnn-24",
+            () -> allCnn(24),
+            "allcnn-20",
+            () -> allCnn(20),
+            "allcnn-16",
+            () -> allCnn(16),
             "lenet-wide",
             () -> lenet(20, 50, 500),
             "lenet-wide-narrowed",
@@ -121,6 +134,30 @@ public final class Models {
     }
     return new MultiLayerNetwork(
         list.layer(tenClasses()).setInputType(InputType.convolutionalFlat(28, 28, 1)).build());
+  }
+
+  private static Model wide() {
+    return new MultiLayerNetwork(
+        settings()
+            .list(
+                new DenseLayer.Builder().nOut(1000).build(),
+                new DenseLayer.Builder().nOut(1000).build(),
+                tenClasses())
+            .setInputType(InputType.feedForward(784))
+            .build());
+  }
+
+  /** AllCNN with this many channels in place of 96, and twice as many in place of 192. */
+  private static Model allCnn(int width) {
+    ComputationGraph net = Networks.allCnn(List.of(3, 32, 32), 10, new Nesterovs(0.01, 0.9), 1);
+    LongUnaryOperator narrowed = channels -> channels < 96 ? channels : channels / 96 * width;
+    for (var layer : net.getLayers()) {
+      if (layer.conf().getLayer() instanceof FeedForwardLayer sized) {
+        sized.setNIn(narrowed.applyAsLong(sized.getNIn()));
+        sized.setNOut(narrowed.applyAsLong(sized.getNOut()));
+      }
+    }
+    return net;
   }
 
   private static Layer tenClasses() {

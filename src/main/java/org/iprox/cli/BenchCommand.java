@@ -16,8 +16,8 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "bench",
     description =
-        "Time iprox, stock DL4J fit, ParallelWrapper and, if installed, PyTorch. Takes a few"
-            + " minutes; keep the machine idle.",
+        "Time iprox, stock DL4J fit, ParallelWrapper and, if installed, PyTorch; then inference."
+            + " Takes a few minutes; keep the machine idle.",
     footer = {
       "",
       "Examples:",
@@ -58,8 +58,13 @@ final class BenchCommand extends Subcommand {
       description = "Also time the way to this test accuracy, such as 0.98.")
   double target;
 
-  @Option(names = "--quick", description = "Only the oneDNN engine, stock fit and PyTorch.")
+  @Option(names = "--quick", description = "Only the compiled engines, stock fit and PyTorch.")
   boolean quick;
+
+  @Option(
+      names = "--inference",
+      description = "Only inference: the predictor, ONNX Runtime and DL4J.")
+  boolean inference;
 
   @Override
   List<Flag.Group> flags() {
@@ -78,7 +83,7 @@ final class BenchCommand extends Subcommand {
         .print(
             Benchmark.run(
                 givenFlags().with(MODEL, model),
-                new Timing(processes, repeats, seconds, target, quick),
+                new Timing(processes, repeats, seconds, target, quick, inference),
                 terminal()));
   }
 }

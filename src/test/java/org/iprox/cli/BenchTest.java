@@ -29,4 +29,13 @@ class BenchTest extends CommandLineFixture {
   void whatIsNoNetwork_isRefused() {
     iprox("bench bilinear").refused("a network");
   }
+
+  @Test
+  void inference_isTimedBesideOnnxRuntimeAndDl4j() {
+    assertThat(
+            iprox("bench models/lenet5-mnist-95.zip --inference --repeats 1 --seconds 0.05")
+                .succeeded()
+                .out())
+        .containsPattern("no JVM flag +95% +1 +[\\d.,]+ +[\\d.]+x +[\\d.]+x");
+  }
 }

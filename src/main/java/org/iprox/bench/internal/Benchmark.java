@@ -13,6 +13,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
@@ -29,6 +30,7 @@ import org.iprox.job.internal.Inputs;
 import org.iprox.job.internal.JobSettings;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.internal.schedule.Effort;
+import org.iprox.updater.SparsityReport;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -76,9 +78,59 @@ public final class Benchmark {
     if (timing.target() > 0) {
       subject.dataSet();
     }
-    try (PyTorchPeer torch = PyTorchPeer.find(timing, subject, console)) {
-      return new Benchmark(settings, timing, console).measure(subject, torch);
+    Benchmark benchmark = new Benchmark(settings, timing, console);
+    List<Integer> batches = flags.has(BATCH) ? List.of(1, flags.get(BATCH)) : List.of(1);
+    if (timing.inference()) {
+      return benchmark.hardware()
+          + settings.get(MODEL)
+          + "\n\n"
+          + benchmark.inference(subject, batches);
     }
+    try (PyTorchPeer torch = PyTorchPeer.find(timing, subject, console)) {
+      return benchmark.measure(subject, torch)
+          + (timing.quick() ? "" : "\n" + benchmark.inference(subject, batches));
+    }
+  }
+
+  /** A dense model is also timed with 90% of each layer's weights zeroed at random. */
+  private String inference(Subject subject, List<Integer> batches)
+      throws IOException, InterruptedException {
+    double own = subject.network().map(SparsityReport::of, SparsityReport::of).sparsity();
+    List<List<Object>> rows =
+        new ArrayList<>(
+            List.of(
+                List.of(
+                    "inference, one thread",
+                    "zeros",
+                    "samples",
+                    "predictor, us",
+                    "x ONNX Runtime",
+                    "x DL4J")));
+    for (double zeros : own < 0.01 ? List.of(0.9, 0.0) : List.of(0.0)) {
+      for (int batch : new LinkedHashSet<>(batches)) {
+        for (String jvm : List.of("Vector API", "no JVM flag")) {
+          List<String> command = java(1, "inference", String.valueOf(batch), String.valueOf(zeros));
+          command.removeIf(option -> option.contains("jdk.incubator.vector"));
+          command.add(
+              1,
+              jvm.startsWith("Vector")
+                  ? "--add-modules=jdk.incubator.vector"
+                  : "-Diprox.flag=none");
+          double[] times =
+              Arrays.copyOf(
+                  launch("inference, " + jvm + ",", 1, command, 600).values().doubles(), 3);
+          rows.add(
+              List.of(
+                  jvm,
+                  Math.round(100 * Math.max(own, zeros)) + "%",
+                  batch,
+                  times[0] > 0 ? times[0] : Double.NaN,
+                  times(times[1] / times[0]),
+                  times(times[2] / times[0])));
+        }
+      }
+    }
+    return Tables.text(rows);
   }
 
   private String measure(Subject subject, @Nullable PyTorchPeer torch)
@@ -270,7 +322,10 @@ public final class Benchmark {
   }
 
   private String ratio(String name, String against) {
-    double ratio = median(name) / median(against);
+    return times(median(name) / median(against));
+  }
+
+  private static String times(double ratio) {
     return Double.isNaN(ratio) ? "-" : String.format(Locale.ROOT, "%.2fx", ratio);
   }
 

@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.Base64;
 import java.util.List;
 import java.util.Locale;
@@ -86,6 +87,19 @@ public final class Contestant {
             Integer.parseInt(args[1]));
     switch (args[2]) {
       case "stock", "wrapper" -> contestant.stock(args[2].equals("wrapper"));
+      case "inference" ->
+          Arrays.stream(
+                  InferenceRace.run(
+                      contestant.subject.network(),
+                      contestant
+                          .subject
+                          .first()
+                          .slice(0, Integer.parseInt(args[3]))
+                          .features()
+                          .get(0),
+                      Double.parseDouble(args[4]),
+                      contestant.timing))
+              .forEach(Contestant::report);
       case "stock-target" -> contestant.stockToTarget();
       default ->
           contestant.iprox(

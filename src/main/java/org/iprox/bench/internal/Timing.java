@@ -7,7 +7,8 @@ import org.iprox.internal.Checks;
  *
  * @param target the test accuracy to time the way to, or 0 for none
  */
-public record Timing(int processes, int repeats, double seconds, double target, boolean quick) {
+public record Timing(
+    int processes, int repeats, double seconds, double target, boolean quick, boolean inference) {
   public Timing {
     Checks.atLeast("--processes", 1, processes);
     Checks.atLeast("--repeats", 1, repeats);
