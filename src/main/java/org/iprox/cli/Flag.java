@@ -145,7 +145,8 @@ record Flag(Setting<?> setting, String label, String help) {
               DELAY,
               "N",
               "Simulate a staleness of N with one worker, repeatably. 0-40 draws it from a range;"
-                  + " 10,200@0.05 is 10, but 200 for 5%% of the gradients."),
+                  + " 19~0.3 simulates 20 workers whose times vary by 30%%; 10,200@0.05 is 10, but"
+                  + " 200 for 5%% of the gradients."),
           new Flag(MAX_STALENESS, "N", "Drop and count gradients that are staler."),
           new Flag(SAFEGUARD, "", "Keep stale gradients from overshooting."),
           new Flag(

@@ -223,14 +223,23 @@ public final class Job {
     return builder;
   }
 
-  /** Parses N, LEAST-MOST, or N,M@P: a delay of N, but of M with the probability P. */
+  /**
+   * Parses N; LEAST-MOST; N,M@P: a delay of N, but of M with the probability P; or N~S: N + 1
+   * workers whose times have the spread S.
+   */
   private static Delay delay(String text) {
+    if (text.matches("\\d{1,4}~\\d*\\.?\\d+")) {
+      return Delay.workers(
+          Integer.parseInt(text.substring(0, text.indexOf('~'))) + 1,
+          Double.parseDouble(text.substring(text.indexOf('~') + 1)));
+    }
     Matcher parts =
         Pattern.compile("(\\d{1,5})(?:-(\\d{1,5})|,(\\d{1,5})@(0?\\.\\d+))?").matcher(text);
     Checks.that(
         parts.matches(),
         "--delay",
-        "a number from 0 to 99999, a range such as 0-40, or stragglers such as 10,200@0.05",
+        "a number from 0 to 99999, a range such as 0-40, workers of varying speed such as 19~0.3,"
+            + " or stragglers such as 10,200@0.05",
         text);
     int usual = Integer.parseInt(parts.group(1));
     if (parts.group(3) == null) {

@@ -47,9 +47,7 @@ public final class DelayPolicy extends AsyncPolicy {
     if (server.tally().epochGradients() == 0) {
       refresh();
     }
-    Snapshot stale =
-        server.share(
-            ring.get(slot(Math.max(0, arrivals - delay.draw(Seeds.derive(seed, arrivals))))));
+    Snapshot stale = server.share(ring.get(slot(Math.max(0, arrivals - delay.of(arrivals, seed)))));
     return isDue(stale.version < server.version())
         ? List.of(stale, server.pull(0, null))
         : List.of(stale);
