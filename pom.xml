@@ -32,6 +32,7 @@
     <!-- The launcher builds in a folder of its own, so that `mvn verify` cannot change a running program. -->
     <iprox.target>${project.basedir}/target</iprox.target>
     <iprox.test.jvm/>
+    <iprox.test.forks>2</iprox.test.forks>
   </properties>
 
   <dependencies>
@@ -104,7 +105,8 @@
       <groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-ui-model</artifactId><version>${dl4j.version}</version><scope>test</scope>
       <exclusions><exclusion><groupId>org.mapdb</groupId><artifactId>mapdb</artifactId></exclusion></exclusions>
     </dependency>
-    <dependency><groupId>com.microsoft.onnxruntime</groupId><artifactId>onnxruntime</artifactId><version>1.20.0</version><scope>test</scope></dependency>
+    <!-- For the tests and the benchmark. -->
+    <dependency><groupId>com.microsoft.onnxruntime</groupId><artifactId>onnxruntime</artifactId><version>1.20.0</version><scope>provided</scope></dependency>
     <dependency><groupId>org.assertj</groupId><artifactId>assertj-core</artifactId><version>3.27.7</version><scope>test</scope></dependency>
     <dependency><groupId>com.tngtech.archunit</groupId><artifactId>archunit</artifactId><version>1.4.1</version><scope>test</scope></dependency>
   </dependencies>
@@ -164,6 +166,7 @@
         <artifactId>maven-surefire-plugin</artifactId>
         <version>3.5.4</version>
         <configuration>
+          <forkCount>${iprox.test.forks}</forkCount>
           <argLine>-Xmx3g -XX:+UseSerialGC -Djava.awt.headless=true --add-modules=jdk.incubator.vector ${iprox.test.jvm}</argLine>
         </configuration>
       </plugin>
@@ -176,6 +179,46 @@
             <manifestEntries><Automatic-Module-Name>org.iprox</Automatic-Module-Name></manifestEntries>
           </archive>
         </configuration>
+        <executions>
+          <!-- The predictor by itself, as runtime/iprox-runtime.jar. -->
+          <execution>
+            <id>runtime</id>
+            <goals><goal>jar</goal></goals>
+            <configuration>
+              <outputDirectory>${project.build.directory}/runtime</outputDirectory>
+              <finalName>iprox</finalName>
+              <classifier>runtime</classifier>
+              <includes>
+                <include>org/iprox/runtime/**</include>
+                <include>org/iprox/kernel/**</include>
+                <include>org/iprox/plan/**</include>
+              </includes>
+              <archive>
+                <addMavenDescriptor>false</addMavenDescriptor>
+                <manifestEntries><Automatic-Module-Name>org.iprox.runtime</Automatic-Module-Name></manifestEntries>
+              </archive>
+            </configuration>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
+        <artifactId>maven-install-plugin</artifactId>
+        <executions>
+          <!-- Its own artifact, so that it has no dependencies. -->
+          <execution>
+            <id>runtime</id>
+            <phase>install</phase>
+            <goals><goal>install-file</goal></goals>
+            <configuration>
+              <file>${project.build.directory}/runtime/iprox-runtime.jar</file>
+              <groupId>${project.groupId}</groupId>
+              <artifactId>iprox-runtime</artifactId>
+              <version>${project.version}</version>
+              <packaging>jar</packaging>
+              <generatePom>true</generatePom>
+            </configuration>
+          </execution>
+        </executions>
       </plugin>
       <!-- These two run after `package`, which is as far as the launcher builds. -->
       <plugin>
@@ -316,7 +359,17 @@
                 <goals><goal>copy-dependencies</goal></goals>
                 <configuration>
                   <includeScope>provided</includeScope>
+                  <excludeArtifactIds>onnxruntime</excludeArtifactIds>
                   <outputDirectory>${project.build.directory}/spark-home/jars</outputDirectory>
+                </configuration>
+              </execution>
+              <execution>
+                <id>peers</id>
+                <phase>package</phase>
+                <goals><goal>copy-dependencies</goal></goals>
+                <configuration>
+                  <includeArtifactIds>onnxruntime</includeArtifactIds>
+                  <outputDirectory>${project.build.directory}/peers</outputDirectory>
                 </configuration>
               </execution>
               <execution>
@@ -455,6 +508,7 @@
     <profile>
       <id>spark</id>
       <properties>
+        <iprox.test.forks>1</iprox.test.forks>
         <iprox.test.jvm>--add-opens=java.base/sun.nio.ch=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED --add-opens=java.base/java.lang.invoke=ALL-UNNAMED --add-opens=java.base/java.util=ALL-UNNAMED</iprox.test.jvm>
       </properties>
       <dependencies>

@@ -4,6 +4,7 @@
   <files>
     <file><source>iprox</source><fileMode>0755</fileMode></file>
     <file><source>src/dist/iprox.cmd</source><lineEnding>crlf</lineEnding></file>
+    <file><source>${project.build.directory}/runtime/iprox-runtime.jar</source><outputDirectory>runtime</outputDirectory></file>
   </files>
   <fileSets>
     <fileSet>

@@ -8,5 +8,5 @@ set "IPROX_OPTIONS=- %JAVA_OPTS% %JAVA_TOOL_OPTIONS% %JDK_JAVA_OPTIONS% %_JAVA_O
 set IPROX_OPTIONS | findstr /r "+Use[A-Za-z1]*GC\>" >nul && set "IPROX_COLLECTOR="
 "%IPROX_JAVA%" %IPROX_COLLECTOR% -XX:InitialRAMPercentage=1 -XX:MaxRAMPercentage=75 ^
   --enable-native-access=ALL-UNNAMED -XX:+IgnoreUnrecognizedVMOptions --sun-misc-unsafe-memory-access=allow ^
-  --add-modules=jdk.incubator.vector %JAVA_OPTS% -cp "%~dp0lib\*" org.iprox.cli.Main %*
+  --add-modules=jdk.incubator.vector "-Diprox.lib=%~dp0lib" %JAVA_OPTS% -cp "%~dp0lib\*" org.iprox.cli.Main %*
 exit /b %ERRORLEVEL%

@@ -42,6 +42,7 @@ final class Ending {
     }
     text.append(verdict.sentence()).append('\n');
     verdict.size().ifPresent(size -> text.append(size.replace(". ", ".\n")).append('\n'));
+    verdict.serving().ifPresent(cost -> text.append(cost).append('\n'));
     text.append(verdict.time()).append('\n');
     Path here = Path.of("").toAbsolutePath();
     Path shown = folder.startsWith(here) && !folder.equals(here) ? here.relativize(folder) : folder;
@@ -59,6 +60,9 @@ final class Ending {
                     .append(' ')
                     .append(next(verdict, shown))
                     .append('\n'));
+    if (verdict.serving().isPresent() && !next(verdict, shown).equals(export(shown))) {
+      text.append("To serve it: ").append(command()).append(' ').append(export(shown)).append('\n');
+    }
     return Tables.printable(text.toString());
   }
 
@@ -76,7 +80,13 @@ final class Ending {
           ? "predict " + quoted(folder) + " NEW-ROWS.csv"
           : "train " + quoted(folder.resolve("model.zip")) + data + " --sparsity 0.9";
     }
-    return "export " + quoted(folder) + " --compact --out small.zip";
+    return verdict.serving().isPresent()
+        ? export(folder)
+        : "export " + quoted(folder) + " --compact --out small.zip";
+  }
+
+  private static String export(Path folder) {
+    return "export " + quoted(folder) + " --out model.iprox";
   }
 
   /** The launcher says how it was called. */

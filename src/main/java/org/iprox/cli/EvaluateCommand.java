@@ -11,7 +11,7 @@ import org.iprox.data.Samples;
 import org.iprox.job.internal.ClassFigures;
 import org.iprox.job.internal.Inputs;
 import org.iprox.report.internal.Tables;
-import org.iprox.train.TestResult;
+import org.iprox.train.internal.score.Scorer;
 import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.Scoring;
 import org.jspecify.annotations.Nullable;
@@ -30,7 +30,7 @@ final class EvaluateCommand extends Subcommand {
   /** A larger matrix is unreadable, so only its mistakes are listed. */
   private static final int MOST_COLUMNS = 100;
 
-  @Parameters(paramLabel = "MODEL", description = "A model.zip, or its run folder.")
+  @Parameters(paramLabel = "MODEL", description = "A model.zip, its run folder, or an .iprox file.")
   @Nullable Path model;
 
   @Option(
@@ -47,7 +47,7 @@ final class EvaluateCommand extends Subcommand {
 
   @Override
   void run() {
-    Scoring scoring = Scoring.load(modelFile(model));
+    Scoring scoring = Scoring.open(modelFile(model));
     ModelCard card = scoring.card();
     Samples samples =
         scoring.toScore(
@@ -56,22 +56,22 @@ final class EvaluateCommand extends Subcommand {
                 .expecting(card.coding())
                 .readTest(requireNonNull(data)),
             terminal()::line);
-    TestResult result = scoring.score(samples);
+    Scorer result = scoring.score(samples);
     if (card.isRegression()) {
       out()
           .printf(
               Locale.ROOT,
               "RMSE: %.4g on %d samples; R² %.4f%n",
-              result.rmse(),
+              result.errors().rmse(),
               result.samples(),
-              result.r2());
+              result.errors().r2());
     } else {
       printClasses(result, card.classes());
     }
     out().printf(Locale.ROOT, "%nSpeed: %,.0f samples a second%n", scoring.speed(samples));
   }
 
-  private void printClasses(TestResult result, List<String> classes) {
+  private void printClasses(Scorer result, List<String> classes) {
     out()
         .printf(
             Locale.ROOT,
@@ -103,7 +103,9 @@ final class EvaluateCommand extends Subcommand {
         .print(
             Tables.text(rows)
                 + (matrix
-                    ? "\n" + Tables.text(ClassFigures.table(ClassFigures.of(result, classes)))
+                    ? "\n"
+                        + Tables.text(
+                            ClassFigures.table(ClassFigures.of(result::confusion, classes)))
                     : ""));
   }
 }

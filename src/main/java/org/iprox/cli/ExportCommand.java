@@ -10,6 +10,7 @@ import java.util.Locale;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.export.Compaction;
 import org.iprox.export.Onnx;
+import org.iprox.export.Predictors;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.report.internal.Tables;
@@ -24,11 +25,12 @@ import picocli.CommandLine.Parameters;
 @Command(
     name = "export",
     description =
-        "Write a plain DL4J zip, with its normalizer, that opens without iprox; or an ONNX file"
-            + " that takes raw input.",
+        "Write an .iprox file for the predictor, which skips zeros and needs only the JDK; a plain"
+            + " DL4J zip, with its normalizer, that opens without iprox; or an ONNX file.",
     footer = {
       "",
       "Examples:",
+      "  iprox export runs/photos --out photos.iprox",
       "  iprox export runs/photos --out plain.zip",
       "  iprox export runs/photos --compact --out small.onnx"
     })
@@ -40,7 +42,7 @@ final class ExportCommand extends Subcommand {
       names = "--out",
       required = true,
       paramLabel = "FILE",
-      description = "The .zip or .onnx file to write. It must not exist yet.")
+      description = "The .iprox, .zip or .onnx file to write. It must not exist yet.")
   @Nullable Path file;
 
   @Option(names = "--compact", description = "Leave out the dead units.")
@@ -67,17 +69,22 @@ final class ExportCommand extends Subcommand {
       network = compaction.network();
     }
     boolean onnx = target.toString().toLowerCase(Locale.ROOT).endsWith(".onnx");
+    boolean predictor = target.toString().toLowerCase(Locale.ROOT).endsWith(".iprox");
     if (classifier == null) {
       Checks.that(
           content.normalization() == null,
           source + ", which has a normalizer but no model card,",
           "trained or saved by iprox first",
           "not");
-      if (onnx) {
+      if (predictor) {
+        Predictors.of(network).save(target);
+      } else if (onnx) {
         Onnx.write(network, target);
       } else {
         ModelFile.writePlain(Network.of(network), target);
       }
+    } else if (predictor) {
+      Predictors.of(classifier.withNetwork(network)).save(target);
     } else if (onnx) {
       Onnx.write(classifier.withNetwork(network), target);
     } else {

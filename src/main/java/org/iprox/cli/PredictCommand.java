@@ -19,7 +19,10 @@ import picocli.CommandLine.Parameters;
             + " identifiers.",
     footer = {"", "Example:", "  iprox predict runs/photos new/ one.jpg > labels.csv"})
 final class PredictCommand extends Subcommand {
-  @Parameters(index = "0", paramLabel = "MODEL", description = "A model.zip, or its run folder.")
+  @Parameters(
+      index = "0",
+      paramLabel = "MODEL",
+      description = "A model.zip, its run folder, or an .iprox file.")
   @Nullable Path model;
 
   @Parameters(
@@ -36,7 +39,7 @@ final class PredictCommand extends Subcommand {
 
   @Override
   void run() {
-    Scoring scoring = Scoring.load(modelFile(model));
+    Scoring scoring = Scoring.open(modelFile(model));
     DataReader reader = new Inputs(terminal()).reader(givenFlags(), List.of());
     List<Scoring.Answers> files =
         inputs.stream().map(input -> scoring.answer(input, reader)).toList();

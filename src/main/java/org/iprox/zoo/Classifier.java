@@ -1,9 +1,12 @@
 package org.iprox.zoo;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.data.ChannelOrder;
@@ -17,6 +20,7 @@ import org.iprox.zoo.internal.ModelFile;
 import org.iprox.zoo.internal.Scoring;
 import org.iprox.zoo.internal.TrainedRows;
 import org.iprox.zoo.internal.Updaters;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -36,6 +40,12 @@ public final class Classifier {
 
   private final Network network;
   private final ModelCard card;
+
+  /**
+   * The predictor of the weights with this checksum. The network may be trained further between two
+   * calls.
+   */
+  private Map.@Nullable Entry<Long, Scoring> lowered;
 
   private Classifier(Network network, ModelCard card) {
     this.network = network;
@@ -60,7 +70,7 @@ public final class Classifier {
   /** Opens what {@link #save} or {@link #export} wrote. */
   public static Classifier load(Path file) {
     Scoring loaded = Scoring.load(file);
-    return new Classifier(loaded.network(), loaded.card());
+    return new Classifier(requireNonNull(loaded.network()), loaded.card());
   }
 
   /** Saves the network with its updater and that updater's state. Opening it needs iprox. */
@@ -118,8 +128,8 @@ public final class Classifier {
    * on another scale.
    */
   public TestResult evaluate(Samples raw) {
-    Scoring scoring = new Scoring(network, card);
-    return scoring.score(scoring.toScore(raw, LOG::warn));
+    Scoring scoring = new Scoring(network, card, null);
+    return scoring.scoreInTrainer(scoring.toScore(raw, LOG::warn));
   }
 
   /**
@@ -140,7 +150,7 @@ public final class Classifier {
 
   /** As {@link #predict(Path)}, with the reader's label column and encoding for tables. */
   public List<Prediction> predict(Path path, DataReader reader) {
-    Scoring scoring = new Scoring(network, card);
+    Scoring scoring = scoring();
     boolean probabilities = scoring.givesProbabilities();
     return scoring.answer(path, reader).rows().stream()
         .map(
@@ -154,5 +164,17 @@ public final class Classifier {
   public String toString() {
     return "Classifier(parameters=%s, shape=%s, classes=%s)"
         .formatted(network.model().numParams(), shape(), classes());
+  }
+
+  private synchronized Scoring scoring() {
+    long checksum = 0;
+    for (float weight : network.copyWeights().floats()) {
+      checksum =
+          (Long.rotateLeft(checksum, 23) ^ Float.floatToRawIntBits(weight)) * 0x9e3779b97f4a7c15L;
+    }
+    if (lowered == null || lowered.getKey() != checksum) {
+      lowered = Map.entry(checksum, Scoring.of(network, card));
+    }
+    return lowered.getValue();
   }
 }

@@ -12,6 +12,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -32,6 +33,8 @@ class FirstMinuteTest extends CommandLineFixture {
             "of the test samples right",
             "90.0% of its weights",
             " kB ",
+            "multiply-adds of 281,640 and",
+            "microseconds",
             "report.html",
             "Next: iprox export");
     String page = Files.readString(folder.resolve("run/report.html"));
@@ -47,8 +50,29 @@ class FirstMinuteTest extends CommandLineFixture {
             "Settings")
         .doesNotContain("<script", "http");
     String next = ran.out().substring(ran.out().indexOf("export ")).strip();
-    iprox(next.replace("'", "").replace("small.zip", "~/small.zip")).succeeded();
-    assertThat(Files.size(folder.resolve("small.zip"))).isLessThan(40_000);
+    iprox(next.replace("'", "").replace("model.iprox", "~/model.iprox")).succeeded();
+    assertThat(Files.size(folder.resolve("model.iprox"))).isLessThan(30_000);
+    assertThat(summary("run").get("sparseMultiplyAdds").asLong())
+        .isBetween(1L, summary("run").get("multiplyAdds").asLong() - 1);
+    String figures = iprox("evaluate ~/model.iprox --data sample").succeeded().out();
+    assertThat(figures)
+        .startsWith(
+            String.format(
+                Locale.ROOT,
+                "Accuracy: %.2f%%",
+                100 * summary("run").get("testAccuracy").asDouble()));
+    assertThat(
+            Double.parseDouble(
+                figures.lines().findFirst().orElseThrow().replaceFirst(".*loss ", "")))
+        .isCloseTo(summary("run").get("testLoss").asDouble(), within(1e-3));
+  }
+
+  @Test
+  void oneEpochOfTheSample_learns_orSaysWhyNot() throws IOException {
+    iprox("train --epochs 1 --out ~/short").succeeded();
+    assertThat(summary("short").get("testAccuracy").asDouble()).isGreaterThan(0.3);
+    assertThat(iprox("train --epochs 1 --workers 1 --out ~/paper").succeeded().err())
+        .contains("too small to learn");
   }
 
   @ParameterizedTest

@@ -260,6 +260,7 @@ class MainTest extends CommandLineFixture {
   @CsvSource({
     "format-1,run,table.csv,predictions.txt,4",
     "format-2,run,table.csv,predictions.txt,4",
+    "format-3,run,table.csv,predictions.txt,4",
     "format-2,columns-run,columns.csv,columns-predictions.txt,60"
   })
   void aStoredRunFolder_opensAndResumes(

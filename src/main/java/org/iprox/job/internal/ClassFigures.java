@@ -3,10 +3,10 @@ package org.iprox.job.internal;
 import java.util.Arrays;
 import java.util.IntSummaryStatistics;
 import java.util.List;
+import java.util.function.ToLongBiFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.Samples;
-import org.iprox.train.TestResult;
 
 /** How a model does on one class. Where the classes are very unequal, the accuracy hides that. */
 public record ClassFigures(String name, long samples, double recall, double precision) {
@@ -21,19 +21,20 @@ public record ClassFigures(String name, long samples, double recall, double prec
   }
 
   /** A figure without samples is 0. */
-  public static List<ClassFigures> of(TestResult test, List<String> classes) {
+  public static List<ClassFigures> of(
+      ToLongBiFunction<Integer, Integer> confusion, List<String> classes) {
     return IntStream.range(0, classes.size())
         .mapToObj(
             own -> {
               long actual =
                   IntStream.range(0, classes.size())
-                      .mapToLong(other -> test.confusion(own, other))
+                      .mapToLong(other -> confusion.applyAsLong(own, other))
                       .sum();
               long predicted =
                   IntStream.range(0, classes.size())
-                      .mapToLong(other -> test.confusion(other, own))
+                      .mapToLong(other -> confusion.applyAsLong(other, own))
                       .sum();
-              double right = (double) test.confusion(own, own);
+              double right = (double) confusion.applyAsLong(own, own);
               return new ClassFigures(
                   classes.get(own),
                   actual,

@@ -12,6 +12,7 @@ import static org.iprox.job.internal.Setting.EPOCHS;
 import static org.iprox.job.internal.Setting.FEATURES;
 import static org.iprox.job.internal.Setting.HORIZON;
 import static org.iprox.job.internal.Setting.L1;
+import static org.iprox.job.internal.Setting.LIMIT;
 import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.MODE;
@@ -89,8 +90,12 @@ public final class Defaults {
     boolean lenet = settings.get(MODEL).equals("lenet5");
     int epochs =
         epochs(settings, samples, lenet ? 5 : 1, lenet ? FEWEST_UPDATES : FEWEST_UPDATES / 10);
-    boolean unguided =
-        !settings.has(EPOCHS) && !StepSettings.anyGiven(settings) && epochs > (lenet ? 5 : 1);
+    // The paper's step is too short for a small data set. It stays where a run is resumed, or is
+    // set up as the paper's studies are.
+    boolean keepsStep =
+        settings.has(EPOCHS)
+            && (settings.has(LR) || !lenet || settings.isGiven(WORKERS, DELAY, LIMIT));
+    boolean unguided = !keepsStep && !StepSettings.anyGiven(settings) && epochs > (lenet ? 5 : 1);
     JobSettings stepped =
         StepSettings.hasTarget(settings) || unguided || settings.isOn(ADAPTIVE)
             ? recipe(settings, lenet ? RATE : 2 * RATE, ADAPTIVE_DECAY)

@@ -1,5 +1,7 @@
 package org.iprox.job.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Comparator;
@@ -64,7 +66,7 @@ record NetworkPage(Page page, Scoring scoring, Samples test) {
           .matrix(classes, result::confusion);
     } else {
       List<ClassFigures> worst =
-          ClassFigures.of(result, classes).stream()
+          ClassFigures.of(result::confusion, classes).stream()
               .filter(row -> row.samples() > 0)
               .sorted(Comparator.comparingDouble(ClassFigures::recall))
               .limit(MOST_CLASSES)
@@ -118,7 +120,7 @@ record NetworkPage(Page page, Scoring scoring, Samples test) {
               after));
     }
     page.heading("Zeros and widths by layer").table(rows);
-    Arrays.stream(scoring.network().layers())
+    Arrays.stream(requireNonNull(scoring.network()).layers())
         .filter(layer -> layer.numParams() > 0)
         .findFirst()
         .map(layer -> layer.paramTable().get("W"))

@@ -5,6 +5,8 @@ import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.ENGINE;
+import static org.iprox.job.internal.Setting.EPOCHS;
+import static org.iprox.job.internal.Setting.LR;
 import static org.iprox.job.internal.Setting.MEASUREMENTS;
 import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
@@ -68,6 +70,7 @@ import org.slf4j.LoggerFactory;
 /** LeNet5, AllCNN or a user's own network, on labelled samples. */
 public record NetworkWorkload(JobSettings settings, Network network, DataSplit data)
     implements Workload {
+  private static final int FEWEST_PUBLISHED_UPDATES = 1000;
 
   public static NetworkWorkload of(JobSettings settings, Inputs inputs) {
     String model = settings.get(MODEL);
@@ -89,6 +92,15 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     Samples train = data.train();
     int samples = Inputs.watched(settings, data).train().size();
     JobSettings complete = Defaults.forNamedNetwork(settings, samples);
+    long updates = (long) complete.get(EPOCHS) * samples / complete.get(BATCH);
+    if (lenet
+        && !settings.has(LR)
+        && !complete.has(SCHEDULE)
+        && updates < FEWEST_PUBLISHED_UPDATES) {
+      inputs.console.line(
+          "The paper's learning rate of %s is too small to learn much in %s updates; try --lr 0.01."
+              .formatted(complete.get(LR), updates));
+    }
     InertialProx updater = new StepSettings(complete, samples).updater();
     Model net =
         Inputs.fitted(
@@ -288,7 +300,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
             ? Map.of("testRmse", test.rmse(), "testR2", test.r2())
             : Map.of("testAccuracy", test.accuracy()));
     if (ClassFigures.areUnequal(data.train()) && test.classes() > 0) {
-      figures.put("classes", ClassFigures.of(test, part.classes()));
+      figures.put("classes", ClassFigures.of(test::confusion, part.classes()));
     }
     return figures;
   }
@@ -309,6 +321,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
                 "parameters",
                 network.model().numParams()));
     measures.putAll(tested());
+    measures.putAll(Scoring.of(network, ModelCard.of(data.train())).cost(data.test()));
     compaction()
         .ifPresent(
             small ->
@@ -364,7 +377,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
   @Override
   public void describe(Page page) {
     NetworkPage sections =
-        new NetworkPage(page, new Scoring(network, ModelCard.of(data.train())), data.test());
+        new NetworkPage(page, new Scoring(network, ModelCard.of(data.train()), null), data.test());
     sections.predictions(score());
     sections.layers(zeros(), compaction().map(Compaction::layers).orElse(List.of()));
   }

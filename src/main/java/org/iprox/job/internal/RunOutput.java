@@ -68,7 +68,10 @@ final class RunOutput {
         new Page(name(settings.get(MODEL)) + " on " + name(settings.get(DATA)))
             .lead(verdict.sentence())
             .warnings(result.warnings());
-    page.text(verdict.size().map(size -> size + " ").orElse("") + verdict.time())
+    page.text(
+            verdict.size().map(size -> size + " ").orElse("")
+                + verdict.serving().map(cost -> cost + " ").orElse("")
+                + verdict.time())
         .heading("Curves")
         .charts(RunCharts.of(rows));
     output.describe(page);

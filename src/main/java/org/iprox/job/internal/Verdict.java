@@ -56,6 +56,21 @@ public record Verdict(Map<String, Object> summary) {
                 : ""));
   }
 
+  /** What one answer costs, if the model can be a predictor. */
+  public Optional<String> serving() {
+    return !summary.containsKey("sampleMicroseconds")
+        ? Optional.empty()
+        : Optional.of(
+            String.format(
+                Locale.ROOT,
+                "Skipping zeros, one sample takes %,.0f multiply-adds%s and %,.1f microseconds.",
+                number("sparseMultiplyAdds"),
+                summary.containsKey("denseMultiplyAdds")
+                    ? String.format(Locale.ROOT, " of %,.0f", number("denseMultiplyAdds"))
+                    : "",
+                number("sampleMicroseconds")));
+  }
+
   private boolean hasDeadUnits() {
     return number("multiplyAdds") < number("denseMultiplyAdds");
   }

@@ -411,6 +411,21 @@ public interface Op extends Serializable {
       ABSOLUTE_ERROR
     }
 
+    /** One output's share of a sample's loss, after any softmax or sigmoid. */
+    public double of(double value, double label, int channel, int channels) {
+      double p = Math.min(1 - clip, Math.max(clip, value));
+      double error = Math.abs(value - label);
+      return (weights.isEmpty() ? 1 : weights.get(channel))
+          * switch (kind) {
+            case SOFTMAX_CROSS_ENTROPY, CROSS_ENTROPY -> label == 0 ? 0 : -label * Math.log(p);
+            case BINARY_CROSS_ENTROPY -> -label * Math.log(p) - (1 - label) * Math.log(1 - p);
+            case MEAN_SQUARED_ERROR -> error * error / channels;
+            case SQUARED_ERROR -> error * error;
+            case MEAN_ABSOLUTE_ERROR -> error / channels;
+            case ABSOLUTE_ERROR -> error;
+          };
+    }
+
     public Loss withChannelsLast(boolean last) {
       return new Loss(kind, clip, weights, output, last);
     }

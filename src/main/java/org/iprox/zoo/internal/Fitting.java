@@ -86,7 +86,10 @@ public final class Fitting {
 
   /** Gives the labels the width of the network's output. */
   public static Samples toOutputs(Network network, Samples samples) {
-    int outputs = outputs(network, samples);
+    return toOutputs(outputs(network, samples), samples);
+  }
+
+  static Samples toOutputs(int outputs, Samples samples) {
     if (samples.task() == Task.REGRESSION) {
       if (outputs == 1) {
         return samples;

@@ -24,6 +24,7 @@ import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.ClassLoaders;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
+import org.iprox.runtime.internal.PredictorFile;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.dataset.api.preprocessor.serializer.NormalizerSerializer;
 import org.nd4j.shade.jackson.databind.JsonNode;
@@ -45,6 +46,12 @@ public final class ModelFile {
 
   /** Reads a model zip, or a configuration in JSON, which is then initialised. */
   public static Content read(Path file) {
+    if (Input.from(file, () -> PredictorFile.isOne(file))) {
+      throw new InvalidDataException(
+          file,
+          "it is a predictor's file, which only answers; use the model.zip that it was exported"
+              + " from");
+    }
     Natives.start();
     return Input.from(
         file,

@@ -1,40 +1,102 @@
 package org.iprox.zoo.internal;
 
+import static java.util.Objects.requireNonNull;
+
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.UncheckedIOException;
+import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
-import org.deeplearning4j.nn.conf.layers.BaseLayer;
-import org.deeplearning4j.nn.conf.layers.Layer;
-import org.deeplearning4j.nn.conf.layers.LossLayer;
+import java.util.stream.Stream;
 import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataReader;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
+import org.iprox.data.internal.Input;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.image.ImageFile;
 import org.iprox.data.internal.table.Sheet;
 import org.iprox.data.internal.table.TableCoding;
 import org.iprox.data.internal.table.TableFiles;
+import org.iprox.engine.Engine;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.Tensor;
+import org.iprox.engine.internal.choice.NetworkEngines;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Op;
+import org.iprox.runtime.internal.Arrayed;
+import org.iprox.runtime.internal.Card;
+import org.iprox.runtime.internal.PredictorFile;
+import org.iprox.runtime.internal.Runner;
+import org.iprox.runtime.internal.Stored;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.TestResult;
 import org.iprox.train.internal.IndexedSource;
 import org.iprox.train.internal.SourceBatches;
-import org.nd4j.linalg.activations.impl.ActivationSigmoid;
-import org.nd4j.linalg.activations.impl.ActivationSoftmax;
-import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
+import org.iprox.train.internal.score.Scorer;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.buffer.DataType;
+import org.slf4j.LoggerFactory;
 
-/** Gives raw files to a model that has a card. */
-public record Scoring(Network network, ModelCard card) {
+/**
+ * Gives raw files to a model that has a card: through its predictor, or through DL4J if it has a
+ * layer that only DL4J computes.
+ */
+public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runner runner) {
   private static final int BATCH = 100;
+
+  public static Scoring of(Network network, ModelCard card) {
+    try {
+      return new Scoring(
+          network,
+          card,
+          network.model().params().dataType() == DataType.FLOAT
+              ? new Runner(card.lower(network))
+              : null);
+    } catch (IllegalArgumentException e) {
+      LoggerFactory.getLogger(Scoring.class).debug("Answering without a predictor", e);
+      return new Scoring(network, card, null);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  /** Opens a model zip or a predictor's file. */
+  public static Scoring open(Path file) {
+    if (!Input.from(file, () -> PredictorFile.isOne(file))
+        && !Input.lowerName(file).endsWith(".iprox")) {
+      Scoring loaded = load(file);
+      return of(requireNonNull(loaded.network), loaded.card);
+    }
+    try (InputStream in = Files.newInputStream(file)) {
+      Stored stored = PredictorFile.read(in, file.toString());
+      if (stored.card().json().isEmpty()) {
+        throw new InvalidDataException(
+            file,
+            "it was made from a network without a model card, so it takes only numbers, through"
+                + " Predictor.output");
+      }
+      return new Scoring(
+          null,
+          ModelCard.fromJson(stored.card().json().getBytes(StandardCharsets.UTF_8), file),
+          new Runner(stored));
+    } catch (IOException e) {
+      throw new IllegalArgumentException(e.getMessage(), e);
+    }
+  }
 
   /**
    * A sample's class and that output's value; or, for a regression, the number both as text and as
@@ -52,7 +114,7 @@ public record Scoring(Network network, ModelCard card) {
           file,
           "this DL4J model does not say its input shape and classes, as one that iprox saved does");
     }
-    return new Scoring(content.network(), content.card());
+    return new Scoring(content.network(), content.card(), null);
   }
 
   /** Returns the samples as the model takes them, without those that it was trained on. */
@@ -72,11 +134,62 @@ public record Scoring(Network network, ModelCard card) {
     }
     Samples prepared = card.prepare(raw, notes);
     ScaleCheck.run(raw.origin(), prepared.table().rows(), card, notes);
-    return Fitting.toOutputs(network, TrainedRows.heldOut(prepared, card.trainedRows(), notes));
+    return Fitting.toOutputs(
+        outputs(prepared.table().rows().subList(0, 1))[0].length,
+        TrainedRows.heldOut(prepared, card.trainedRows(), notes));
   }
 
-  public TestResult score(Samples prepared) {
-    return AsyncTrainer.builder(network.model()).build().evaluate(inOwnUnits(prepared, BATCH));
+  public TestResult scoreInTrainer(Samples prepared) {
+    return AsyncTrainer.builder(requireNonNull(network).model())
+        .build()
+        .evaluate(inOwnUnits(prepared, BATCH));
+  }
+
+  public Scorer score(Samples prepared) {
+    Scorer scorer = new Scorer();
+    Iterator<Batch> batches = prepared.batches(BATCH).source().inOrder();
+    if (runner == null) {
+      try (GradientEngine engine =
+          new NetworkEngines(requireNonNull(network), Engine.AUTO)
+              .create(Runtime.getRuntime().availableProcessors())) {
+        Vec weights = network.copyWeights();
+        batches.forEachRemaining(batch -> scorer.add(engine, weights, batch, true));
+      }
+    } else {
+      Iterator<float[]> outputs = Arrays.asList(outputs(prepared.table().rows())).iterator();
+      batches.forEachRemaining(
+          batch -> {
+            Examples examples = batch.examples();
+            scorer.add(examples, outcome(examples.labels().get(0), outputs));
+          });
+    }
+    scorer.errors().scale(card.target().divisors()[0]);
+    return scorer;
+  }
+
+  /** In the units that the network was trained in. */
+  private GradientEngine.Outcome outcome(Tensor labels, Iterator<float[]> outputs) {
+    Op.Loss loss =
+        requireNonNull(runner).model().layers().stream()
+            .map(Stored.Layer::op)
+            .filter(op -> op instanceof Op.Loss own && own.output() == 0)
+            .map(Op.Loss.class::cast)
+            .findFirst()
+            .orElseThrow();
+    Vec values = labels.values().zerosLike();
+    double sum = 0;
+    for (int at = 0; at < values.length(); ) {
+      float[] output = outputs.next();
+      for (int i = 0; i < output.length; i++, at++) {
+        values.set(at, (output[i] - card.target().means()[0]) / card.target().divisors()[0]);
+        sum += loss.of(values.get(at), labels.values().get(at), i, output.length);
+      }
+    }
+    return new GradientEngine.Outcome(sum, new Tensor(values, labels.shape()));
+  }
+
+  private Card.Answers answers() {
+    return runner != null ? runner.model().card().answers() : card.answers(requireNonNull(network));
   }
 
   /** Batches whose errors are given in the target's units, whatever the network was trained in. */
@@ -87,19 +200,8 @@ public record Scoring(Network network, ModelCard card) {
             source.samples(), batchSize, true, prepared.targetNormalization().divisors()[0]));
   }
 
-  /** Whether the last activation is a softmax or a sigmoid. */
   public boolean givesProbabilities() {
-    String last =
-        network.map(
-            net -> String.valueOf(net.getnLayers() - 1),
-            net -> net.getConfiguration().getNetworkOutputs().get(0));
-    Layer layer = network.configurationOf(last).map(Network::innermost).orElse(null);
-    Object activation = layer instanceof BaseLayer base ? base.getActivationFn() : null;
-    // A cross-entropy takes probabilities, which a layer before it may have made.
-    return !card.isRegression()
-        && (activation instanceof ActivationSoftmax
-            || activation instanceof ActivationSigmoid
-            || (layer instanceof LossLayer loss && loss.getLossFn() instanceof LossMCXENT));
+    return answers().probabilities();
   }
 
   public Answers answer(Path path, DataReader reader) {
@@ -119,53 +221,72 @@ public record Scoring(Network network, ModelCard card) {
             ? inputs.rows()
             : inputs.rows().stream().map(Row::withPlanesReversed).toList();
     ScaleCheck.run(path.toString(), rows, card, reader.options().notes());
-    List<Answer> answers = new ArrayList<>();
-    for (int from = 0; from < sources.size(); from += BATCH) {
-      List<Row> part = rows.subList(from, Math.min(sources.size(), from + BATCH));
-      Vec output = outputs(part);
-      int width = output.length() / part.size();
-      for (int row = 0; row < part.size(); row++) {
-        answers.add(
-            answer(
-                sources.get(from + row), output.slice(row * width, (row + 1) * width).doubles()));
-      }
-    }
-    return new Answers(answers, inputs.identifiers());
+    float[][] outputs = outputs(rows);
+    return new Answers(
+        IntStream.range(0, outputs.length)
+            .mapToObj(row -> answer(sources.get(row), outputs[row]))
+            .toList(),
+        inputs.identifiers());
   }
 
   /** Answers some of the prepared samples. */
   public List<Answer> answer(Samples prepared, int most) {
-    List<Row> rows = prepared.table().rows().subList(0, Math.min(most, prepared.size()));
-    Vec output = outputs(rows);
-    int width = output.length() / rows.size();
-    return IntStream.range(0, rows.size())
-        .mapToObj(row -> answer("", output.slice(row * width, (row + 1) * width).doubles()))
+    return Arrays.stream(
+            outputs(prepared.table().rows().subList(0, Math.min(most, prepared.size()))))
+        .map(output -> answer("", output))
         .toList();
   }
 
-  private Vec outputs(List<Row> rows) {
-    return Fitting.output(
-            network,
-            Vec.join(
-                rows.stream()
-                    .map(row -> Vec.of(card.normalization().apply(row.values())))
-                    .toList()),
-            rows.size(),
-            card.inputShape())
-        .values();
+  /** Each raw row's output, in the target's units. A predictor takes the batches on all cores. */
+  private float[][] outputs(List<Row> rows) {
+    IntStream batches = IntStream.range(0, (rows.size() + BATCH - 1) / BATCH);
+    return (runner == null ? batches : batches.parallel())
+        .boxed()
+        .flatMap(
+            batch -> {
+              List<Row> part =
+                  rows.subList(batch * BATCH, Math.min(rows.size(), (batch + 1) * BATCH));
+              float[] all = output(part);
+              int width = all.length / part.size();
+              return IntStream.range(0, part.size())
+                  .mapToObj(row -> Arrays.copyOfRange(all, row * width, (row + 1) * width));
+            })
+        .toArray(float[][]::new);
   }
 
-  private Answer answer(String source, double[] output) {
-    if (card.isRegression()) {
-      double value = output[0] * card.target().divisors()[0] + card.target().means()[0];
-      return new Answer(source, String.valueOf((float) value), value);
+  private float[] output(List<Row> rows) {
+    Vec values =
+        Vec.join(
+            rows.stream()
+                .map(
+                    row ->
+                        Vec.of(
+                            runner == null
+                                ? card.normalization().apply(row.values())
+                                : row.values()))
+                .toList());
+    if (runner != null) {
+      int[] shape =
+          Stream.concat(Stream.of(rows.size()), card.inputShape().stream())
+              .mapToInt(size -> size)
+              .toArray();
+      return runner.run(List.of(new Arrayed(values.floats(), shape, null))).get(0).values();
     }
-    double[] scores = output.length == 1 ? new double[] {1 - output[0], output[0]} : output;
-    int best =
-        IntStream.range(0, scores.length)
-            .reduce((a, b) -> scores[b] > scores[a] ? b : a)
-            .orElseThrow();
-    return new Answer(source, card.classes().get(best), scores[best]);
+    double[] output =
+        Fitting.output(requireNonNull(network), values, rows.size(), card.inputShape())
+            .values()
+            .doubles();
+    return Vec.of(
+            Arrays.stream(output)
+                .map(value -> value * card.target().divisors()[0] + card.target().means()[0])
+                .toArray())
+        .floats();
+  }
+
+  private Answer answer(String source, float[] output) {
+    Card.Answers answers = answers();
+    return new Answer(
+        source, answers.label(answers.best(output), answers.value(output)), answers.value(output));
   }
 
   /**
@@ -174,16 +295,40 @@ public record Scoring(Network network, ModelCard card) {
   public double speed(Samples prepared) {
     Samples some =
         prepared.select(IntStream.range(0, Math.min(prepared.size(), 20 * BATCH)).toArray());
-    AsyncTrainer scorer = AsyncTrainer.builder(network.model()).build();
+    return some.size() / bestSeconds(() -> outputs(some.table().rows()), 30, 1);
+  }
+
+  /**
+   * What a predictor needs for one sample: the multiply-adds, and the microseconds on one thread.
+   * Empty without one.
+   */
+  public Map<String, Object> cost(Samples prepared) {
+    if (runner == null) {
+      return Map.of();
+    }
+    List<Arrayed> sample =
+        List.of(
+            new Arrayed(
+                prepared.table().rows().get(0).values(),
+                runner.model().card().shapeFor(prepared.table().rows().get(0).length()),
+                null));
+    return Map.of(
+        "sparseMultiplyAdds",
+        runner.model().multiplyAdds(List.of(Dims.batch(1, card.inputShapes().get(0)))),
+        "sampleMicroseconds",
+        1e6 * bestSeconds(() -> runner.run(sample), 30_000, 0.7));
+  }
+
+  private static double bestSeconds(Runnable work, int mostPasses, double mostSeconds) {
     long start = System.nanoTime();
     long best = Long.MAX_VALUE;
     for (int pass = 0;
-        pass < 3 || (pass < 30 && System.nanoTime() - start < TimeUnit.SECONDS.toNanos(1));
+        pass < 3 || (pass < mostPasses && System.nanoTime() - start < mostSeconds * 1e9);
         pass++) {
       long before = System.nanoTime();
-      scorer.evaluate(some.batches(BATCH));
+      work.run();
       best = Math.min(best, System.nanoTime() - before);
     }
-    return 1e9 * some.size() / (double) best;
+    return (double) Math.max(1, best) / 1e9;
   }
 }

@@ -89,7 +89,7 @@ public final class Scorer implements Serializable {
     return this;
   }
 
-  private synchronized void add(Batch batch, GradientEngine.Outcome outcome) {
+  public synchronized void add(Batch batch, GradientEngine.Outcome outcome) {
     samples += batch.size();
     lossSum += outcome.lossSum();
     Tensor output = outcome.output();
