@@ -95,7 +95,7 @@ public final class Predictor {
    * of which the first counts the samples.
    */
   public float[] output(float[] values, int... shape) {
-    return runner.run(List.of(new Arrayed(values, shape, null))).get(0).values();
+    return runner.run(List.of(new Arrayed(values, shape))).get(0).values();
   }
 
   /** Returns all outputs, for inputs that may have masks. Both are in the network's order. */

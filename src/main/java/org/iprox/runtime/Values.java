@@ -24,7 +24,7 @@ public final class Values {
    * @throws IllegalArgumentException if they do not fill the shape
    */
   public static Values of(float[] values, int... shape) {
-    return new Values(new Arrayed(values, shape.clone(), null));
+    return new Values(new Arrayed(values, shape.clone()));
   }
 
   /** Returns these sequences with a mask: for each sample and step, 1 if it counts and 0 if not. */

@@ -1,6 +1,5 @@
 package org.iprox.job.internal;
 
-
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;

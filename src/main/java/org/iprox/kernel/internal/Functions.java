@@ -16,7 +16,7 @@ public final class Functions {
     float shifted = bounded * 1.442695f + ROUNDER;
     float power = shifted - ROUNDER;
     // ln 2 in two parts, of which the first has few enough bits for an exact product.
-    float r = bounded - power * 0.69335938f + power * 2.1219444e-4f;
+    float r = bounded - power * 0x1.63p-1f + power * 2.1219444e-4f;
     float series =
         1
             + r

@@ -1,6 +1,7 @@
 package org.iprox.kernel.internal;
 
 /** Memory that one thread's layers share, and that grows to the largest need. */
+@SuppressWarnings("EnumOrdinal") // An EnumMap's lookups would show in a small model's time.
 public final class Workspace {
   private final float[][] arrays = {{}, {}, {}, {}};
   private final float[][][] tables = {{}, {}, {}, {}};

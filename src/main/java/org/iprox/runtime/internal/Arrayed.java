@@ -1,11 +1,17 @@
 package org.iprox.runtime.internal;
 
 import java.util.Arrays;
-import org.jspecify.annotations.Nullable;
 
-/** Row-major numbers whose first axis counts the samples, and perhaps a mask by sample and step. */
+/**
+ * Row-major numbers whose first axis counts the samples, and a mask by sample and step, which is
+ * empty if there is none.
+ */
 @SuppressWarnings("ArrayRecordComponent") // Never compared, and a copy would cost at every call.
-public record Arrayed(float[] values, int[] shape, float @Nullable [] mask) {
+public record Arrayed(float[] values, int[] shape, float[] mask) {
+  public Arrayed(float[] values, int[] shape) {
+    this(values, shape, new float[0]);
+  }
+
   public Arrayed {
     double count = 1;
     for (int size : shape) {
@@ -25,7 +31,7 @@ public record Arrayed(float[] values, int[] shape, float @Nullable [] mask) {
               + " values, but had "
               + values.length);
     }
-    if (mask != null && (mask.length == 0 || mask.length % shape[0] != 0)) {
+    if (mask.length % shape[0] != 0) {
       throw new IllegalArgumentException(
           "a mask must have a value for each step of "
               + shape[0]
@@ -35,7 +41,7 @@ public record Arrayed(float[] values, int[] shape, float @Nullable [] mask) {
   }
 
   int maskSteps() {
-    return mask == null ? 0 : mask.length / shape[0];
+    return mask.length / shape[0];
   }
 
   long[] dims(int samples) {

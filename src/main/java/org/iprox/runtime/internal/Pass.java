@@ -36,7 +36,7 @@ final class Pass {
     channelsLast = new boolean[outputs.length];
     for (Arrayed given : like) {
       Planes input = steps.allocate(given.dims(samples));
-      input.mask = given.mask() == null ? null : new float[samples * given.maskSteps()];
+      input.mask = given.maskSteps() == 0 ? null : new float[samples * given.maskSteps()];
       inputs.add(input);
     }
     addLayers(model.layers(), weights);
@@ -119,7 +119,7 @@ final class Pass {
         shape[axis] = axis == 0 ? all : (int) dims[axis];
       }
       results.add(
-          new Arrayed(new float[Math.multiplyExact(all, outputs[i].count / samples)], shape, null));
+          new Arrayed(new float[Math.multiplyExact(all, outputs[i].count / samples)], shape));
     }
     return results;
   }
@@ -163,7 +163,7 @@ final class Pass {
       }
     }
     float[] mask = given.mask();
-    for (int i = 0; mask != null && input.mask != null && i < input.mask.length; i++) {
+    for (int i = 0; input.mask != null && i < input.mask.length; i++) {
       input.mask[i] = mask[first * given.maskSteps() + i];
       if (input.mask[i] != 0 && input.mask[i] != 1) {
         throw new IllegalArgumentException(

@@ -270,7 +270,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
           Stream.concat(Stream.of(rows.size()), card.inputShape().stream())
               .mapToInt(size -> size)
               .toArray();
-      return runner.run(List.of(new Arrayed(values.floats(), shape, null))).get(0).values();
+      return runner.run(List.of(new Arrayed(values.floats(), shape))).get(0).values();
     }
     double[] output =
         Fitting.output(requireNonNull(network), values, rows.size(), card.inputShape())
@@ -310,8 +310,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
         List.of(
             new Arrayed(
                 prepared.table().rows().get(0).values(),
-                runner.model().card().shapeFor(prepared.table().rows().get(0).length()),
-                null));
+                runner.model().card().shapeFor(prepared.table().rows().get(0).length())));
     return Map.of(
         "sparseMultiplyAdds",
         runner.model().multiplyAdds(List.of(Dims.batch(1, card.inputShapes().get(0)))),

@@ -77,7 +77,7 @@ final class ColumnKinds {
     // A few stray texts among numbers are mistakes. Grades such as 2, 3, 4 and "more" are not.
     if (2 * texts < filled
         && column.texts.size() <= FEW
-        && (counts.size() > FEW || texts < 2 * column.texts.size())) {
+        && (counts.size() > FEW || texts < 2L * column.texts.size())) {
       return Kind.NUMBERS;
     }
     return column.texts.size() > MOST_CATEGORIES

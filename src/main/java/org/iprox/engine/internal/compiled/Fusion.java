@@ -81,7 +81,7 @@ final class Fusion {
     boolean fuses =
         second.op() instanceof Op.Activate activate
             && first.then() == null
-            && (first.op() instanceof Op.Linear linear && !first.halved()
+            && ((first.op() instanceof Op.Linear linear && !first.halved())
                 ? !linear.transposed() && activate.derivesFromResult()
                 : (first.halved() || first.op() instanceof Op.Normalize)
                     && activate.equals(Op.Activate.RELU));

@@ -2,5 +2,4 @@
 @NullMarked
 package org.iprox.engine.internal.onednn;
 
-
 import org.jspecify.annotations.NullMarked;

@@ -13,6 +13,8 @@ import org.jspecify.annotations.Nullable;
  * Lets workers without a batch help with the server's ranges, and sleep when there is nothing to
  * do.
  */
+@SuppressWarnings(
+    "ThreadPriorityCheck") // A helper that waits must not hold a core that a worker needs.
 final class Crew implements Ranges {
   /** Waking a thread is slow, so a worker looks out for this long before it sleeps. */
   private static final long SPIN_NANOS = 20_000;

@@ -135,8 +135,11 @@ public final class ThreadDriver implements Driver {
     long start = System.nanoTime();
     do {
       handOut(worker, epoch);
-      for (List<Dispenser.Work> shares;
-          !over && !pool.stopping() && !(shares = scheduler.step()).isEmpty(); ) {
+      while (!over && !pool.stopping()) {
+        List<Dispenser.Work> shares = scheduler.step();
+        if (shares.isEmpty()) {
+          break;
+        }
         epoch.applied(shares.get(0));
         boolean paused = pause.getAsBoolean();
         draining |= paused && !scheduler.storesFlights();
