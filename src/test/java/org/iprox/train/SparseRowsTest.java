@@ -79,4 +79,27 @@ class SparseRowsTest {
       assertThat(weights(actual)).containsExactly(weights(expected), within(2e-5));
     }
   }
+
+  /**
+   * Enough different rows that resting ones are swept out, and in the end so many that the whole
+   * table is stepped.
+   */
+  @ParameterizedTest
+  @MethodSource("cases")
+  void moreAndMoreRows_endWhereFitDoes_alsoForReadersOfTheWholeTable(
+      IUpdater updater, boolean delayed) {
+    Random random = new Random(2);
+    INDArray words =
+        Nd4j.createFromArray(random.ints(3000, 0, ROWS).asDoubleStream().toArray())
+            .castTo(DataType.FLOAT)
+            .reshape(3000, 1);
+    DataSetIterator data = batches(new DataSet(words, data(3000).getLabels()), 100);
+    MultiLayerNetwork expected = network(updater, true);
+    expected.fit(data, 1);
+    MultiLayerNetwork actual = network(updater, true);
+    (delayed ? AsyncTrainer.builder(actual).delay(0) : AsyncTrainer.builder(actual).workers(1))
+        .build()
+        .fit(data, 1);
+    assertThat(weights(actual)).containsExactly(weights(expected), within(2e-4));
+  }
 }

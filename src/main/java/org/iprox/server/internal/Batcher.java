@@ -8,7 +8,7 @@ import org.iprox.internal.Ranges;
 /** Groups small jobs into tasks that are worth handing to another thread. */
 final class Batcher {
   private final List<List<Runnable>> tasks = new ArrayList<>();
-  private final List<Runnable> closing = new ArrayList<>();
+
   private long filled = Ranges.CHUNK;
 
   /** The job takes about as long as stepping so many weights. */
@@ -19,10 +19,6 @@ final class Batcher {
     }
     tasks.get(tasks.size() - 1).add(job);
     filled += size;
-  }
-
-  void afterwards(Runnable job) {
-    closing.add(job);
   }
 
   /**
@@ -38,7 +34,7 @@ final class Batcher {
             squares[task] += Scratch.of(0, wide).takeSquares();
           }
         });
-    closing.forEach(Runnable::run);
+
     return Arrays.stream(squares).sum();
   }
 }

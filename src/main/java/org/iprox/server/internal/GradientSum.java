@@ -2,7 +2,6 @@ package org.iprox.server.internal;
 
 import static java.util.Objects.requireNonNull;
 
-import java.util.Arrays;
 import java.util.List;
 import java.util.Objects;
 import org.iprox.internal.Ranges;
@@ -45,23 +44,6 @@ public record GradientSum(List<BatchGradient> parts) {
       } else {
         spare.assign(0, part.sum, from, count);
         into.add(1, spare, 0, count);
-      }
-    }
-  }
-
-  /**
-   * The same for some rows of one column, which hold all of the parts' rows that lie between them.
-   */
-  void gather(Rows rows, int top, int first, int count, float[] into) {
-    int[] indices = rows.indices();
-    Arrays.fill(into, 0, count, 0);
-    for (BatchGradient part : parts) {
-      int[] own = requireNonNull(Rows.at(rows.offset(), part.rows)).indices();
-      int start = Arrays.binarySearch(own, indices[first]);
-      for (int i = 0, next = start < 0 ? ~start : start; i < count && next < own.length; i++) {
-        if (indices[first + i] == own[next]) {
-          into[i] += (float) part.sum.get(top + own[next++]);
-        }
       }
     }
   }

@@ -1,11 +1,11 @@
 package org.iprox.server.internal;
 
-import static java.util.Objects.requireNonNull;
-
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.Penalty;
 import org.jspecify.annotations.Nullable;
@@ -15,23 +15,49 @@ import org.nd4j.linalg.learning.config.IUpdater;
 /**
  * The rows of a table that a step would change even without a gradient. A row rests if its
  * displacement and its moments are zero, and no penalty pulls at it.
+ *
+ * <p>In the table such rows lie scattered over nearly all cache lines. So they are stepped in
+ * copies that lie side by side, and written back only when somebody reads them.
  */
 final class MovingRows {
   /** After so many steps over the whole table, it looks again whether few rows move. */
-  private static final int PATIENCE = 64;
+  private static final int PATIENCE = 256;
 
-  private final List<float[]> signs;
-  private boolean @Nullable [] moving;
-  private int[] last = {};
-  private int stepsUntilScan;
+  /** The table's x, its moments and, unless that is the first moment, its displacement. */
+  private final List<float[]> tables;
+
+  private final float[] displacement;
 
   /** A row moves while it is not zero in one of these. */
-  private MovingRows(List<Vec> signs) {
-    this.signs = signs.stream().map(Vec::floats).toList();
+  private final List<float[]> signs;
+
+  private final Rows shape;
+
+  /** By vector, column and slot. */
+  private final float[][][] copies;
+
+  /** Each row's slot plus one, or 0. */
+  private final int[] slots;
+
+  private int[] rows = {};
+  private int count;
+  private int countAfterSweep;
+  private boolean active;
+  private boolean ahead;
+  private int stepsUntilScan;
+
+  private MovingRows(Rows shape, List<float[]> tables, float[] displacement, List<float[]> signs) {
+    this.shape = shape;
+    this.tables = tables;
+    this.displacement = displacement;
+    this.signs = signs;
+    copies = new float[tables.size()][shape.width()][0];
+    slots = new int[shape.height()];
   }
 
   /** Null where every row may move at every step. */
-  static @Nullable MovingRows of(Part part, Vec x, Vec displacement, List<Vec> moments) {
+  static @Nullable MovingRows of(
+      Part part, Rows shape, Vec x, Vec displacement, List<Vec> moments) {
     IUpdater updater = part.updater().get();
     Penalty penalty = part.segment().penalty();
     if (x.wide()
@@ -40,76 +66,172 @@ final class MovingRows {
         || (penalty != null && !penalty.isL1())) {
       return null;
     }
+    List<Vec> own = moments.subList(0, (int) updater.stateSize(1));
     List<Vec> signs = new ArrayList<>(List.of(displacement));
     // AdaGrad's sum of squares neither decays nor moves anything.
-    signs.addAll(
-        moments.subList(
-            0,
-            updater instanceof org.nd4j.linalg.learning.config.AdaGrad
-                ? 0
-                : (int) updater.stateSize(1)));
+    signs.addAll(updater instanceof org.nd4j.linalg.learning.config.AdaGrad ? List.of() : own);
     if (penalty != null) {
       signs.add(x);
     }
-    return new MovingRows(signs);
+    return new MovingRows(
+        shape,
+        Stream.of(List.of(x), own, List.of(displacement))
+            .flatMap(List::stream)
+            .map(Vec::floats)
+            .distinct()
+            .toList(),
+        displacement.floats(),
+        signs.stream().map(Vec::floats).toList());
   }
 
   /**
-   * The rows that this step has to visit, or null for all. It must {@link #review} each of their
-   * places afterwards.
+   * Takes these rows in. Returns false, with the table up to date, if this step has to go over all
+   * of it.
    */
-  @Nullable Rows visited(List<Rows> touched) {
-    boolean[] known = moving;
-    moving = null;
-    if (touched.isEmpty() || (known == null && stepsUntilScan-- > 0)) {
-      return null;
+  boolean admit(List<Rows> touched) {
+    // Writing many rows back after every step costs more than stepping the whole table.
+    if (active && (touched.isEmpty() || (!ahead && !Rows.areFew(count, slots.length)))) {
+      stepsUntilScan = PATIENCE;
+      return giveUp();
     }
-    Rows table = touched.get(0);
-    BitSet rows = known == null ? scan(table) : new BitSet();
-    for (int i = 0; known != null && i < known.length; i++) {
-      if (known[i]) {
-        rows.set(last[i]);
+    if (touched.isEmpty() || (!active && stepsUntilScan-- > 0)) {
+      return false;
+    }
+    BitSet wanted = !active || count > 2 * countAfterSweep + Scratch.PIECE ? sweep() : new BitSet();
+    touched.forEach(part -> Arrays.stream(part.indices()).forEach(wanted::set));
+    int[] fresh = wanted.stream().filter(row -> slots[row] == 0).toArray();
+    if (2L * (count + fresh.length) > slots.length) {
+      stepsUntilScan = PATIENCE;
+      return giveUp();
+    }
+    if (count + fresh.length > rows.length) {
+      rows = Arrays.copyOf(rows, 3 * (count + fresh.length) / 2);
+      for (float[][] copy : copies) {
+        Arrays.setAll(copy, column -> Arrays.copyOf(copy[column], rows.length));
       }
     }
-    touched.forEach(part -> Arrays.stream(part.indices()).forEach(rows::set));
-    stepsUntilScan = PATIENCE;
-    if (!Rows.areFew(rows.cardinality(), table.height())) {
-      return null;
+    countAfterSweep = count == 0 ? fresh.length : countAfterSweep;
+    for (int row : fresh) {
+      rows[count] = row;
+      slots[row] = ++count;
     }
-    Rows visited = table.with(rows);
-    last = visited.indices();
-    moving = new boolean[last.length];
-    return visited;
+    for (int vector = 0; vector < copies.length; vector++) {
+      float[] table = tables.get(vector);
+      for (int column = 0; column < shape.width(); column++) {
+        for (int slot = count - fresh.length, top = top(column); slot < count; slot++) {
+          copies[vector][column][slot] = table[top + rows[slot]];
+        }
+      }
+    }
+    active = true;
+    ahead = true;
+    return true;
   }
 
-  /**
-   * Looks at some of the visited rows in the column that begins at {@code top}. Several threads may
-   * do so at once.
-   */
-  void review(int top, int first, int count) {
-    boolean[] flags = requireNonNull(moving);
+  private int top(int column) {
+    return shape.offset() + column * shape.height();
+  }
+
+  private boolean giveUp() {
+    writeBack();
+    for (; count > 0; count--) {
+      slots[rows[count - 1]] = 0;
+    }
+    active = false;
+    return false;
+  }
+
+  /** Empties the slots, and returns the rows that move. */
+  private BitSet sweep() {
+    int[] candidates =
+        active
+            ? Arrays.stream(rows, 0, count).sorted().toArray()
+            : IntStream.range(0, slots.length).toArray();
+    giveUp();
+    boolean[] moves = new boolean[candidates.length];
     for (float[] sign : signs) {
-      for (int i = first; i < first + count; i++) {
-        if (!flags[i] && sign[top + last[i]] != 0) {
-          flags[i] = true;
+      for (int column = 0; column < shape.width(); column++) {
+        for (int i = 0, top = top(column); i < candidates.length; i++) {
+          moves[i] |= sign[top + candidates[i]] != 0;
         }
+      }
+    }
+    BitSet moving = new BitSet();
+    IntStream.range(0, moves.length).filter(i -> moves[i]).forEach(i -> moving.set(candidates[i]));
+    return moving;
+  }
+
+  void writeBack() {
+    for (int vector = 0; ahead && vector < copies.length; vector++) {
+      for (int column = 0; column < shape.width(); column++) {
+        writeBack(vector, column, rows, count);
+      }
+    }
+    ahead = false;
+  }
+
+  /**
+   * Brings x and the displacement of some rows up to date in one column. Several threads may do so
+   * at once.
+   */
+  void writeBack(int column, int[] some) {
+    if (ahead) {
+      writeBack(0, column, some, some.length);
+      writeBack(tables.indexOf(displacement), column, some, some.length);
+    }
+  }
+
+  private void writeBack(int vector, int column, int[] some, int length) {
+    float[] table = tables.get(vector);
+    float[] copy = copies[vector][column];
+    for (int i = 0, top = top(column); i < length; i++) {
+      if (slots[some[i]] > 0) {
+        table[top + some[i]] = copy[slots[some[i]] - 1];
       }
     }
   }
 
-  private BitSet scan(Rows table) {
-    BitSet rows = new BitSet();
-    for (int top = table.offset();
-        top < table.end() && Rows.areFew(rows.cardinality(), table.height());
-        top += table.height()) {
-      for (float[] sign : signs) {
-        for (int row = 0; row < table.height(); row++) {
-          if (sign[top + row] != 0) {
-            rows.set(row);
-          }
+  /** Adds a job for each column. */
+  void plan(PieceStep step, GradientSum gradient, Batcher batcher) {
+    // Each part's rows in the order of their slots.
+    List<int[]> touched =
+        gradient.rows(shape.offset()).stream()
+            .map(
+                part -> Arrays.stream(part.indices()).map(row -> slots[row] - 1).sorted().toArray())
+            .toList();
+    IntStream.range(0, shape.width())
+        .forEach(column -> batcher.add(2 * count, () -> step(step, gradient, touched, column)));
+  }
+
+  private void step(PieceStep step, GradientSum gradient, List<int[]> touched, int column) {
+    Scratch piece = Scratch.of(0, false);
+    float[] sums = piece.gradient.floats();
+    int[] next = new int[touched.size()];
+    int moved = tables.indexOf(displacement);
+    for (int first = 0; first < count; first += Scratch.PIECE) {
+      int length = Math.min(Scratch.PIECE, count - first);
+      Arrays.fill(sums, 0, length, 0);
+      for (int part = 0; part < next.length; part++) {
+        for (int[] own = touched.get(part);
+            next[part] < own.length && own[next[part]] < first + length;
+            next[part]++) {
+          sums[own[next[part]] - first] +=
+              (float) gradient.parts().get(part).sum.get(top(column) + rows[own[next[part]]]);
         }
       }
+      piece.addSquares(piece.gradient, length);
+      for (int k = 0; k <= step.moments; k++) {
+        System.arraycopy(
+            copies[k][column], first, k == 0 ? piece.x.floats() : piece.state[k - 1], 0, length);
+      }
+      step.apply(piece, top(column), length);
+      for (int k = 0; k <= step.moments; k++) {
+        System.arraycopy(
+            k == 0 ? piece.x.floats() : piece.state[k - 1], 0, copies[k][column], first, length);
+      }
+      if (moved > step.moments) {
+        System.arraycopy(piece.moved.floats(), 0, copies[moved][column], first, length);
+      }
     }
-    return rows;
   }
 }

@@ -6,6 +6,7 @@ import java.util.Comparator;
 import java.util.Deque;
 import java.util.List;
 import java.util.function.Supplier;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
@@ -19,6 +20,8 @@ import org.jspecify.annotations.Nullable;
  */
 final class Snapshots {
   private final StepRule rule;
+  private final Vec x;
+  private final Vec moved;
   private final Supplier<Vec> vectors;
   private final List<Segment> segments;
 
@@ -35,6 +38,8 @@ final class Snapshots {
 
   Snapshots(StepRule rule, List<RunningStatistics> statistics, Supplier<Vec> vectors) {
     this.rule = rule;
+    this.x = rule.weights();
+    this.moved = rule.displacement();
     this.vectors = vectors;
     segments = rule.segments();
     statistics.forEach(running -> live.add(new int[] {running.offset(), running.end()}));
@@ -102,9 +107,17 @@ final class Snapshots {
       snapshot.copied.set(i, Rows.at(segments.get(i).from(), lastRead) == null);
       reaches[i] = reach(segments.get(i), snapshot);
     }
-    return (segment, from, to) -> {
-      if (snapshot.copied.get(segment)) {
-        copy(snapshot, reaches[segment], from, to);
+    return new Update.Publisher() {
+      @Override
+      public void publish(int segment, int from, int to) {
+        if (snapshot.copied.get(segment)) {
+          copy(snapshot, reaches[segment], from, to);
+        }
+      }
+
+      @Override
+      public void skip(int segment) {
+        snapshot.copied.clear(segment);
       }
     };
   }
@@ -131,6 +144,8 @@ final class Snapshots {
       double reach = reach(segment, snapshot);
       snapshot.copied.set(i, rows == null);
       if (rows == null) {
+        // Asking for x brings all of it up to date.
+        rule.weights();
         copy(snapshot, reach, segment.from(), segment.to(), batcher);
       } else {
         copy(snapshot, (float) reach, rows, batcher);
@@ -142,7 +157,7 @@ final class Snapshots {
           .forEach(gap -> copy(snapshot, 0, gap[0], gap[1], batcher));
       snapshot.generation = generation;
     }
-    batcher.run(ranges, rule.weights().wide());
+    batcher.run(ranges, x.wide());
     snapshot.users++;
     return snapshot;
   }
@@ -157,19 +172,24 @@ final class Snapshots {
   }
 
   private void copy(Snapshot into, float reach, Rows rows, Batcher batcher) {
-    float[] x = rule.weights().floats();
-    float[] moved = rule.displacement().floats();
-    for (int column = 0; column < rows.width(); column++) {
-      int top = rows.offset() + column * rows.height();
-      batcher.add(
-          8 * rows.indices().length,
-          () -> {
-            for (int row : rows.indices()) {
-              into.weights.set(
-                  top + row, reach == 0 ? x[top + row] : x[top + row] + reach * moved[top + row]);
-            }
-          });
-    }
+    float[] weights = x.floats();
+    float[] last = moved.floats();
+    IntStream.range(0, rows.width())
+        .forEach(
+            column ->
+                batcher.add(
+                    8 * rows.indices().length,
+                    () -> {
+                      int top = rows.offset() + column * rows.height();
+                      rule.refresh(rows, column);
+                      for (int row : rows.indices()) {
+                        into.weights.set(
+                            top + row,
+                            reach == 0
+                                ? weights[top + row]
+                                : weights[top + row] + reach * last[top + row]);
+                      }
+                    }));
   }
 
   private void copy(Snapshot into, double reach, int from, int to, Batcher batcher) {
@@ -182,14 +202,14 @@ final class Snapshots {
 
   private void copy(Snapshot into, double reach, int from, int to) {
     if (reach == 0) {
-      into.weights.assign(from, rule.weights(), from, to - from);
+      into.weights.assign(from, x, from, to - from);
       return;
     }
-    Scratch piece = Scratch.of(0, rule.weights().wide());
+    Scratch piece = Scratch.of(0, x.wide());
     for (int at = from; at < to; at += Scratch.PIECE) {
       int count = Math.min(Scratch.PIECE, to - at);
-      piece.x.assign(0, rule.weights(), at, count);
-      piece.spare.assign(0, rule.displacement(), at, count);
+      piece.x.assign(0, x, at, count);
+      piece.spare.assign(0, moved, at, count);
       piece.x.add(reach, piece.spare, 0, count);
       into.weights.assign(at, piece.x, 0, count);
     }

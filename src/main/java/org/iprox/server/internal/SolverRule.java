@@ -76,11 +76,13 @@ public final class SolverRule implements StepRule {
 
   @Override
   public Vec weights() {
+    writeBack();
     return weights;
   }
 
   @Override
   public Vec displacement() {
+    writeBack();
     return displacement;
   }
 
@@ -96,6 +98,7 @@ public final class SolverRule implements StepRule {
 
   @Override
   public List<Vec> state() {
+    writeBack();
     return published
         ? List.of(weights, displacement)
         : List.of(weights, displacement, moments.packed());
@@ -110,6 +113,7 @@ public final class SolverRule implements StepRule {
 
   @Override
   public void disturbed() {
+    writeBack();
     tables.clear();
   }
 
@@ -181,27 +185,16 @@ public final class SolverRule implements StepRule {
     List<Rows> touched = update.gradient().rows(array.from());
     if (!touched.isEmpty()) {
       tables.computeIfAbsent(
-          index,
+          array.from(),
           key ->
               Optional.ofNullable(
-                  MovingRows.of(parts.get(index), weights, displacement, moments.vectors())));
+                  MovingRows.of(
+                      parts.get(index), touched.get(0), weights, displacement, moments.vectors())));
     }
-    MovingRows moving = tables.getOrDefault(index, Optional.empty()).orElse(null);
-    Rows rows = moving == null ? null : moving.visited(touched);
-    if (moving != null && rows != null) {
-      for (int column = 0; column < rows.width(); column++) {
-        int top = rows.offset() + column * rows.height();
-        batcher.add(16 * rows.indices().length, () -> stepRows(step, update, rows, top, moving));
-      }
-      // Those who read whole tables need the rows that rest as well.
-      batcher.afterwards(
-          () ->
-              update
-                  .ranges()
-                  .over(
-                      array.from(),
-                      array.to(),
-                      (from, to) -> update.publisher().publish(index, from, to)));
+    MovingRows moving = tables.getOrDefault(array.from(), Optional.empty()).orElse(null);
+    if (moving != null && moving.admit(touched)) {
+      moving.plan(step, update.gradient(), batcher);
+      update.publisher().skip(index);
       return;
     }
     // A prox other than L1 takes its array whole.
@@ -245,41 +238,15 @@ public final class SolverRule implements StepRule {
     }
   }
 
-  private void stepRows(PieceStep step, Update update, Rows rows, int top, MovingRows moving) {
-    Scratch piece = Scratch.of(0, false);
-    int[] indices = rows.indices();
-    for (int first = 0; first < indices.length; first += Scratch.PIECE) {
-      int count = Math.min(Scratch.PIECE, indices.length - first);
-      update.gradient().gather(rows, top, first, count, piece.gradient.floats());
-      piece.addSquares(piece.gradient, count);
-      gather(weights.floats(), top, indices, first, count, piece.x.floats());
-      for (int k = 0; k < step.moments; k++) {
-        gather(moments.vectors().get(k).floats(), top, indices, first, count, piece.state[k]);
-      }
-      step.apply(piece, top, count);
-      scatter(weights.floats(), top, indices, first, count, piece.x.floats());
-      for (int k = 0; k < step.moments; k++) {
-        scatter(moments.vectors().get(k).floats(), top, indices, first, count, piece.state[k]);
-      }
-      if (!published) {
-        scatter(displacement.floats(), top, indices, first, count, piece.moved.floats());
-      }
-      moving.review(top, first, count);
-    }
+  private void writeBack() {
+    tables.values().forEach(table -> table.ifPresent(MovingRows::writeBack));
   }
 
-  private static void gather(
-      float[] all, int top, int[] indices, int first, int count, float[] piece) {
-    for (int i = 0; i < count; i++) {
-      piece[i] = all[top + indices[first + i]];
-    }
-  }
-
-  private static void scatter(
-      float[] all, int top, int[] indices, int first, int count, float[] piece) {
-    for (int i = 0; i < count; i++) {
-      all[top + indices[first + i]] = piece[i];
-    }
+  @Override
+  public void refresh(Rows rows, int column) {
+    tables
+        .getOrDefault(rows.offset(), Optional.empty())
+        .ifPresent(table -> table.writeBack(column, rows.indices()));
   }
 
   private void average(RunningStatistics running, Update update, int samples) {

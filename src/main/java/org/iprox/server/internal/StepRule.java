@@ -8,7 +8,10 @@ import org.iprox.step.internal.Penalty;
 
 /** Holds x and the updater's state, and steps them. One thread at a time calls it. */
 public interface StepRule {
-  /** The live x. */
+  /**
+   * The live x. A table's rows in it may fall behind with each step, until this is called again or
+   * they are {@link #refresh}ed.
+   */
   Vec weights();
 
   /** The live x[k] − x[k−1], zero outside the segments. */
@@ -79,4 +82,10 @@ public interface StepRule {
   default boolean isPublished() {
     return false;
   }
+
+  /**
+   * Brings some rows of x and of the displacement up to date in one column. Several threads may
+   * call it for different columns.
+   */
+  default void refresh(Rows rows, int column) {}
 }

@@ -25,5 +25,8 @@ public record Update(
     Publisher NONE = (segment, from, to) -> {};
 
     void publish(int segment, int from, int to);
+
+    /** Says that the step publishes nothing of this segment. */
+    default void skip(int segment) {}
   }
 }
