@@ -1,6 +1,7 @@
 package org.iprox.kernel.internal;
 
 import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A layer's weights times one run of positions. Each column of the weights multiplies the input
@@ -36,6 +37,12 @@ public final class Product {
 
   /** For short rows, each filled with its bias. */
   private float[] spread = {};
+
+  // Kept here, so that threads do not queue at the shared weights' lock.
+  private @Nullable Lists listed;
+  private @Nullable Lists grouped;
+  private float @Nullable [] packed;
+  private float @Nullable [][] byColumn;
 
   public Product(Weights weights, float[] biases, int[] offsets, int run, Workspace workspace) {
     this.weights = weights;
@@ -114,7 +121,7 @@ public final class Product {
   private void sparse(LaneProducts lanes) {
     int left = (run - 1) / lanes.lanes() + 1;
     boolean few = left <= 2;
-    Lists lists = few ? weights.grouped() : weights.listed();
+    Lists lists = few ? grouped() : listed();
     for (tile.first = 0; left > 0; ) {
       int vectors = few ? left : left <= 4 ? 4 : left >= 12 || left == 7 || left == 8 ? 8 : 6;
       for (int block = 0; block < lists.blocks; block++) {
@@ -126,7 +133,7 @@ public final class Product {
   }
 
   private void dense(LaneProducts lanes) {
-    float[] packed = weights.packed();
+    packed = packed == null ? weights.packed() : packed;
     int columns = tile.offsets.length;
     for (int column = 0; column < columns; column += Weights.DENSE_BLOCK) {
       for (tile.first = 0; tile.first < run; tile.first += 2 * lanes.lanes()) {
@@ -141,7 +148,7 @@ public final class Product {
   }
 
   private void scalar() {
-    Lists lists = weights.grouped();
+    Lists lists = grouped();
     float[] column =
         workspace.array(Workspace.Use.ROWS, Math.min(lists.blockLength, tile.offsets.length));
     for (int block = 0; block < lists.blocks; block++) {
@@ -155,7 +162,7 @@ public final class Product {
   }
 
   private void byRows() {
-    Lists lists = weights.listed();
+    Lists lists = listed();
     int length = (run - 1) / ((run - 1) / LONGEST_ROW + 1) + 1;
     float[][] rows = workspace.table(Workspace.Use.ROWS, lists.blockLength, length);
     float[][] sums = workspace.table(Workspace.Use.SUMS, biases.length, length);
@@ -176,11 +183,22 @@ public final class Product {
     for (int position = 0; position < run; position++) {
       System.arraycopy(biases, 0, sums[position], 0, biases.length);
     }
-    PlainProducts.byColumns(weights.byColumn(), tile, run, sums, picked);
+    byColumn = byColumn == null ? weights.byColumn() : byColumn;
+    PlainProducts.byColumns(byColumn, tile, run, sums, picked);
     for (int position = 0; position < run; position++) {
       for (int row = 0; row < biases.length; row++) {
         tile.sums[row * tile.stride + position] = sums[position][row];
       }
     }
+  }
+
+  private Lists listed() {
+    listed = listed == null ? weights.listed() : listed;
+    return listed;
+  }
+
+  private Lists grouped() {
+    grouped = grouped == null ? weights.grouped() : grouped;
+    return grouped;
   }
 }
