@@ -207,6 +207,7 @@ class ArchitectureTest {
   @CsvSource({
     "picocli,cli",
     "org.knowm,report",
+    "ai.onnxruntime,bench",
     "org.apache.spark,spark",
     "org.bytedeco.dnnl,engine.internal.onednn",
     "org.deeplearning4j.parallelism,bench"

@@ -22,6 +22,7 @@ import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.internal.TextFile;
+import org.iprox.engine.internal.choice.OneDnn;
 import org.iprox.internal.Vec;
 import org.iprox.internal.Words;
 import org.iprox.job.internal.Console;
@@ -39,6 +40,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Benchmark {
   private static final String RESULT = "result ";
+  private static final String FASTEST = OneDnn.obstacle().isEmpty() ? "onednn" : "portable";
   private static final String DEFAULT = "iprox, default trainer";
 
   private final JobSettings settings;
@@ -140,7 +142,7 @@ public final class Benchmark {
         "iprox portable, 2 async",
         List.of(1),
         threads -> java(threads, "iprox", "portable", "2", "async"));
-    for (String engine : timing.quick() ? List.of("onednn") : List.of("onednn", "dl4j")) {
+    for (String engine : timing.quick() ? List.of(FASTEST) : List.of(FASTEST, "dl4j")) {
       enter(
           "iprox " + engine + ", 1 worker",
           List.of(1),
@@ -162,9 +164,9 @@ public final class Benchmark {
     if (!timing.quick()) {
       for (String mode : List.of("async", "sync")) {
         enter(
-            "iprox onednn, 2 " + mode + ", one slowed",
+            "iprox " + FASTEST + ", 2 " + mode + ", one slowed",
             List.of(1),
-            threads -> java(threads, "slowed", "onednn", "2", mode));
+            threads -> java(threads, "slowed", FASTEST, "2", mode));
       }
       enter(
           "ParallelWrapper, 2 workers",
@@ -310,15 +312,16 @@ public final class Benchmark {
   }
 
   private List<List<Object>> ratios() {
-    String async = "iprox onednn, 2 async";
+    String async = "iprox " + FASTEST + ", 2 async";
     return List.of(
         List.of("2 async workers against stock fit", ratio(async, "stock fit")),
         List.of("2 async workers against PyTorch", ratio(async, "PyTorch")),
         List.of(
-            "2 async workers against 1 worker on one core", ratio(async, "iprox onednn, 1 worker")),
+            "2 async workers against 1 worker on one core",
+            ratio(async, "iprox " + FASTEST + ", 1 worker")),
         List.of(
             "async against sync, one worker at half speed",
-            ratio(async + ", one slowed", "iprox onednn, 2 sync, one slowed")));
+            ratio(async + ", one slowed", "iprox " + FASTEST + ", 2 sync, one slowed")));
   }
 
   private String ratio(String name, String against) {
@@ -336,8 +339,8 @@ public final class Benchmark {
     int stockThreads = requireNonNull(results.get("stock fit")).threads();
     rows.add(
         List.of(
-            "iprox onednn, 2 async",
-            launch("iprox to the target", 1, java(1, "iprox-target", "onednn", "2", "async"), 3600)
+            "iprox " + FASTEST + ", 2 async",
+            launch("iprox to the target", 1, java(1, "iprox-target", FASTEST, "2", "async"), 3600)
                 .median()));
     rows.add(
         List.of(

@@ -104,6 +104,7 @@ public final class Contestant {
       default ->
           contestant.iprox(
               args[2],
+              // AUTO, unlike ONEDNN, takes a network with layers that only DL4J computes.
               args[3].equals("onednn")
                   ? Engine.AUTO
                   : Engine.valueOf(args[3].toUpperCase(Locale.ROOT)),
