@@ -4,6 +4,7 @@ import java.util.List;
 import java.util.Random;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.RNNFormat;
 import org.deeplearning4j.nn.conf.graph.MergeVertex;
 import org.deeplearning4j.nn.conf.graph.SubsetVertex;
@@ -11,6 +12,7 @@ import org.deeplearning4j.nn.conf.graph.rnn.DuplicateToTimeSeriesVertex;
 import org.deeplearning4j.nn.conf.graph.rnn.LastTimeStepVertex;
 import org.deeplearning4j.nn.conf.inputs.InputType;
 import org.deeplearning4j.nn.conf.layers.BaseRecurrentLayer;
+import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.DenseLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.GravesBidirectionalLSTM;
@@ -22,12 +24,14 @@ import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.conf.layers.SelfAttentionLayer;
 import org.deeplearning4j.nn.conf.layers.convolutional.Cropping1D;
+import org.deeplearning4j.nn.conf.layers.convolutional.Cropping2D;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
 import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
 import org.deeplearning4j.nn.conf.layers.util.MaskZeroLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
+import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.junit.jupiter.params.provider.Arguments;
@@ -189,5 +193,37 @@ public final class SequenceNetworks {
   /** Each kind a few times, as a kind and a seed. */
   public static Stream<Arguments> all() {
     return IntStream.range(0, 5 * KINDS).mapToObj(i -> Arguments.of(i % KINDS, i));
+  }
+
+  /** PReLU, cropping and layer normalisation on images, each with the shape of its samples. */
+  public static Stream<Arguments> onImages() {
+    return Stream.of(CNN2DFormat.values())
+        .flatMap(
+            format -> {
+              long[] shape =
+                  format == CNN2DFormat.NCHW ? new long[] {6, 4, 5} : new long[] {4, 5, 6};
+              InputType input = InputType.convolutional(4, 5, 2, format);
+              return Stream.of(
+                      new PReLULayer.Builder().inputShape(shape.clone()).build(),
+                      new PReLULayer.Builder().inputShape(shape.clone()).sharedAxes(3).build(),
+                      new PReLULayer.Builder().inputShape(shape.clone()).sharedAxes(2).build(),
+                      new Cropping2D(format, 1, 0, 2, 1))
+                  .map(
+                      layer -> {
+                        MultiLayerNetwork net =
+                            Fixtures.init(
+                                Fixtures.base(new Sgd(), DataType.FLOAT)
+                                    .list(
+                                        new ConvolutionLayer.Builder(1, 1).nOut(6).build(),
+                                        layer,
+                                        Fixtures.hidden().hasLayerNorm(true).build(),
+                                        Fixtures.softmax().build())
+                                    .setInputType(input)
+                                    .build());
+                        net.params()
+                            .addi(Fixtures.gaussian(new Random(1), net.params().shape()).muli(0.2));
+                        return Arguments.of(net, input.getShape());
+                      });
+            });
   }
 }

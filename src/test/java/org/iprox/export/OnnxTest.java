@@ -20,6 +20,7 @@ import java.io.IOException;
 import java.nio.FloatBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Random;
@@ -30,6 +31,8 @@ import net.jqwik.api.ShrinkingMode;
 import org.deeplearning4j.nn.api.Model;
 import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
+import org.deeplearning4j.nn.conf.graph.rnn.DuplicateToTimeSeriesVertex;
+import org.deeplearning4j.nn.conf.graph.rnn.LastTimeStepVertex;
 import org.deeplearning4j.nn.conf.inputs.InputType;
 import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
@@ -38,6 +41,7 @@ import org.deeplearning4j.nn.conf.layers.EmbeddingSequenceLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.LearnedSelfAttentionLayer;
 import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.conf.layers.Subsampling1DLayer;
@@ -46,6 +50,11 @@ import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.SequenceNetworks;
+import org.iprox.engine.Engine;
+import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.Tensor;
+import org.iprox.engine.internal.choice.NetworkEngines;
 import org.iprox.export.internal.OnnxGraph;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
@@ -54,25 +63,33 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
 
 class OnnxTest {
-  private static void assertAgrees(Path file, INDArray input, INDArray expected)
+  private static void assertAgrees(Path file, INDArray expected, INDArray... inputs)
       throws OrtException {
     OrtEnvironment runtime = OrtEnvironment.getEnvironment();
-    try (OrtSession session = runtime.createSession(file.toString());
-        OnnxTensor tensor =
+    Map<String, OnnxTensor> feed = new HashMap<>();
+    try (OrtSession session = runtime.createSession(file.toString())) {
+      for (String name : session.getInputNames()) {
+        INDArray input = inputs[feed.size()];
+        feed.put(
+            name,
             OnnxTensor.createTensor(
-                runtime, FloatBuffer.wrap(Vec.of(values(input)).floats()), input.shape());
-        OrtSession.Result result =
-            session.run(Map.of(session.getInputNames().iterator().next(), tensor))) {
-      OnnxTensor output = (OnnxTensor) result.get(0);
-      assertThat(output.getInfo().getShape()).isEqualTo(expected.shape());
-      assertThat(Vec.of(output.getFloatBuffer().array()).doubles())
-          .containsExactly(values(expected), within(1e-4));
+                runtime, FloatBuffer.wrap(Vec.of(values(input)).floats()), input.shape()));
+      }
+      try (OrtSession.Result result = session.run(feed)) {
+        OnnxTensor output = (OnnxTensor) result.get(0);
+        assertThat(output.getInfo().getShape()).isEqualTo(expected.shape());
+        assertThat(Vec.of(output.getFloatBuffer().array()).doubles())
+            .containsExactly(values(expected), within(1e-4));
+      }
+    } finally {
+      feed.values().forEach(OnnxTensor::close);
     }
   }
 
@@ -82,9 +99,9 @@ class OnnxTest {
       Onnx.write(net, file);
       assertAgrees(
           file,
-          input,
           Network.of(net)
-              .firstOutput(new org.nd4j.linalg.dataset.MultiDataSet(new INDArray[] {input}, null)));
+              .firstOutput(new org.nd4j.linalg.dataset.MultiDataSet(new INDArray[] {input}, null)),
+          input);
     } finally {
       Files.delete(file);
     }
@@ -216,8 +233,8 @@ class OnnxTest {
     INDArray pixels = gaussian(new Random(1), 2, 1, 28, 28).muli(60).addi(100);
     assertAgrees(
         file,
-        pixels,
-        ((MultiLayerNetwork) model.network()).output(pixels.div(255).subi(0.1307).divi(0.3081)));
+        ((MultiLayerNetwork) model.network()).output(pixels.div(255).subi(0.1307).divi(0.3081)),
+        pixels);
     try (OrtSession session = OrtEnvironment.getEnvironment().createSession(file.toString())) {
       assertThat(session.getMetadata().getCustomMetadata().get("classes"))
           .startsWith("[\"0\",\"1\"");
@@ -247,5 +264,78 @@ class OnnxTest {
             .features()
             .get(0)
             .toArray(DataType.FLOAT));
+  }
+
+  @ParameterizedTest
+  @MethodSource("org.iprox.SequenceNetworks#onImages")
+  void slopesAndCrops_agreeWithDl4j(MultiLayerNetwork net, long[] sample)
+      throws IOException, OrtException {
+    assertAgrees(net, gaussian(new Random(1), 2, sample[0], sample[1], sample[2]));
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {true, false})
+  void anEncoderAndDecoder_takeTwoLengths(boolean merged, @TempDir Path folder)
+      throws IOException, OrtException {
+    ComputationGraph net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .graphBuilder()
+                .allowDisconnected(true)
+                .addInputs("source", "target")
+                .setInputTypes(InputType.recurrent(2), InputType.recurrent(3))
+                .addLayer("encoder", new LSTM.Builder().nOut(4).build(), "source")
+                .addVertex("thought", new LastTimeStepVertex("source"), "encoder")
+                .addVertex("again", new DuplicateToTimeSeriesVertex("target"), "thought")
+                .addLayer(
+                    "decoder",
+                    new LSTM.Builder().nOut(4).build(),
+                    merged ? new String[] {"target", "again"} : new String[] {"again"})
+                .addLayer(
+                    "out",
+                    new RnnOutputLayer.Builder().activation(Activation.SOFTMAX).nOut(3).build(),
+                    "decoder")
+                .setOutputs("out")
+                .build());
+    Onnx.write(net, folder.resolve("x.onnx"));
+    INDArray source = gaussian(new Random(1), 2, 2, 5);
+    INDArray target = gaussian(new Random(2), 2, 3, 7);
+    assertAgrees(folder.resolve("x.onnx"), net.outputSingle(source, target), source, target);
+  }
+
+  /**
+   * DL4J cannot run this layer. The engine's gradient is held to finite differences, and here its
+   * output to ONNX Runtime.
+   */
+  @Test
+  void learnedAttention_agreesWithTheEngineAndThePredictor(@TempDir Path folder)
+      throws IOException, OrtException {
+    MultiLayerNetwork net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .list(
+                    new LearnedSelfAttentionLayer.Builder()
+                        .nOut(4)
+                        .nHeads(2)
+                        .nQueries(3)
+                        .projectInput(true)
+                        .build(),
+                    new GlobalPoolingLayer(PoolingType.AVG),
+                    softmax().build())
+                .setInputType(InputType.recurrent(2))
+                .build());
+    Onnx.write(net, folder.resolve("x.onnx"));
+    INDArray input = gaussian(new Random(1), 2, 2, 5);
+    try (GradientEngine engine = new NetworkEngines(Network.of(net), Engine.PORTABLE).compiled()) {
+      Tensor output =
+          engine
+              .evaluate(
+                  Network.of(net).copyWeights(),
+                  Examples.of(Tensor.copyOf(input), Tensor.copyOf(Nd4j.zeros(2, 3))))
+              .output();
+      assertAgrees(folder.resolve("x.onnx"), output.toArray(DataType.FLOAT), input);
+      assertThat(Predictors.of(net).output(Vec.of(values(input)).floats(), 2, 2, 5))
+          .containsExactly(output.values().floats(), within(1e-5f));
+    }
   }
 }

@@ -231,4 +231,17 @@ class PredictorTest {
                         softmax().build())))
         .hasMessageContaining("layer odd has the activation cube");
   }
+
+  @ParameterizedTest
+  @MethodSource("org.iprox.SequenceNetworks#onImages")
+  void aDeadUnit_goesThroughSlopesAndCrops(MultiLayerNetwork net, long[] sample) {
+    net.getParam("0_W").slice(1).assign(0);
+    net.getParam("0_b").putScalar(1, 0);
+    INDArray input = gaussian(new Random(1), 2, sample[0], sample[1], sample[2]);
+    assertAgrees(Predictors.of(net), input, net.output(input));
+    MultiLayerNetwork small = Compaction.of(net).network();
+    assertThat(small.layerSize(0)).isEqualTo(5);
+    assertThat(values(small.output(input)))
+        .containsExactly(values(net.output(input)), within(1e-5));
+  }
 }

@@ -93,7 +93,13 @@ public record InputShapes(Network network, Plan plan) {
   private List<List<Long>> guess(int[] size) {
     List<Op> ops = plan.nodes().stream().map(Plan.Node::op).toList();
     return IntStream.range(0, plan.inputs())
-        .mapToObj(input -> wanted(ops.indexOf(new Op.Input(input)), size).orElse(List.of(1L)))
+        .mapToObj(
+            input ->
+                wanted(ops.indexOf(new Op.Input(input)), size)
+                    .or(
+                        () ->
+                            givesOnlyItsLength(input) ? sized(size[0], 1, size) : Optional.empty())
+                    .orElse(List.of(1L)))
         .toList();
   }
 
@@ -125,6 +131,12 @@ public record InputShapes(Network network, Plan plan) {
       return sized(lstm.nIn(), 1, size);
     } else if (op instanceof SequenceOp.Attend attend) {
       return sized((long) attend.heads() * attend.size(), 1, size);
+    } else if (op instanceof ShapeOp.Merge) {
+      List<Long> widths = plan.nodes().get(node).inputs().stream().map(this::channels).toList();
+      long known = widths.stream().filter(width -> width > 0).mapToLong(width -> width).sum();
+      return widths.stream().filter(width -> width <= 0).count() > 1
+          ? Optional.empty()
+          : wanted(node, size).flatMap(all -> sized(all.get(0) - known, all.size() - 1, size));
     } else if (op instanceof SequenceOp.Repeat) {
       return Optional.empty();
     } else if (op instanceof SequenceOp.LastStep) {
@@ -175,5 +187,28 @@ public record InputShapes(Network network, Plan plan) {
       case 3 -> InputType.recurrent(dims[1], dims[2]);
       default -> InputType.convolutional(dims[2], dims[3], dims[1]);
     };
+  }
+
+  private boolean givesOnlyItsLength(int input) {
+    return plan.nodes().stream()
+        .anyMatch(node -> node.op() instanceof SequenceOp.Repeat && node.inputs().get(1) == input);
+  }
+
+  /** A node's channels, or 0 if they depend on an input's. */
+  private long channels(int index) {
+    Plan.Node node = plan.nodes().get(index);
+    if (node.op() instanceof Op.Linear linear) {
+      return linear.nOut();
+    } else if (node.op() instanceof SequenceOp.Recur cell) {
+      return cell.nOut();
+    } else if (node.op() instanceof SequenceOp.Embed embed) {
+      return embed.nOut();
+    } else if (node.op() instanceof ShapeOp.Reshape reshape && reshape.flatten()) {
+      return Dims.count(Dims.batch(1, reshape.sample()));
+    } else if (node.op() instanceof ShapeOp.Merge) {
+      long[] widths = node.inputs().stream().mapToLong(this::channels).toArray();
+      return Arrays.stream(widths).allMatch(width -> width > 0) ? Arrays.stream(widths).sum() : 0;
+    }
+    return node.inputs().isEmpty() ? 0 : channels(node.inputs().get(0));
   }
 }

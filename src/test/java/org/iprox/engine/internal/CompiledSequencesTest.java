@@ -6,7 +6,6 @@ import static org.assertj.core.api.Assertions.within;
 import static org.iprox.Fixtures.base;
 import static org.iprox.Fixtures.batches;
 import static org.iprox.Fixtures.gaussian;
-import static org.iprox.Fixtures.hidden;
 import static org.iprox.Fixtures.init;
 import static org.iprox.Fixtures.softmax;
 import static org.iprox.Fixtures.weights;
@@ -16,20 +15,14 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
-import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.BackpropType;
-import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.inputs.InputType;
-import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.GravesLSTM;
 import org.deeplearning4j.nn.conf.layers.LSTM;
-import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.LearnedSelfAttentionLayer;
-import org.deeplearning4j.nn.conf.layers.PReLULayer;
 import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
-import org.deeplearning4j.nn.conf.layers.convolutional.Cropping2D;
 import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.SequenceNetworks;
@@ -45,7 +38,6 @@ import org.iprox.train.ProgressListener;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -71,42 +63,12 @@ class CompiledSequencesTest {
         size -> drawn.batch(size, 9 - size, (int) seed % 3));
   }
 
-  static Stream<Arguments> imageLayers() {
-    return Stream.of(CNN2DFormat.values())
-        .flatMap(
-            format -> {
-              long[] shape =
-                  format == CNN2DFormat.NCHW ? new long[] {3, 4, 5} : new long[] {4, 5, 3};
-              return Stream.of(
-                      new PReLULayer.Builder().inputShape(shape.clone()).build(),
-                      new PReLULayer.Builder().inputShape(shape.clone()).sharedAxes(3).build(),
-                      new PReLULayer.Builder().inputShape(shape.clone()).sharedAxes(2).build(),
-                      new Cropping2D(format, 1, 0, 2, 1))
-                  .map(layer -> Arguments.of(format, layer));
-            });
-  }
-
   @ParameterizedTest
-  @MethodSource("imageLayers")
-  void slopesAndCrops_matchDl4j(CNN2DFormat format, Layer layer) {
-    InputType input = InputType.convolutional(4, 5, 2, format);
+  @MethodSource("org.iprox.SequenceNetworks#onImages")
+  void slopesAndCrops_matchDl4j(MultiLayerNetwork net, long[] sample) {
     Random random = new Random(1);
-    MultiLayerNetwork net =
-        init(
-            base(new Sgd(), DataType.FLOAT)
-                .list(
-                    new ConvolutionLayer.Builder(1, 1).nOut(3).build(),
-                    layer,
-                    hidden().hasLayerNorm(true).build(),
-                    softmax().build())
-                .setInputType(input)
-                .build());
     CompiledEngineTest.assertMatchesDl4j(
-        net,
-        Engine.ONEDNN,
-        random,
-        5,
-        size -> CompiledEngineTest.examples(random, size, input.getShape()));
+        net, Engine.ONEDNN, random, 5, size -> CompiledEngineTest.examples(random, size, sample));
   }
 
   /** DL4J cannot run this layer, so there is nothing else to hold it to. */
