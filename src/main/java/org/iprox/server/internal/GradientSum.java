@@ -67,9 +67,15 @@ public record GradientSum(List<BatchGradient> parts) {
   double squares(Segment array, @Nullable GradientSum other, Ranges ranges) {
     boolean wide = parts.get(0).sum.wide();
     List<Rows> own = rows(array.from());
-    if (other == null && own.size() == 1) {
+    // Two gradients of the same samples have the same rows.
+    if (own.size() == 1 && (other == null || other.rows(array.from()).size() == 1)) {
       double[] sum = {0};
-      own.get(0).forEach(at -> sum[0] += Math.pow(parts.get(0).sum.get(at), 2));
+      own.get(0)
+          .forEach(
+              at -> {
+                double value = get(at) - (other == null ? 0 : other.get(at));
+                sum[0] += value * value;
+              });
       return sum[0];
     }
     return ranges.sum(

@@ -23,6 +23,9 @@ final class MovingRows {
   /** After so many steps over the whole table, it looks again whether few rows move. */
   private static final int PATIENCE = 256;
 
+  private static final int SWEPT = 4096;
+  private static final int MOST_READS = 8;
+
   /** The table's x, its moments and, unless that is the first moment, its displacement. */
   private final List<float[]> tables;
 
@@ -45,6 +48,9 @@ final class MovingRows {
   private boolean active;
   private boolean ahead;
   private int stepsUntilScan;
+
+  /** After how many steps in a row the whole table was read. */
+  private int readInTurn;
 
   private MovingRows(Rows shape, List<float[]> tables, float[] displacement, List<float[]> signs) {
     this.shape = shape;
@@ -90,7 +96,9 @@ final class MovingRows {
    */
   boolean admit(List<Rows> touched) {
     // Writing many rows back after every step costs more than stepping the whole table.
-    if (active && (touched.isEmpty() || (!ahead && !Rows.areFew(count, slots.length)))) {
+    readInTurn = ahead || !active ? 0 : readInTurn + 1;
+    if (active
+        && (touched.isEmpty() || (readInTurn > MOST_READS && !Rows.areFew(count, slots.length)))) {
       stepsUntilScan = PATIENCE;
       return giveUp();
     }
@@ -143,28 +151,34 @@ final class MovingRows {
 
   /** Empties the slots, and returns the rows that move. */
   private BitSet sweep() {
-    int[] candidates =
-        active
-            ? Arrays.stream(rows, 0, count).sorted().toArray()
-            : IntStream.range(0, slots.length).toArray();
     giveUp();
-    boolean[] moves = new boolean[candidates.length];
-    for (float[] sign : signs) {
-      for (int column = 0; column < shape.width(); column++) {
-        for (int i = 0, top = top(column); i < candidates.length; i++) {
-          moves[i] |= sign[top + candidates[i]] != 0;
+    BitSet moving = new BitSet();
+    float[] piece = new float[SWEPT];
+    float[] sizes = new float[SWEPT];
+    for (int first = 0; first < slots.length; first += SWEPT) {
+      int length = Math.min(SWEPT, slots.length - first);
+      Arrays.fill(sizes, 0);
+      for (float[] sign : signs) {
+        for (int column = 0; column < shape.width(); column++) {
+          System.arraycopy(sign, top(column) + first, piece, 0, length);
+          for (int i = 0; i < length; i++) {
+            sizes[i] += Math.abs(piece[i]);
+          }
         }
       }
+      for (int i = 0; i < length; i++) {
+        moving.set(first + i, sizes[i] != 0);
+      }
     }
-    BitSet moving = new BitSet();
-    IntStream.range(0, moves.length).filter(i -> moves[i]).forEach(i -> moving.set(candidates[i]));
     return moving;
   }
 
   void writeBack() {
+    // In the table's order the processor can fetch ahead.
+    int[] ascending = ahead ? Arrays.stream(rows, 0, count).sorted().toArray() : new int[0];
     for (int vector = 0; ahead && vector < copies.length; vector++) {
       for (int column = 0; column < shape.width(); column++) {
-        writeBack(vector, column, rows, count);
+        writeBack(vector, column, ascending);
       }
     }
     ahead = false;
@@ -176,15 +190,15 @@ final class MovingRows {
    */
   void writeBack(int column, int[] some) {
     if (ahead) {
-      writeBack(0, column, some, some.length);
-      writeBack(tables.indexOf(displacement), column, some, some.length);
+      writeBack(0, column, some);
+      writeBack(tables.indexOf(displacement), column, some);
     }
   }
 
-  private void writeBack(int vector, int column, int[] some, int length) {
+  private void writeBack(int vector, int column, int[] some) {
     float[] table = tables.get(vector);
     float[] copy = copies[vector][column];
-    for (int i = 0, top = top(column); i < length; i++) {
+    for (int i = 0, top = top(column); i < some.length; i++) {
       if (slots[some[i]] > 0) {
         table[top + some[i]] = copy[slots[some[i]] - 1];
       }
