@@ -108,7 +108,7 @@ public final class Benchmark {
                     "predictor, us",
                     "x ONNX Runtime",
                     "x DL4J")));
-    for (double zeros : own < 0.01 ? List.of(0.9, 0.0) : List.of(0.0)) {
+    for (double zeros : own < 0.5 ? List.of(0.9, 0.0) : List.of(0.0)) {
       for (int batch : new LinkedHashSet<>(batches)) {
         for (String jvm : List.of("Vector API", "no JVM flag")) {
           List<String> command = java(1, "inference", String.valueOf(batch), String.valueOf(zeros));
