@@ -4,6 +4,7 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.List;
+import org.iprox.server.internal.GradientSum;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
@@ -121,5 +122,11 @@ final class AutoPolicy extends Policy {
     harm.batches = in.readLong();
     harm.nextMeasurement = in.readLong();
     harm.marked = in.readInt() == 0 ? null : server.blankSnapshot().read(in);
+  }
+
+  /** A swing can wreck the model between two measurements. */
+  @Override
+  void applied(GradientSum gradient) {
+    allowed = harm.surging ? (allowed + 1) / 2 : allowed;
   }
 }

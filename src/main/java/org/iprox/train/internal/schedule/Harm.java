@@ -20,6 +20,12 @@ final class Harm {
   /** A run changes fastest at its start, so it is measured more often then. */
   private static final int SHORTEST_INTERVAL = 8;
 
+  /** A gradient so many times as long as usual may be the start of a swing. */
+  private static final double SURGE = 2.5;
+
+  /** Whether the last gradient was such a one. */
+  boolean surging;
+
   private final ParameterServer server;
   private double meanSquare;
   private long gradients;
@@ -33,6 +39,7 @@ final class Harm {
 
   /** Takes in the norm of each mean gradient. */
   void observe(double norm) {
+    surging = gradients >= MEMORY && norm * norm > SURGE * SURGE * meanSquare;
     meanSquare += (norm * norm - meanSquare) / Math.min(++gradients, MEMORY);
   }
 
