@@ -249,7 +249,7 @@
               <include>src/**/*.java</include>
               <include>bench/**/*.java</include>
               <include>examples/*.java</include>
-              <include>.ci/*.java</include>
+              <include>.ci/**/*.java</include>
             </includes>
             <googleJavaFormat><version>1.28.0</version><reflowLongStrings>true</reflowLongStrings></googleJavaFormat>
           </java>
