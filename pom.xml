@@ -412,6 +412,10 @@
                   <exclude>org.iprox.data.Samples#table()</exclude>
                   <exclude>org.iprox.data.Samples#withTable(org.iprox.data.internal.Table)</exclude>
                 </excludes>
+                <!-- Internal classes may move. -->
+                <ignoreMissingClassesByRegularExpressions>
+                  <ignoreMissingClassesByRegularExpression>org\.iprox\.(.*\.)?internal\..*</ignoreMissingClassesByRegularExpression>
+                </ignoreMissingClassesByRegularExpressions>
                 <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
                 <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
               </parameter>
