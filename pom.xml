@@ -167,7 +167,9 @@
         <version>3.5.4</version>
         <configuration>
           <forkCount>${iprox.test.forks}</forkCount>
-          <argLine>-Xmx3g -XX:+UseSerialGC -Djava.awt.headless=true --add-modules=jdk.incubator.vector ${iprox.test.jvm}</argLine>
+          <!-- On the tests' small arrays, ND4J's own threads and JavaCPP's look at the process's size only cost time. -->
+          <environmentVariables><OMP_NUM_THREADS>1</OMP_NUM_THREADS></environmentVariables>
+          <argLine>-Xmx3g -XX:+UseSerialGC -Djava.awt.headless=true -Dorg.bytedeco.javacpp.maxphysicalbytes=0 --add-modules=jdk.incubator.vector ${iprox.test.jvm}</argLine>
         </configuration>
       </plugin>
       <plugin>

@@ -193,13 +193,7 @@ final class RandomNetworks {
                   axis++) {
                 for (int index = 0; index < array.size(axis) && array.size(axis) > 2; index++) {
                   if (random.nextInt(4) == 0) {
-                    for (var places = new org.nd4j.linalg.api.iter.NdIndexIterator(array.shape());
-                        places.hasNext(); ) {
-                      long[] place = places.next();
-                      if (place[axis] == index) {
-                        array.putScalar(place, 0);
-                      }
-                    }
+                    array.slice(index, axis).assign(0);
                   }
                 }
               }

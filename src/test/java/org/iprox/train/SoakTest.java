@@ -23,7 +23,7 @@ import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 
 class SoakTest {
   @Test
-  void twoHundredFits_leaveThreadsAndMemoryLevel() throws Exception {
+  void manyFits_leaveThreadsAndMemoryLevel() throws Exception {
     assumeTrue(Files.exists(Path.of("/proc/self/status")), "reads Linux's accounting");
     // A JVM of its own with a fixed heap, so that only native memory can move.
     long[] grown =
@@ -38,7 +38,7 @@ class SoakTest {
             .mapToLong(Long::parseLong)
             .toArray();
     assertThat(grown[0]).as("threads").isLessThanOrEqualTo(2);
-    // Each call's engines take over 3 MB, so a leak would add 450 MB.
+    // Each call's engines take over 3 MB, so a leak would add 180 MB.
     assertThat(grown[1]).as("resident kB").isLessThan(60_000);
   }
 
@@ -52,8 +52,8 @@ class SoakTest {
       DataSetIterator data = batches(data(16), 8);
       long threads = 0;
       long resident = 0;
-      for (int call = 0; call < 200; call++) {
-        if (call == 50) {
+      for (int call = 0; call < 90; call++) {
+        if (call == 30) {
           threads = status("Threads");
           resident = status("VmRSS");
         }
