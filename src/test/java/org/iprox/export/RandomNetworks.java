@@ -29,6 +29,8 @@ import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.deeplearning4j.nn.conf.layers.Upsampling2D;
 import org.deeplearning4j.nn.conf.layers.ZeroPaddingLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
+import org.iprox.internal.HostArray;
+import org.iprox.internal.Vec;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -186,6 +188,7 @@ final class RandomNetworks {
     net.paramTable()
         .forEach(
             (name, array) -> {
+              Vec values = HostArray.copyOf(array, 'c');
               for (int axis = 0;
                   axis < Math.min(2, array.rank())
                       && name.matches(".*_(W|pW|gamma)")
@@ -193,10 +196,17 @@ final class RandomNetworks {
                   axis++) {
                 for (int index = 0; index < array.size(axis) && array.size(axis) > 2; index++) {
                   if (random.nextInt(4) == 0) {
-                    array.slice(index, axis).assign(0);
+                    int inner =
+                        (int) (array.length() / array.size(0) / (axis == 0 ? 1 : array.size(1)));
+                    for (int at = index * inner;
+                        at < values.length();
+                        at += inner * (int) array.size(axis)) {
+                      values.clear(at, at + inner);
+                    }
                   }
                 }
               }
+              HostArray.write(values, array, 'c');
             });
   }
 }

@@ -97,7 +97,7 @@ class CompiledLayersTest {
     return new ConvolutionLayer.Builder(1, 1).nOut(channels).build();
   }
 
-  @Property(tries = 150, seed = "1", shrinking = ShrinkingMode.OFF)
+  @Property(tries = 250, seed = "1", shrinking = ShrinkingMode.OFF)
   void windowsUpToAndBeyondTheMap(@ForAll long seed) {
     Random random = new Random(seed);
     int[] size = random.ints(2, 1, 8).toArray();
