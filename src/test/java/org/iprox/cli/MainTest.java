@@ -158,7 +158,7 @@ class MainTest extends CommandLineFixture {
         folder.resolve("big.jpg"),
         DataFiles.image(BufferedImage.TYPE_INT_RGB, 90, 70, Color.RED, "jpg"));
     iprox(
-            "train allcnn --data ~/pictures --epochs 40 --lr 0.05 --augment false --workers 1 --out"
+            "train lenet5 --data ~/pictures --epochs 40 --lr 0.05 --augment false --workers 1 --out"
                 + " ~/run")
         .succeeded();
     assertThat(iprox("predict ~/run/model.zip ~/big.jpg ~/pictures/blue/1.png").succeeded().out())
