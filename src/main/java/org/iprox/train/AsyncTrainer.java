@@ -22,6 +22,7 @@ import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.network.NetworkTrainee;
+import org.iprox.train.internal.schedule.ThreadTuner;
 import org.iprox.train.internal.schedule.WorkerPool;
 import org.iprox.train.internal.score.Scorer;
 import org.jspecify.annotations.Nullable;
@@ -47,6 +48,7 @@ public final class AsyncTrainer {
 
   private final Trainees model;
   private final Reserve reserve = new Reserve();
+  private final ThreadTuner tuner = new ThreadTuner();
   private final boolean network;
   private final Settings settings;
 
@@ -112,7 +114,7 @@ public final class AsyncTrainer {
     source.requireEpochs(epochs);
     Run run = new Run(model.of(settings, source, reserve), source, settings);
     TrainingResult result =
-        new TrainingResult(TrainingException.guarded(run::advice, () -> run.train(epochs)));
+        new TrainingResult(TrainingException.guarded(run::advice, () -> run.train(epochs, tuner)));
     reserve.keepFor(BETWEEN_CALLS);
     return result;
   }

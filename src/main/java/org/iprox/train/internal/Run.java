@@ -32,6 +32,7 @@ import org.iprox.train.internal.checkpoint.CheckpointStore;
 import org.iprox.train.internal.checkpoint.History;
 import org.iprox.train.internal.schedule.Driver;
 import org.iprox.train.internal.schedule.ThreadDriver;
+import org.iprox.train.internal.schedule.ThreadTuner;
 import org.iprox.train.internal.schedule.WorkerPool;
 import org.iprox.train.internal.score.Scorer;
 import org.jspecify.annotations.Nullable;
@@ -96,7 +97,8 @@ public final class Run {
             () -> loans.gradient(rule.weights()));
   }
 
-  public Outcome train(int epochs) throws InterruptedException, ExecutionException, IOException {
+  public Outcome train(int epochs, ThreadTuner tuner)
+      throws InterruptedException, ExecutionException, IOException {
     Path folder = settings.checkpoints();
     try (loans;
         CheckpointStore store = folder == null ? null : new CheckpointStore(folder)) {
@@ -115,7 +117,7 @@ public final class Run {
         Driver driver =
             source instanceof Driver.Provider remote
                 ? remote.driver(context)
-                : new ThreadDriver(source, context);
+                : new ThreadDriver(source, context, tuner);
         Saved saved = new Saved(store, driver);
         if (store != null) {
           store.restore(saved);

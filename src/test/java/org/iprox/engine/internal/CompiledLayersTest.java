@@ -465,6 +465,13 @@ class CompiledLayersTest {
           network.copyWeights(),
           CompiledEngineTest.examples(new Random(1), 16, channels, side, side));
       assertThat(engine.strategies().get(0)).isIn(expected);
+      engine.useThreads(4);
+      engine.evaluate(
+          network.copyWeights(),
+          CompiledEngineTest.examples(new Random(1), 16, channels, side, side));
+      assertThat(engine.strategies())
+          .as("with threads to share the work")
+          .doesNotContain(LinearStrategy.WINOGRAD);
     }
   }
 }

@@ -47,7 +47,7 @@ public final class CompiledEngine implements GradientEngine {
   private Plan plan;
   private @Nullable Program last;
   private long largestInput;
-  private int threads;
+  private int threads = 1;
 
   public CompiledEngine(Plan plan, Backend backend, Delegate delegate) {
     this.plan = plan;
@@ -141,6 +141,10 @@ public final class CompiledEngine implements GradientEngine {
   }
 
   private Program prepare(Examples examples, boolean training) {
+    // A primitive is made for one number of threads.
+    if (last != null && last.assembler().threads != threads) {
+      discardPrograms();
+    }
     List<Long> key = new ArrayList<>(List.of(training ? 1L : 0L));
     for (List<Tensor> tensors :
         List.of(
@@ -181,13 +185,9 @@ public final class CompiledEngine implements GradientEngine {
     return program;
   }
 
-  /** A primitive is made for one number of threads. */
   @Override
   public void useThreads(int count) {
-    if (count != threads) {
-      discardPrograms();
-      threads = count;
-    }
+    threads = Math.max(1, count);
   }
 
   private void discardPrograms() {

@@ -29,6 +29,9 @@ public enum LinearStrategy {
   private static final int WINOGRAD_BATCH = 16;
   private static final int WINOGRAD_TILE = 4;
 
+  /** Its products are too small to share, so the general kernels overtake it with more threads. */
+  private static final int WINOGRAD_THREADS = 2;
+
   /** With {@code halved}, a 2 × 2 max pooling follows. */
   public static LinearStrategy choose(
       Backend backend, Tape tape, Op.Linear op, Tape.Value input, boolean halved) {
@@ -60,6 +63,8 @@ public enum LinearStrategy {
     if (wide && backend.hasWinograd(tape, op, dims)) {
       return NATIVE_WINOGRAD;
     }
-    return wide && WinogradLayer.suits(geometry) ? WINOGRAD : DIRECT;
+    return wide && tape.assembler.threads <= WINOGRAD_THREADS && WinogradLayer.suits(geometry)
+        ? WINOGRAD
+        : DIRECT;
   }
 }

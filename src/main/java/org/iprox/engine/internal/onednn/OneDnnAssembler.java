@@ -185,8 +185,8 @@ final class OneDnnAssembler extends PortableAssembler {
     }
   }
 
-  OneDnnAssembler(Arena arena) {
-    super(arena, 1);
+  OneDnnAssembler(Arena arena, int threads) {
+    super(arena, threads);
     check(dnnl_engine_create(engine, dnnl_cpu, 0));
     releases.push(() -> dnnl_engine_destroy(engine));
     check(dnnl_stream_create(stream, engine, dnnl_stream_default_flags));
@@ -300,6 +300,7 @@ final class OneDnnAssembler extends PortableAssembler {
 
   @Override
   public void multiply(Matrix left, Matrix right, Matrix result, boolean add) {
+
     succeed(
         dnnl_sgemm(
             (byte) (left.transposed() ? 'T' : 'N'),

@@ -35,7 +35,7 @@ public final class OneDnnBackend extends PortableBackend {
 
   @Override
   public Assembler assembler(Arena arena, int threads) {
-    return new OneDnnAssembler(arena);
+    return new OneDnnAssembler(arena, threads);
   }
 
   /** It has one only for 3 × 3 filters of stride 1, and only with AVX-512. */

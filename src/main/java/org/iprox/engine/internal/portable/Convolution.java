@@ -110,7 +110,7 @@ final class Convolution {
         Math.max(
                 FEWEST_ROWS,
                 TILE / Math.max(Math.max(fine[1], coarse[1]), some.taps.length * channels))
-            * ((PortableAssembler) assembler).threads();
+            * assembler.threads;
     long tiles = (rows + most - 1) / most;
     return (int) ((rows + tiles - 1) / tiles);
   }

@@ -23,12 +23,8 @@ public class PortableAssembler extends Assembler {
   private final OpenBlas[] products;
 
   public PortableAssembler(Arena arena, int threads) {
-    super(arena);
-    products = Stream.generate(OpenBlas::new).limit(Math.max(1, threads)).toArray(OpenBlas[]::new);
-  }
-
-  int threads() {
-    return products.length;
+    super(arena, threads);
+    products = Stream.generate(OpenBlas::new).limit(threads).toArray(OpenBlas[]::new);
   }
 
   @Override

@@ -10,12 +10,16 @@ import java.util.Map;
  * matrices.
  */
 public abstract class Assembler implements AutoCloseable {
+  /** How many native threads the steps may use. */
+  public final int threads;
+
   protected final Arena arena;
   private final List<Runnable> steps = new ArrayList<>();
   private final Map<Enum<?>, Memory> scratch = new HashMap<>();
 
-  protected Assembler(Arena arena) {
+  protected Assembler(Arena arena, int threads) {
     this.arena = arena;
+    this.threads = threads;
   }
 
   protected abstract boolean isSame(Format one, Format other);

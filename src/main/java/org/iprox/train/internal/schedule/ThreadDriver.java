@@ -31,7 +31,7 @@ public final class ThreadDriver implements Driver {
   private final Scheduler<Dispenser.Work> scheduler;
   private final Effort effort;
   private final Crew crew;
-  private final ThreadTuner tuner = new ThreadTuner();
+  private final ThreadTuner tuner;
   private final Queue<Scheduler.Job<Dispenser.Work>> jobs = new ConcurrentLinkedQueue<>();
 
   /**
@@ -49,7 +49,8 @@ public final class ThreadDriver implements Driver {
 
   private volatile boolean over;
 
-  public ThreadDriver(Source source, Context context) {
+  public ThreadDriver(Source source, Context context, ThreadTuner tuner) {
+    this.tuner = tuner;
     this.source = source;
     this.context = context;
     pool = context.pool();

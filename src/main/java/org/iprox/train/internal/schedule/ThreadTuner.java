@@ -6,11 +6,15 @@ import java.util.TreeMap;
 
 /**
  * Finds by timing how many native threads pay. They wait for each other at every primitive, so
- * where another process holds a core, more threads are slower than one.
+ * where another process holds a core, more threads are slower than one. A trainer keeps its tuner,
+ * so that short calls of {@code fit} get there too.
  */
-final class ThreadTuner {
+public final class ThreadTuner {
   private static final int TRIAL_BATCHES = 3;
   private static final double WORTHWHILE = 0.9;
+
+  /** Up to this loss it tries still more threads, for which the engine may have other kernels. */
+  private static final double TOLERABLE = 1.25;
 
   /** After a loss of time, more threads are not tried again for this many times as long. */
   private static final int PENALTY = 30;
@@ -43,11 +47,16 @@ final class ThreadTuner {
     if (batches <= TRIAL_BATCHES && relative < 2) {
       return;
     }
-    secondsPerSample.put(threads, seconds / samples);
-    if (fewer != null && relative > WORTHWHILE) {
+    boolean pays = relative <= WORTHWHILE;
+    if (pays) {
+      secondsPerSample.put(threads, seconds / samples);
+    } else {
+      secondsPerSample.remove(threads);
+    }
+    if (fewer != null && !pays && (relative > TOLERABLE || threads >= most)) {
       secondsUntilRetry = Math.max(1, PENALTY * seconds);
       change(fewer.getKey());
-    } else if (threads < most && secondsUntilRetry <= 0) {
+    } else if (threads < most && (!pays || secondsUntilRetry <= 0)) {
       change(Math.min(most, 2 * threads));
     } else {
       change(threads);

@@ -24,6 +24,11 @@ class ThreadTunerTest {
   }
 
   @Test
+  void aStepThatGainsNothing_doesNotHideTheNextOnes() {
+    assertThat(seconds(threads -> Math.min(0.1, 0.2 / threads))).isLessThan(1.1 * 3000 * 0.2 / 8);
+  }
+
+  @Test
   void onABusyMachine_tryingMoreThreadsCostsLittle() {
     assertThat(seconds(threads -> threads == 1 ? 0.1 : 1)).isLessThan(1.15 * 3000 * 0.1);
   }
