@@ -40,8 +40,8 @@ import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
  * <p>It trains the objective that the network's configuration states, with that configuration's
  * updaters. Afterwards the network holds the weights, the updater state and the counts, so {@code
  * net.fit} or another run can go on. Threads live only for the length of a call. So does native
- * memory, except that from its second call on a trainer keeps it for five seconds, for the next.
- * Leave the model alone while one runs.
+ * memory, except that from its second call on a trainer keeps it and its copy of the weights for
+ * five seconds, for the next. Leave the model alone while one runs.
  */
 public final class AsyncTrainer {
   private static final Duration BETWEEN_CALLS = Duration.ofSeconds(5);

@@ -16,6 +16,7 @@ import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.layers.EmbeddingLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.updater.InertialProx;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -78,6 +79,23 @@ class SparseRowsTest {
       trainer.fit(data, 1);
       assertThat(weights(actual)).containsExactly(weights(expected), within(2e-5));
     }
+  }
+
+  @Test
+  void oneTrainerForManyCalls_endsWhereANewOneForEachDoes() {
+    INDArray words =
+        Nd4j.createFromArray(new Random(3).ints(48, 0, 20).asDoubleStream().toArray())
+            .castTo(DataType.FLOAT)
+            .reshape(48, 1);
+    DataSetIterator data = batches(new DataSet(words, data(48).getLabels()), 8);
+    MultiLayerNetwork expected = network(new Adam(0.01), true);
+    MultiLayerNetwork actual = network(new Adam(0.01), true);
+    AsyncTrainer kept = AsyncTrainer.builder(actual).delay(2).safeguard(true).build();
+    for (int call = 0; call < 4; call++) {
+      AsyncTrainer.builder(expected).delay(2).safeguard(true).build().fit(data, 1);
+      kept.fit(data, 1);
+    }
+    assertThat(weights(actual)).containsExactly(weights(expected));
   }
 
   /**

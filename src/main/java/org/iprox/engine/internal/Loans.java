@@ -18,6 +18,11 @@ public interface Loans extends AutoCloseable {
     return like.zerosLike();
   }
 
+  /** Zeros on the heap, for the server. All that one lender gives are alike. */
+  default Vec zeros(int length, boolean wide) {
+    return Vec.zeros(length, wide);
+  }
+
   @Override
   default void close() {}
 }

@@ -6,6 +6,7 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
+import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.step.internal.Penalty;
 import org.jspecify.annotations.Nullable;
@@ -94,7 +95,7 @@ final class MovingRows {
    * Takes these rows in. Returns false, with the table up to date, if this step has to go over all
    * of it.
    */
-  boolean admit(List<Rows> touched) {
+  boolean admit(List<Rows> touched, Ranges ranges) {
     // Writing many rows back after every step costs more than stepping the whole table.
     readInTurn = ahead || !active ? 0 : readInTurn + 1;
     if (active
@@ -105,7 +106,8 @@ final class MovingRows {
     if (touched.isEmpty() || (!active && stepsUntilScan-- > 0)) {
       return false;
     }
-    BitSet wanted = !active || count > 2 * countAfterSweep + Scratch.PIECE ? sweep() : new BitSet();
+    BitSet wanted =
+        !active || count > 2 * countAfterSweep + Scratch.PIECE ? sweep(ranges) : new BitSet();
     touched.forEach(part -> Arrays.stream(part.indices()).forEach(wanted::set));
     int[] fresh = wanted.stream().filter(row -> slots[row] == 0).toArray();
     if (2L * (count + fresh.length) > slots.length) {
@@ -123,17 +125,24 @@ final class MovingRows {
       rows[count] = row;
       slots[row] = ++count;
     }
-    for (int vector = 0; vector < copies.length; vector++) {
-      float[] table = tables.get(vector);
-      for (int column = 0; column < shape.width(); column++) {
-        for (int slot = count - fresh.length, top = top(column); slot < count; slot++) {
-          copies[vector][column][slot] = table[top + rows[slot]];
-        }
-      }
-    }
+    Batcher batcher = new Batcher();
+    IntStream.range(0, shape.width())
+        .forEach(
+            column -> batcher.add(8 * fresh.length, () -> fetch(column, count - fresh.length)));
+    batcher.run(ranges, false);
     active = true;
     ahead = true;
     return true;
+  }
+
+  private void fetch(int column, int firstSlot) {
+    for (int vector = 0; vector < copies.length; vector++) {
+      float[] table = tables.get(vector);
+      float[] copy = copies[vector][column];
+      for (int slot = firstSlot, top = top(column); slot < count; slot++) {
+        copy[slot] = table[top + rows[slot]];
+      }
+    }
   }
 
   private int top(int column) {
@@ -150,27 +159,29 @@ final class MovingRows {
   }
 
   /** Empties the slots, and returns the rows that move. */
-  private BitSet sweep() {
+  private BitSet sweep(Ranges ranges) {
     giveUp();
+    float[][] sizes = new float[(slots.length - 1) / SWEPT + 1][];
+    ranges.forEach(sizes.length, i -> sizes[i] = sizes(i * SWEPT));
     BitSet moving = new BitSet();
-    float[] piece = new float[SWEPT];
-    float[] sizes = new float[SWEPT];
-    for (int first = 0; first < slots.length; first += SWEPT) {
-      int length = Math.min(SWEPT, slots.length - first);
-      Arrays.fill(sizes, 0);
-      for (float[] sign : signs) {
-        for (int column = 0; column < shape.width(); column++) {
-          System.arraycopy(sign, top(column) + first, piece, 0, length);
-          for (int i = 0; i < length; i++) {
-            sizes[i] += Math.abs(piece[i]);
-          }
+    IntStream.range(0, slots.length)
+        .filter(row -> sizes[row / SWEPT][row % SWEPT] != 0)
+        .forEach(moving::set);
+    return moving;
+  }
+
+  private float[] sizes(int firstRow) {
+    float[] sizes = new float[Math.min(SWEPT, slots.length - firstRow)];
+    float[] piece = new float[sizes.length];
+    for (float[] sign : signs) {
+      for (int column = 0; column < shape.width(); column++) {
+        System.arraycopy(sign, top(column) + firstRow, piece, 0, piece.length);
+        for (int i = 0; i < sizes.length; i++) {
+          sizes[i] += Math.abs(piece[i]);
         }
       }
-      for (int i = 0; i < length; i++) {
-        moving.set(first + i, sizes[i] != 0);
-      }
     }
-    return moving;
+    return sizes;
   }
 
   void writeBack() {

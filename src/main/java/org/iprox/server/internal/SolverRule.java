@@ -192,7 +192,7 @@ public final class SolverRule implements StepRule {
                       parts.get(index), touched.get(0), weights, displacement, moments.vectors())));
     }
     MovingRows moving = tables.getOrDefault(array.from(), Optional.empty()).orElse(null);
-    if (moving != null && moving.admit(touched)) {
+    if (moving != null && moving.admit(touched, update.ranges())) {
       moving.plan(step, update.gradient(), batcher);
       update.publisher().skip(index);
       return;

@@ -172,6 +172,7 @@ public final class Run {
             chance,
             this::blindLoss)
         .ifPresent(finding -> warn(finding + " " + advice()));
+    trainee.release();
     return new Outcome(
         List.copyOf(history),
         server.tally(),

@@ -61,4 +61,7 @@ public interface Trainee extends ParameterServer.Observer {
 
   /** The update by which the targets of zeros and of multiply-adds are reached, or 0. */
   int rampEnd();
+
+  /** Gives its memory up for the next call. The rule must not be used afterwards. */
+  default void release() {}
 }

@@ -17,8 +17,8 @@ import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The engines and native vectors that one trainer keeps for a few seconds between its calls, so
- * that a program which calls {@code fit} once a batch does not make them each time.
+ * The engines and vectors that one trainer keeps for a few seconds between its calls, so that a
+ * program which calls {@code fit} once a batch does not make them each time.
  */
 public final class Reserve {
   private final Map<Object, Deque<Idle>> idle = new HashMap<>();
@@ -67,6 +67,15 @@ public final class Reserve {
       @Override
       public Vec gradient(Vec like) {
         return lend("gradient", like.length());
+      }
+
+      @Override
+      public Vec zeros(int length, boolean wide) {
+        Optional<Vec> used = take(key, "zeros", Vec.class);
+        used.ifPresent(vector -> vector.clear(0, length));
+        Vec zeros = used.orElseGet(() -> Vec.zeros(length, wide));
+        returns.add(() -> keep(key, "zeros", zeros, () -> {}));
+        return zeros;
       }
 
       private Vec lend(String kind, int length) {

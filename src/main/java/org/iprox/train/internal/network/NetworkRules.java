@@ -7,8 +7,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
+import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.GradientNormalization;
+import org.iprox.engine.internal.Loans;
 import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Layout;
@@ -46,19 +48,18 @@ final class NetworkRules {
    * With {@code inPlace}, the rule steps the network's own parameters, which a layer may change
    * too.
    */
-  NetworkRules(Network network, Layout layout, boolean inPlace) {
+  NetworkRules(Network network, Layout layout, boolean inPlace, Loans loans) {
     this.network = network;
     this.layout = layout;
     this.learned =
         layout.slots().stream().filter(slot -> slot.role() == Layout.Role.LEARNED).toList();
     Checks.that(
         !learned.isEmpty(), "the number of parameters that are not frozen", "at least 1", 0);
-    Vec weights =
-        Vec.zeros(
-            (int) network.model().params().length(),
-            network.model().params().dataType() != DataType.FLOAT);
-    List<Segment> segments = learned.stream().map(NetworkRules::segment).toList();
     DataType type = network.model().params().dataType();
+    Supplier<Vec> zeros =
+        () -> loans.zeros((int) network.model().params().length(), type != DataType.FLOAT);
+    Vec weights = zeros.get();
+    List<Segment> segments = learned.stream().map(NetworkRules::segment).toList();
     boolean onHeap =
         !inPlace
             && Arrays.stream(network.layers())
@@ -70,16 +71,10 @@ final class NetworkRules {
         type == DataType.FLOAT
             || (type == DataType.DOUBLE && SolverRule.isPublished(parts, clippings()));
     if (onHeap && fits && learned.stream().allMatch(this::isKnown)) {
-      moments = new Moments(weights::zerosLike, this::blocks);
+      moments = new Moments(zeros, this::blocks);
       rule =
           new SolverRule(
-              weights,
-              weights::zerosLike,
-              moments,
-              parts,
-              clippings(),
-              layout.statistics(),
-              scopes());
+              weights, zeros, moments, parts, clippings(), layout.statistics(), scopes());
     } else {
       rule = new Dl4jRule(network, layout, weights, segments);
     }

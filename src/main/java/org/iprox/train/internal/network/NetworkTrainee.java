@@ -8,6 +8,7 @@ import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.OptimizationAlgorithm;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.iprox.engine.internal.GradientEngine;
+import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.choice.NetworkEngines;
 import org.iprox.engine.internal.choice.Reserve;
@@ -35,6 +36,7 @@ public final class NetworkTrainee implements Trainee {
   private final Layout layout;
 
   private final NetworkEngines engines;
+  private final Loans loans;
   private final NetworkRules rules;
   private final Listeners listeners;
   private final Optional<String> coupling;
@@ -77,7 +79,8 @@ public final class NetworkTrainee implements Trainee {
                   + " under fit. AUTO keeps batches whole.",
               coupling.get());
     }
-    this.rules = new NetworkRules(network, layout, obstacle.isPresent());
+    this.loans = engines.loans();
+    this.rules = new NetworkRules(network, layout, obstacle.isPresent(), loans);
     this.listeners = new Listeners(network, layout, rules, obstacle.isPresent());
   }
 
@@ -251,6 +254,11 @@ public final class NetworkTrainee implements Trainee {
   @Override
   public void afterStep(BatchGradient gradient, int iteration, int epoch) {
     listeners.afterStep(gradient, iteration, epoch);
+  }
+
+  @Override
+  public void release() {
+    loans.close();
   }
 
   @Override
