@@ -1,6 +1,7 @@
 package org.iprox.kernel.internal;
 
 import java.util.Arrays;
+import java.util.function.Consumer;
 
 /**
  * A sparse matrix as a list of entries for each block of columns and each row. Grouped lists
@@ -28,11 +29,28 @@ public final class Lists {
   final float[] values;
 
   Lists(Nonzeros matrix, int group, int blockLength) {
+    this(matrix.rows(), matrix.columns(), matrix::forEach, group, blockLength);
+  }
+
+  /** A list for each column, of a matrix whose rows fit one block. */
+  static Lists ofTransposed(Nonzeros matrix) {
+    return new Lists(
+        matrix.columns(),
+        matrix.rows(),
+        sink ->
+            matrix.forEach(
+                (row, column, value) -> sink.put(/* row= */ column, /* column= */ row, value)),
+        1,
+        LONGEST_BLOCK);
+  }
+
+  private Lists(
+      int height, int width, Consumer<Nonzeros.Sink> entries, int group, int blockLength) {
     this.blockLength = blockLength;
-    rows = (matrix.rows() + group - 1) / group * group;
-    blocks = (matrix.columns() - 1) / blockLength + 1;
+    rows = (height + group - 1) / group * group;
+    blocks = (width - 1) / blockLength + 1;
     int[] counts = new int[Math.multiplyExact(blocks, rows)];
-    matrix.forEach((row, column, value) -> counts[column / blockLength * rows + row]++);
+    entries.accept((row, column, value) -> counts[column / blockLength * rows + row]++);
     long[] byLength = new long[rows];
     Arrays.setAll(byLength, row -> (group == 1 ? 0 : (long) counts[row] << Integer.SIZE) | row);
     Arrays.sort(byLength);
@@ -51,7 +69,7 @@ public final class Lists {
     }
     columns = new char[starts[starts.length - 1]];
     values = new float[columns.length];
-    matrix.forEach(
+    entries.accept(
         (row, column, value) -> {
           int place = column / blockLength * rows + row;
           columns[counts[place]] = (char) (column % blockLength);

@@ -116,6 +116,56 @@ final class PlainProducts {
     }
   }
 
+  /**
+   * For sparse weights and few positions, at most as many as {@code picked} holds. Most inputs of a
+   * small map are padding or a ReLU's zeros, and are passed over.
+   */
+  static void scatter(Lists byColumn, Tile tile, int positions, float[][] sums, int[] picked) {
+    float[] in = tile.input;
+    for (int k = 0; k < tile.offsets.length; k++) {
+      int from = tile.offsets[k];
+      int count = 0;
+      for (int position = 0; position < positions; position++) {
+        picked[count] = position;
+        // A branch here would be mispredicted.
+        count += -(Float.floatToRawIntBits(in[from + position]) & Integer.MAX_VALUE) >>> 31;
+      }
+      for (int i = 1; i < count; i += 2) {
+        scatter(
+            byColumn,
+            k,
+            sums[picked[i - 1]],
+            in[from + picked[i - 1]],
+            sums[picked[i]],
+            in[from + picked[i]]);
+      }
+      if (count % 2 == 1) {
+        scatter(byColumn, k, sums[picked[count - 1]], in[from + picked[count - 1]]);
+      }
+    }
+  }
+
+  private static void scatter(Lists byColumn, int k, float[] sums, float x) {
+    char[] rows = byColumn.columns;
+    float[] values = byColumn.values;
+    for (int i = byColumn.starts[k], end = byColumn.starts[k + 1]; i < end; i++) {
+      int row = rows[i];
+      sums[row] = add(sums[row], values[i], x);
+    }
+  }
+
+  private static void scatter(
+      Lists byColumn, int k, float[] sums, float x, float[] others, float y) {
+    char[] rows = byColumn.columns;
+    float[] values = byColumn.values;
+    for (int i = byColumn.starts[k], end = byColumn.starts[k + 1]; i < end; i++) {
+      int row = rows[i];
+      float weight = values[i];
+      sums[row] = add(sums[row], weight, x);
+      others[row] = add(others[row], weight, y);
+    }
+  }
+
   /** One position of grouped lists. {@code x} has its input for each of the block's columns. */
   static void one(Lists weights, int block, Tile tile, float[] x) {
     float[] values = weights.values;

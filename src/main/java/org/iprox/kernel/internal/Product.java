@@ -24,8 +24,12 @@ public final class Product {
   private static final int SHORTEST_ROW = 32;
 
   private static final int LONGEST_ROW = 576;
+
+  /** With fewer weights in a column, passing over inputs of zero costs more than it saves. */
+  private static final int SHORTEST_COLUMN = 16;
+
   private static final int FEW_POSITIONS = 4;
-  private static final int PICKED = 32;
+  private static final int PICKED = SHORTEST_ROW;
 
   private final Weights weights;
   private final float[] biases;
@@ -41,6 +45,7 @@ public final class Product {
   // Kept here, so that threads do not queue at the shared weights' lock.
   private @Nullable Lists listed;
   private @Nullable Lists grouped;
+  private @Nullable Lists transposed;
   private float @Nullable [] packed;
   private float @Nullable [][] byColumn;
 
@@ -67,8 +72,11 @@ public final class Product {
 
   /** The result lasts until the workspace's next use. */
   public float[] apply(float[] input) {
+    return apply(input, run == 1 ? null : WarmUp.kernels());
+  }
+
+  float[] apply(float[] input, @Nullable LaneProducts lanes) {
     tile.input = input;
-    LaneProducts lanes = run == 1 ? null : WarmUp.kernels();
     int vectors = lanes == null ? 0 : (run - 1) / lanes.lanes() + 1;
     // The kernels take an even number of vectors. Rows a power of two apart would share their
     // places in the cache.
@@ -86,9 +94,14 @@ public final class Product {
     if (lanes == null
         ? run < SHORTEST_ROW && density > SPARSE_FOR_ONE && biases.length >= SHORTEST_ROW
         : run <= FEW_POSITIONS && density > SPARSE) {
-      byColumns();
+      byColumns(true);
     } else if (lanes == null && run >= SHORTEST_ROW) {
       byRows();
+    } else if (lanes == null
+        && run > 1
+        && biases.length <= Lists.LONGEST_BLOCK
+        && density * biases.length >= SHORTEST_COLUMN) {
+      byColumns(false);
     } else {
       fill();
       if (lanes == null) {
@@ -178,13 +191,18 @@ public final class Product {
     }
   }
 
-  private void byColumns() {
+  private void byColumns(boolean dense) {
     float[][] sums = workspace.table(Workspace.Use.COLUMN_SUMS, run, biases.length);
     for (int position = 0; position < run; position++) {
       System.arraycopy(biases, 0, sums[position], 0, biases.length);
     }
-    byColumn = byColumn == null ? weights.byColumn() : byColumn;
-    PlainProducts.byColumns(byColumn, tile, run, sums, picked);
+    if (dense) {
+      byColumn = byColumn == null ? weights.byColumn() : byColumn;
+      PlainProducts.byColumns(byColumn, tile, run, sums, picked);
+    } else {
+      transposed = transposed == null ? weights.transposed() : transposed;
+      PlainProducts.scatter(transposed, tile, run, sums, picked);
+    }
     for (int position = 0; position < run; position++) {
       for (int row = 0; row < biases.length; row++) {
         tile.sums[row * tile.stride + position] = sums[position][row];

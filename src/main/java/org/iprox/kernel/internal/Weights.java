@@ -18,6 +18,7 @@ public final class Weights {
   final Nonzeros matrix;
   private @Nullable Lists listed;
   private @Nullable Lists grouped;
+  private @Nullable Lists transposed;
   private float @Nullable [] packed;
   private float @Nullable [][] byColumn;
 
@@ -40,6 +41,13 @@ public final class Weights {
       grouped = new Lists(matrix, Lists.GROUP, Lists.LONGEST_BLOCK);
     }
     return grouped;
+  }
+
+  synchronized Lists transposed() {
+    if (transposed == null) {
+      transposed = Lists.ofTransposed(matrix);
+    }
+    return transposed;
   }
 
   int paddedRows(int group) {
