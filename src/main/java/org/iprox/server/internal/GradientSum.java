@@ -70,10 +70,11 @@ public record GradientSum(List<BatchGradient> parts) {
     // Two gradients of the same samples have the same rows.
     if (own.size() == 1 && (other == null || other.rows(array.from()).size() == 1)) {
       double[] sum = {0};
+      Vec only = parts.get(0).sum;
       own.get(0)
           .forEach(
               at -> {
-                double value = get(at) - (other == null ? 0 : other.get(at));
+                double value = only.get(at) - (other == null ? 0 : other.get(at));
                 sum[0] += value * value;
               });
       return sum[0];

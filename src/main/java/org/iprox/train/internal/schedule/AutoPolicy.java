@@ -70,7 +70,10 @@ final class AutoPolicy extends Policy {
     // Far from the point at which it would change its mind, on either side, it measures less often.
     double tolerated = HARMLESS / Math.sqrt(squaredHarmPerLag);
     boolean settled = tolerated < 0.5 || (allowed >= most() && tolerated > 1.5 * most());
-    if (harm.isDue(most() > 0, settled ? PAUSE / 4 : PAUSE, settled ? 4 * PAUSE : PAUSE)) {
+    // A measurement copies all of a table, which takes as long as many steps on a few rows.
+    boolean affordable = read.isEmpty() || (harm.batches + 1) % UPDATES_PER_LAG == 0;
+    if (harm.isDue(
+        most() > 0 && affordable, settled ? PAUSE / 4 : PAUSE, settled ? 4 * PAUSE : PAUSE)) {
       harm.marked = server.pull(lag, null);
     }
     return snapshots;
