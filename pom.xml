@@ -33,6 +33,8 @@
     <iprox.target>${project.basedir}/target</iprox.target>
     <iprox.test.jvm/>
     <iprox.test.forks>2</iprox.test.forks>
+    <!-- .ci/run runs these apart, which keeps `mvn verify` short. -->
+    <excludedGroups>slow</excludedGroups>
   </properties>
 
   <dependencies>

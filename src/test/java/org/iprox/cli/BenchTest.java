@@ -5,12 +5,14 @@ import static org.iprox.Fixtures.mlp;
 
 import java.io.IOException;
 import java.nio.file.Files;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.learning.config.Sgd;
 
 class BenchTest extends CommandLineFixture {
   @Test
+  @Tag("slow")
   void aUsersModel_isTimedBesideStockFit() throws IOException {
     Files.writeString(
         folder.resolve("net.json"),

@@ -18,12 +18,14 @@ import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.assertj.core.api.Assertions;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class FirstMinuteTest extends CommandLineFixture {
   @Test
+  @Tag("slow")
   void theFirstCommand_showsThePromise() throws IOException {
     Ran ran = iprox("train --sparsity 0.9 --out ~/run").succeeded();
     assertThat(summary("run").get("testAccuracy").asDouble()).isGreaterThanOrEqualTo(0.85);
@@ -77,6 +79,7 @@ class FirstMinuteTest extends CommandLineFixture {
 
   @ParameterizedTest
   @ValueSource(ints = {2, 16})
+  @Tag("slow")
   void theReadmesCode_learnsOnAnyNumberOfCores(int cores) throws Exception {
     String code = Files.readString(Path.of("README.md")).split("```java\n")[1].split("```")[0];
     Map<Boolean, String> parts =

@@ -18,6 +18,7 @@ import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.data.DataReader;
 import org.iprox.data.Samples;
 import org.iprox.zoo.Classifier;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -104,6 +105,7 @@ class TablesTest extends CommandLineFixture {
 
   @ParameterizedTest
   @ValueSource(strings = {"linear", "mlp"})
+  @Tag("slow")
   void features_findsTenColumnsInAThousand(String model) throws IOException {
     Random random = new Random(3);
     write(
