@@ -300,7 +300,6 @@ final class OneDnnAssembler extends PortableAssembler {
 
   @Override
   public void multiply(Matrix left, Matrix right, Matrix result, boolean add) {
-
     succeed(
         dnnl_sgemm(
             (byte) (left.transposed() ? 'T' : 'N'),
