@@ -4,8 +4,9 @@
   <modelVersion>4.0.0</modelVersion>
 
   <groupId>org.iprox</groupId>
-  <artifactId>iprox-dl4j</artifactId>
+  <artifactId>iprox-parent</artifactId>
   <version>0.1.0</version>
+  <packaging>pom</packaging>
   <name>iprox</name>
   <description>An inertial proximal updater and an asynchronous parameter server for Deeplearning4j.</description>
   <licenses>
@@ -14,6 +15,12 @@
       <url>https://www.apache.org/licenses/LICENSE-2.0</url>
     </license>
   </licenses>
+
+  <modules>
+    <module>src/runtime</module>
+    <module>src/library</module>
+    <module>src/cli</module>
+  </modules>
 
   <properties>
     <maven.compiler.release>17</maven.compiler.release>
@@ -29,8 +36,11 @@
     <natives.macosx-arm64>macosx-arm64</natives.macosx-arm64>
     <natives.windows-x86_64>windows-x86_64</natives.windows-x86_64>
     <imageio.version>3.13.0</imageio.version>
+    <iprox.root>${maven.multiModuleProjectDirectory}</iprox.root>
     <!-- The launcher builds in a folder of its own, so that `mvn verify` cannot change a running program. -->
-    <iprox.target>${project.basedir}/target</iprox.target>
+    <iprox.target>${iprox.root}/target</iprox.target>
+    <!-- A test that is asked for by name lies in one of the modules. -->
+    <surefire.failIfNoSpecifiedTests>false</surefire.failIfNoSpecifiedTests>
     <iprox.test.jvm/>
     <iprox.test.forks>2</iprox.test.forks>
     <!-- .ci/run runs these apart, which keeps `mvn verify` short. -->
@@ -38,77 +48,8 @@
   </properties>
 
   <dependencies>
-    <dependency>
-      <groupId>org.deeplearning4j</groupId>
-      <artifactId>deeplearning4j-core</artifactId>
-      <version>${dl4j.version}</version>
-      <exclusions>
-        <exclusion><groupId>org.datavec</groupId><artifactId>datavec-data-image</artifactId></exclusion>
-        <exclusion><groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-modelimport</artifactId></exclusion>
-      </exclusions>
-    </dependency>
-    <!-- Its own list of natives has MKL and phones, but no 64-bit ARM, so ours replaces it. -->
-    <dependency>
-      <groupId>org.nd4j</groupId><artifactId>nd4j-native-platform</artifactId><version>${dl4j.version}</version>
-      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
-    </dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version></dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.linux-x86_64}</classifier></dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.linux-arm64}</classifier></dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.macosx-x86_64}</classifier></dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.macosx-arm64}</classifier></dependency>
-    <dependency><groupId>org.nd4j</groupId><artifactId>nd4j-native</artifactId><version>${dl4j.version}</version><classifier>${natives.windows-x86_64}</classifier></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.linux-x86_64}</classifier></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.linux-arm64}</classifier></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.macosx-x86_64}</classifier></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.macosx-arm64}</classifier></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>openblas</artifactId><version>${openblas.version}</version><classifier>${natives.windows-x86_64}</classifier></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp-platform</artifactId><version>1.5.7</version></dependency>
-    <dependency><groupId>org.datavec</groupId><artifactId>datavec-api</artifactId><version>${dl4j.version}</version></dependency>
-    <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl-platform</artifactId><version>${dnnl.version}</version></dependency>
-    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-jpeg</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
-    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-tiff</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
-    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-webp</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
-    <dependency><groupId>com.twelvemonkeys.imageio</groupId><artifactId>imageio-pnm</artifactId><version>${imageio.version}</version><scope>runtime</scope></dependency>
-    <dependency><groupId>org.jspecify</groupId><artifactId>jspecify</artifactId><version>1.0.0</version></dependency>
-    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-api</artifactId><version>${slf4j.version}</version></dependency>
-
-    <!-- Newer than DL4J's. They are named here, since managed versions would not reach the library's users. -->
-    <dependency><groupId>com.google.code.gson</groupId><artifactId>gson</artifactId><version>2.15.0</version></dependency>
-    <dependency><groupId>commons-net</groupId><artifactId>commons-net</artifactId><version>3.13.0</version></dependency>
-    <dependency><groupId>commons-io</groupId><artifactId>commons-io</artifactId><version>2.22.0</version></dependency>
-    <dependency><groupId>commons-codec</groupId><artifactId>commons-codec</artifactId><version>1.19.0</version></dependency>
-    <dependency><groupId>org.apache.commons</groupId><artifactId>commons-compress</artifactId><version>1.28.0</version></dependency>
-    <dependency><groupId>org.apache.commons</groupId><artifactId>commons-lang3</artifactId><version>3.22.0</version></dependency>
-
-    <!-- For the command line and the plots. Optional: the library's users do not get them. -->
-    <dependency><groupId>info.picocli</groupId><artifactId>picocli</artifactId><version>4.7.7</version><optional>true</optional></dependency>
-    <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>${slf4j.version}</version><optional>true</optional></dependency>
-    <dependency>
-      <groupId>org.knowm.xchart</groupId><artifactId>xchart</artifactId><version>3.8.8</version><optional>true</optional>
-      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
-    </dependency>
-    <dependency>
-      <groupId>com.formdev</groupId><artifactId>flatlaf-fonts-inter</artifactId><version>4.1</version><optional>true</optional>
-      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
-    </dependency>
-    <dependency>
-      <groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-parallel-wrapper</artifactId><version>${dl4j.version}</version><optional>true</optional>
-      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
-    </dependency>
-
     <dependency><groupId>org.junit.jupiter</groupId><artifactId>junit-jupiter</artifactId><version>5.14.5</version><scope>test</scope></dependency>
     <dependency><groupId>net.jqwik</groupId><artifactId>jqwik</artifactId><version>1.9.3</version><scope>test</scope></dependency>
-    <dependency>
-      <groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-zoo</artifactId><version>${dl4j.version}</version><scope>test</scope>
-      <exclusions><exclusion><groupId>*</groupId><artifactId>*</artifactId></exclusion></exclusions>
-    </dependency>
-    <dependency>
-      <groupId>org.deeplearning4j</groupId><artifactId>deeplearning4j-ui-model</artifactId><version>${dl4j.version}</version><scope>test</scope>
-      <exclusions><exclusion><groupId>org.mapdb</groupId><artifactId>mapdb</artifactId></exclusion></exclusions>
-    </dependency>
-    <!-- For the tests and the benchmark. -->
-    <dependency><groupId>com.microsoft.onnxruntime</groupId><artifactId>onnxruntime</artifactId><version>1.20.0</version><scope>provided</scope></dependency>
     <dependency><groupId>org.assertj</groupId><artifactId>assertj-core</artifactId><version>3.27.7</version><scope>test</scope></dependency>
     <dependency><groupId>com.tngtech.archunit</groupId><artifactId>archunit</artifactId><version>1.4.1</version><scope>test</scope></dependency>
   </dependencies>
@@ -120,23 +61,17 @@
   </dependencyManagement>
 
   <build>
-    <directory>${iprox.target}</directory>
-    <resources>
-      <resource><directory>src/main/resources</directory></resource>
-      <resource>
-        <directory>datasets</directory>
-        <targetPath>org/iprox/datasets</targetPath>
-      </resource>
-      <resource>
-        <directory>bench</directory>
-        <includes><include>*.py</include></includes>
-        <targetPath>org/iprox/bench</targetPath>
-      </resource>
-    </resources>
+    <directory>${iprox.target}/${project.artifactId}</directory>
+    <sourceDirectory>main/java</sourceDirectory>
+    <testSourceDirectory>test/java</testSourceDirectory>
+    <testResources>
+      <testResource><directory>${iprox.root}/src/library/test/resources</directory><includes><include>*.properties</include></includes></testResource>
+    </testResources>
     <pluginManagement>
       <plugins>
         <plugin><artifactId>maven-resources-plugin</artifactId><version>3.3.1</version></plugin>
         <plugin><artifactId>maven-install-plugin</artifactId><version>3.1.4</version></plugin>
+        <plugin><artifactId>maven-deploy-plugin</artifactId><version>3.1.4</version></plugin>
         <plugin><artifactId>maven-dependency-plugin</artifactId><version>3.8.1</version></plugin>
         <plugin><groupId>org.codehaus.mojo</groupId><artifactId>build-helper-maven-plugin</artifactId><version>3.6.1</version></plugin>
       </plugins>
@@ -146,28 +81,13 @@
         <artifactId>maven-compiler-plugin</artifactId>
         <version>3.14.1</version>
         <configuration><proc>none</proc></configuration>
-        <executions>
-          <!-- The Vector API is still incubating, which the option "release" and -Werror both reject. -->
-          <execution>
-            <id>vector</id>
-            <phase>compile</phase>
-            <goals><goal>compile</goal></goals>
-            <configuration>
-              <compileSourceRoots><root>${project.basedir}/src/vector/java</root></compileSourceRoots>
-              <release combine.self="override"/>
-              <source>17</source>
-              <target>17</target>
-              <showWarnings>false</showWarnings>
-              <useIncrementalCompilation>false</useIncrementalCompilation>
-              <compilerArgs><arg>--add-modules=jdk.incubator.vector</arg></compilerArgs>
-            </configuration>
-          </execution>
-        </executions>
       </plugin>
       <plugin>
         <artifactId>maven-surefire-plugin</artifactId>
         <version>3.5.4</version>
         <configuration>
+          <useModulePath>false</useModulePath>
+          <workingDirectory>${iprox.root}</workingDirectory>
           <forkCount>${iprox.test.forks}</forkCount>
           <!-- On the tests' small arrays, ND4J's own threads and JavaCPP's look at the process's size only cost time. -->
           <environmentVariables><OMP_NUM_THREADS>1</OMP_NUM_THREADS></environmentVariables>
@@ -179,50 +99,10 @@
         <version>3.4.2</version>
         <configuration>
           <archive>
+            <addMavenDescriptor>false</addMavenDescriptor>
             <manifest><addDefaultImplementationEntries>true</addDefaultImplementationEntries></manifest>
-            <manifestEntries><Automatic-Module-Name>org.iprox</Automatic-Module-Name></manifestEntries>
           </archive>
         </configuration>
-        <executions>
-          <!-- The predictor by itself, as runtime/iprox-runtime.jar. -->
-          <execution>
-            <id>runtime</id>
-            <goals><goal>jar</goal></goals>
-            <configuration>
-              <outputDirectory>${project.build.directory}/runtime</outputDirectory>
-              <finalName>iprox</finalName>
-              <classifier>runtime</classifier>
-              <includes>
-                <include>org/iprox/runtime/**</include>
-                <include>org/iprox/kernel/**</include>
-                <include>org/iprox/plan/**</include>
-              </includes>
-              <archive>
-                <addMavenDescriptor>false</addMavenDescriptor>
-                <manifestEntries><Automatic-Module-Name>org.iprox.runtime</Automatic-Module-Name></manifestEntries>
-              </archive>
-            </configuration>
-          </execution>
-        </executions>
-      </plugin>
-      <plugin>
-        <artifactId>maven-install-plugin</artifactId>
-        <executions>
-          <!-- Its own artifact, so that it has no dependencies. -->
-          <execution>
-            <id>runtime</id>
-            <phase>install</phase>
-            <goals><goal>install-file</goal></goals>
-            <configuration>
-              <file>${project.build.directory}/runtime/iprox-runtime.jar</file>
-              <groupId>${project.groupId}</groupId>
-              <artifactId>iprox-runtime</artifactId>
-              <version>${project.version}</version>
-              <packaging>jar</packaging>
-              <generatePom>true</generatePom>
-            </configuration>
-          </execution>
-        </executions>
       </plugin>
       <!-- These two run after `package`, which is as far as the launcher builds. -->
       <plugin>
@@ -235,7 +115,8 @@
         <artifactId>maven-javadoc-plugin</artifactId>
         <version>3.12.0</version>
         <configuration>
-          <excludePackageNames>*.internal:*.internal.*:org.iprox.cli</excludePackageNames>
+          <excludePackageNames>*.internal:*.internal.*</excludePackageNames>
+          <sourceFileExcludes><exclude>module-info.java</exclude></sourceFileExcludes>
           <doclint>all,-missing</doclint>
           <legacyMode>true</legacyMode>
           <detectJavaApiLink>false</detectJavaApiLink>
@@ -247,6 +128,7 @@
         <groupId>com.diffplug.spotless</groupId>
         <artifactId>spotless-maven-plugin</artifactId>
         <version>3.5.1</version>
+        <inherited>false</inherited>
         <configuration>
           <java>
             <includes>
@@ -262,8 +144,9 @@
       <plugin>
         <artifactId>maven-checkstyle-plugin</artifactId>
         <version>3.6.0</version>
+        <inherited>false</inherited>
         <configuration>
-          <configLocation>config/checkstyle.xml</configLocation>
+          <configLocation>${iprox.root}/config/checkstyle.xml</configLocation>
           <consoleOutput>true</consoleOutput>
           <sourceDirectories>
             <directory>src</directory>
@@ -344,92 +227,11 @@
       <properties><natives.windows-x86_64>windows-x86_64</natives.windows-x86_64></properties>
     </profile>
 
-    <!-- What ./iprox runs: the jar and its dependencies in one folder. -->
+    <!-- The modules add their parts to these three. -->
     <profile>
       <id>launcher</id>
       <properties><maven.test.skip>true</maven.test.skip></properties>
-      <build>
-        <plugins>
-          <plugin>
-            <artifactId>maven-jar-plugin</artifactId>
-            <configuration><outputDirectory>${project.build.directory}/lib</outputDirectory></configuration>
-          </plugin>
-          <plugin>
-            <artifactId>maven-dependency-plugin</artifactId>
-            <executions>
-              <execution>
-                <id>spark-jars</id>
-                <phase>package</phase>
-                <goals><goal>copy-dependencies</goal></goals>
-                <configuration>
-                  <includeScope>provided</includeScope>
-                  <excludeArtifactIds>onnxruntime</excludeArtifactIds>
-                  <outputDirectory>${project.build.directory}/spark-home/jars</outputDirectory>
-                </configuration>
-              </execution>
-              <execution>
-                <id>peers</id>
-                <phase>package</phase>
-                <goals><goal>copy-dependencies</goal></goals>
-                <configuration>
-                  <includeArtifactIds>onnxruntime</includeArtifactIds>
-                  <outputDirectory>${project.build.directory}/peers</outputDirectory>
-                </configuration>
-              </execution>
-              <execution>
-                <id>runtime</id>
-                <phase>package</phase>
-                <goals><goal>copy-dependencies</goal></goals>
-                <configuration>
-                  <includeScope>runtime</includeScope>
-                  <outputDirectory>${project.build.directory}/lib</outputDirectory>
-                </configuration>
-              </execution>
-            </executions>
-          </plugin>
-        </plugins>
-      </build>
     </profile>
-
-    <!-- Compares the public API with that of the jar iprox.old. .ci/promises runs it. -->
-    <profile>
-      <id>compatibility</id>
-      <build>
-        <plugins>
-          <plugin>
-            <groupId>com.github.siom79.japicmp</groupId>
-            <artifactId>japicmp-maven-plugin</artifactId>
-            <version>0.27.0</version>
-            <configuration>
-              <oldVersion><file><path>${iprox.old}</path></file></oldVersion>
-              <parameter>
-                <excludes>
-                  <exclude>*.internal</exclude>
-                  <exclude>*.internal.*</exclude>
-                  <exclude>org.iprox.cli</exclude>
-                  <exclude>org.iprox.train.Batches#source()</exclude>
-                  <!-- Public only so that other packages of iprox reach them. Each takes or gives an internal type. -->
-                  <exclude>org.iprox.updater.InertialProx#variant()</exclude>
-                  <exclude>org.iprox.updater.InertialProx$Builder#variant(org.iprox.step.internal.Variant)</exclude>
-                  <exclude>org.iprox.data.DataReader#expecting(org.iprox.data.internal.TableCoding)</exclude>
-                  <exclude>org.iprox.data.DataReader#options()</exclude>
-                  <exclude>org.iprox.data.Samples#table()</exclude>
-                  <exclude>org.iprox.data.Samples#withTable(org.iprox.data.internal.Table)</exclude>
-                </excludes>
-                <!-- Internal classes may move. -->
-                <ignoreMissingClassesByRegularExpressions>
-                  <ignoreMissingClassesByRegularExpression>org\.iprox\.(.*\.)?internal\..*</ignoreMissingClassesByRegularExpression>
-                </ignoreMissingClassesByRegularExpressions>
-                <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
-                <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
-              </parameter>
-            </configuration>
-          </plugin>
-        </plugins>
-      </build>
-    </profile>
-
-    <!-- An archive that needs only a JRE. -->
     <profile>
       <id>dist</id>
       <properties>
@@ -439,179 +241,13 @@
         <natives.macosx-arm64>macosx-arm64</natives.macosx-arm64>
         <natives.windows-x86_64>windows-x86_64</natives.windows-x86_64>
       </properties>
-      <dependencies>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-arm64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>macosx-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>macosx-arm64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>windows-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>linux-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>macosx-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>windows-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>linux-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>macosx-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>windows-x86_64</classifier></dependency>
-      </dependencies>
-      <build>
-        <plugins>
-          <plugin>
-            <artifactId>maven-assembly-plugin</artifactId>
-            <version>3.7.1</version>
-            <configuration>
-              <descriptors><descriptor>src/dist/archive.xml</descriptor></descriptors>
-              <finalName>iprox-${project.version}</finalName>
-              <appendAssemblyId>false</appendAssemblyId>
-              <attach>false</attach>
-              <recompressZippedFiles>false</recompressZippedFiles>
-            </configuration>
-            <executions><execution><phase>package</phase><goals><goal>single</goal></goals></execution></executions>
-          </plugin>
-        </plugins>
-      </build>
     </profile>
-
-    <!-- The updater's microbenchmark: mvn -Pjmh compile exec:exec -->
-    <profile>
-      <id>jmh</id>
-      <properties><iprox.target>${project.basedir}/target/jmh</iprox.target></properties>
-      <dependencies>
-        <dependency><groupId>org.openjdk.jmh</groupId><artifactId>jmh-core</artifactId><version>1.37</version></dependency>
-      </dependencies>
-      <build>
-        <plugins>
-          <plugin>
-            <groupId>org.codehaus.mojo</groupId>
-            <artifactId>build-helper-maven-plugin</artifactId>
-            <executions>
-              <execution>
-                <id>jmh-source</id>
-                <goals><goal>add-source</goal></goals>
-                <configuration><sources><source>bench/java</source></sources></configuration>
-              </execution>
-            </executions>
-          </plugin>
-          <plugin>
-            <artifactId>maven-compiler-plugin</artifactId>
-            <configuration>
-              <proc combine.self="override"/>
-              <annotationProcessorPaths>
-                <path><groupId>org.openjdk.jmh</groupId><artifactId>jmh-generator-annprocess</artifactId><version>1.37</version></path>
-              </annotationProcessorPaths>
-            </configuration>
-          </plugin>
-          <plugin>
-            <groupId>org.codehaus.mojo</groupId>
-            <artifactId>exec-maven-plugin</artifactId>
-            <version>3.5.1</version>
-            <configuration>
-              <executable>${java.home}/bin/java</executable>
-              <commandlineArgs>-Dorg.slf4j.simpleLogger.defaultLogLevel=error -cp %classpath org.openjdk.jmh.Main -foe true</commandlineArgs>
-            </configuration>
-          </plugin>
-        </plugins>
-      </build>
-    </profile>
-
-    <!-- Workers on Spark. Nobody who leaves this profile off downloads Spark. -->
-    <profile>
-      <id>spark</id>
-      <properties>
-        <iprox.test.forks>1</iprox.test.forks>
-        <iprox.test.jvm>--add-opens=java.base/sun.nio.ch=ALL-UNNAMED --add-opens=java.base/java.nio=ALL-UNNAMED --add-opens=java.base/java.lang.invoke=ALL-UNNAMED --add-opens=java.base/java.util=ALL-UNNAMED</iprox.test.jvm>
-      </properties>
-      <dependencies>
-        <dependency>
-          <groupId>org.apache.spark</groupId><artifactId>spark-core_2.12</artifactId><version>3.5.10</version><scope>provided</scope>
-          <exclusions>
-            <exclusion><groupId>org.apache.logging.log4j</groupId><artifactId>log4j-slf4j2-impl</artifactId></exclusion>
-          </exclusions>
-        </dependency>
-        <!-- Spark's own version of these calls a method that Java 24 and later refuse. -->
-        <dependency>
-          <groupId>org.apache.hadoop</groupId><artifactId>hadoop-client-api</artifactId><version>3.4.3</version><scope>provided</scope>
-        </dependency>
-        <dependency>
-          <groupId>org.apache.hadoop</groupId><artifactId>hadoop-client-runtime</artifactId><version>3.4.3</version><scope>provided</scope>
-        </dependency>
-      </dependencies>
-      <build>
-        <plugins>
-          <plugin>
-            <groupId>org.codehaus.mojo</groupId>
-            <artifactId>build-helper-maven-plugin</artifactId>
-            <executions>
-              <execution>
-                <id>spark-source</id>
-                <goals><goal>add-source</goal><goal>add-resource</goal></goals>
-                <configuration>
-                  <sources><source>src/spark/java</source></sources>
-                  <resources><resource><directory>src/spark/resources</directory></resource></resources>
-                </configuration>
-              </execution>
-              <execution>
-                <id>spark-tests</id>
-                <goals><goal>add-test-source</goal></goals>
-                <configuration><sources><source>src/spark-test/java</source></sources></configuration>
-              </execution>
-            </executions>
-          </plugin>
-          <plugin>
-            <artifactId>maven-surefire-plugin</artifactId>
-            <configuration>
-              <environmentVariables>
-                <SPARK_HOME>${project.build.directory}/spark-home</SPARK_HOME>
-                <SPARK_SCALA_VERSION>2.12</SPARK_SCALA_VERSION>
-                <SPARK_LOCAL_IP>127.0.0.1</SPARK_LOCAL_IP>
-              </environmentVariables>
-            </configuration>
-          </plugin>
-        </plugins>
-      </build>
-    </profile>
-
-    <!-- With the profile spark: one jar for spark-submit. -->
     <profile>
       <id>spark-submit</id>
       <properties>
         <natives.linux-x86_64>linux-x86_64</natives.linux-x86_64>
         <natives.linux-arm64>linux-arm64</natives.linux-arm64>
       </properties>
-      <dependencies>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>javacpp</artifactId><version>1.5.7</version><classifier>linux-arm64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>dnnl</artifactId><version>${dnnl.version}</version><classifier>linux-x86_64</classifier></dependency>
-        <dependency><groupId>org.bytedeco</groupId><artifactId>opencl</artifactId><version>3.0-1.5.7</version><classifier>linux-x86_64</classifier></dependency>
-      </dependencies>
-      <build>
-        <plugins>
-          <plugin>
-            <artifactId>maven-shade-plugin</artifactId>
-            <version>3.6.1</version>
-            <executions>
-              <execution>
-                <goals><goal>shade</goal></goals>
-                <configuration>
-                  <outputFile>${project.build.directory}/iprox-spark.jar</outputFile>
-                  <createDependencyReducedPom>false</createDependencyReducedPom>
-                  <artifactSet><excludes><exclude>org.slf4j:*</exclude></excludes></artifactSet>
-                  <filters>
-                    <filter>
-                      <artifact>*:*</artifact>
-                      <excludes><exclude>META-INF/*.SF</exclude><exclude>META-INF/*.RSA</exclude><exclude>META-INF/*.DSA</exclude><exclude>**/module-info.class</exclude></excludes>
-                    </filter>
-                  </filters>
-                  <transformers>
-                    <transformer implementation="org.apache.maven.plugins.shade.resource.ServicesResourceTransformer"/>
-                    <transformer implementation="org.apache.maven.plugins.shade.resource.ManifestResourceTransformer">
-                      <mainClass>org.iprox.cli.Main</mainClass>
-                    </transformer>
-                  </transformers>
-                </configuration>
-              </execution>
-            </executions>
-          </plugin>
-        </plugins>
-      </build>
     </profile>
 
     <!-- Type checks on the main source. They need a JDK from 17 to 25 and slow the build, so they are opt-in. -->
