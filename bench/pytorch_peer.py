@@ -54,7 +54,7 @@ def layer(kind, op, sample):
         return (nn.MaxPool2d if op["max"] else nn.AvgPool2d)(kernel, window["stride"], pads)
     if kind == "Pool":
         return nn.Sequential((nn.AdaptiveMaxPool2d if op["max"] else nn.AdaptiveAvgPool2d)(1), nn.Flatten())
-    if kind == "Normalize":
+    if kind == "BatchNorm":
         return (nn.BatchNorm2d if sample.dim() == 4 else nn.BatchNorm1d)(sample.shape[1])
     if kind == "Activate":
         return ACTIVATIONS[op["kind"]](op["alpha"], op["beta"])

@@ -23,6 +23,15 @@
     </resources>
     <plugins>
       <plugin>
+        <artifactId>maven-javadoc-plugin</artifactId>
+        <configuration>
+          <legacyMode>false</legacyMode>
+          <sourceFileExcludes combine.self="override"/>
+          <excludePackageNames combine.self="override"/>
+          <additionalOptions>--show-packages exported</additionalOptions>
+        </configuration>
+      </plugin>
+      <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
         <executions><execution><goals><goal>properties</goal></goals></execution></executions>
       </plugin>

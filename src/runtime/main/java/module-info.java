@@ -12,4 +12,6 @@ module org.iprox.runtime {
       org.iprox;
   exports org.iprox.runtime.internal to
       org.iprox;
+  exports org.iprox.runtime.internal.format to
+      org.iprox;
 }

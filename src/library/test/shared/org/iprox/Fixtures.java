@@ -22,6 +22,7 @@ import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.OutputLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.internal.Vec;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -118,6 +119,14 @@ public final class Fixtures {
 
   public static double[] values(INDArray array) {
     return array.dup('c').reshape(array.length()).toDoubleVector();
+  }
+
+  public static float[] floats(INDArray array) {
+    return Vec.of(values(array)).floats();
+  }
+
+  public static int[] shape(INDArray array) {
+    return Arrays.stream(array.shape()).mapToInt(Math::toIntExact).toArray();
   }
 
   public static double[] weights(Model net) {

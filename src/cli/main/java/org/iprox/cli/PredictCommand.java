@@ -41,7 +41,7 @@ final class PredictCommand extends Subcommand {
   void run() {
     Scoring scoring = Scoring.open(modelFile(model));
     DataReader reader = new Inputs(terminal()).reader(givenFlags(), List.of());
-    List<Scoring.Answers> files =
+    List<Scoring.Labelled> files =
         inputs.stream().map(input -> scoring.answer(input, reader)).toList();
     List<String> identifiers =
         files.stream().flatMap(file -> file.identifiers().keySet().stream()).distinct().toList();
@@ -54,7 +54,7 @@ final class PredictCommand extends Subcommand {
                     "source", "label", scoring.givesProbabilities() ? "probability" : "score"));
     header.addAll(identifiers);
     out().print(Tables.csv(List.of(header)));
-    for (Scoring.Answers file : files) {
+    for (Scoring.Labelled file : files) {
       for (int i = 0; i < file.rows().size(); i++) {
         Scoring.Answer answer = file.rows().get(i);
         List<Object> row =

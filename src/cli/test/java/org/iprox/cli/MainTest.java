@@ -271,7 +271,12 @@ class MainTest extends CommandLineFixture {
         Files.copy(file, folder.resolve(fixture.relativize(file).toString()));
       }
     }
-    // The stored run names its model and data by relative paths, so the fixture can lie anywhere.
+    // The stored run names its model and data where they lay when it was written.
+    Path settings = folder.resolve(run + "/run.json");
+    Files.writeString(
+        settings,
+        Files.readString(settings)
+            .replaceAll("[^\"]*src/test/resources", "src/library/test/resources"));
     JsonNode before = summary(run);
     assertThat(
             iprox("predict ~/" + run + " ~/" + table)

@@ -63,11 +63,11 @@ public final class Compaction<T extends Model> {
     Network original = Network.of(model);
     Plan plan = PlanCompiler.describe(original);
     Dimensions dimensions =
-        new InputShapes(original, plan)
-            .dimensions(
-                sample.isEmpty()
-                    ? Scope.inputsOf(Layout.of(original))
-                    : List.of(sample.stream().map(Long::valueOf).toList()));
+        InputShapes.dimensions(
+            plan,
+            sample.isEmpty()
+                ? Scope.inputsOf(Layout.of(original))
+                : List.of(sample.stream().map(Long::valueOf).toList()));
     Vec weights = original.copyWeights();
     Checks.that(weights.isFinite(), "the network's parameters", "finite", "not");
     DeadUnits dead = new DeadUnits(plan, dimensions, weights);
@@ -77,7 +77,7 @@ public final class Compaction<T extends Model> {
     network = (T) small.model();
     for (int node = 0; node < plan.nodes().size(); node++) {
       Op op = plan.nodes().get(node).op();
-      if (op instanceof Op.Linear || op instanceof SequenceOp.Recur) {
+      if (!op.products().isEmpty()) {
         String name = plan.nodes().get(node).site().name();
         layers.removeIf(width -> width.layer().equals(name));
         layers.add(new Width(name, (int) dimensions.of(node)[1], dead.kept(node).length));

@@ -6,13 +6,20 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
+import java.util.Collections;
 import java.util.List;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.internal.Network;
+import org.iprox.plan.internal.Plan;
 import org.iprox.runtime.Predictor;
-import org.iprox.runtime.internal.PredictorFile;
-import org.iprox.runtime.internal.Stored;
+import org.iprox.runtime.internal.Answers;
+import org.iprox.runtime.internal.Scaling;
+import org.iprox.runtime.internal.Signature;
+import org.iprox.runtime.internal.StoredModel;
+import org.iprox.runtime.internal.format.PredictorFile;
+import org.iprox.translate.internal.Losses;
 import org.iprox.translate.internal.Lowering;
+import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.zoo.Classifier;
 import org.iprox.zoo.internal.ModelCard;
 
@@ -50,15 +57,26 @@ public final class Predictors {
    * @throws IllegalArgumentException naming each layer that only DL4J can compute
    */
   public static Predictor of(Model network) {
-    Lowering lowering = new Lowering(Network.of(network), List.of());
-    return of(new Stored(lowering.bareCard(), lowering.layers()));
+    Network own = Network.of(network);
+    Plan plan = PlanCompiler.describe(own);
+    Signature bare =
+        new Signature(
+            List.of(),
+            false,
+            Collections.nCopies(plan.inputs().size(), Scaling.NONE),
+            Collections.nCopies(plan.outputs().size(), Scaling.NONE),
+            List.of(),
+            false,
+            Answers.of(plan, List.of(), false, Losses.of(own)),
+            "");
+    return of(Lowering.lower(own, plan, bare));
   }
 
   /**
    * Going through the file's bytes keeps the predictor's constructor private, and tries that they
    * load.
    */
-  private static Predictor of(Stored model) {
+  private static Predictor of(StoredModel model) {
     try {
       ByteArrayOutputStream bytes = new ByteArrayOutputStream();
       PredictorFile.write(model, bytes);

@@ -16,10 +16,10 @@ import org.iprox.engine.Objective;
 import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.IteratorSource;
 import org.iprox.train.internal.Run;
 import org.iprox.train.internal.Settings;
-import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.network.NetworkTrainee;
 import org.iprox.train.internal.schedule.ThreadTuner;
@@ -53,7 +53,7 @@ public final class AsyncTrainer {
   private final Settings settings;
 
   private interface Trainees {
-    Trainee of(Settings settings, Source source, Reserve reserve);
+    Trainee of(Settings settings, BatchSource source, Reserve reserve);
   }
 
   private AsyncTrainer(Builder builder, Settings settings) {
@@ -110,7 +110,7 @@ public final class AsyncTrainer {
   /** As {@link #fit(DataSetIterator, int)}, with the samples shuffled anew for each epoch. */
   public TrainingResult fit(Batches data, int epochs) {
     Checks.atLeast("epochs", 1, epochs);
-    Source source = source(data, network);
+    BatchSource source = source(data, network);
     source.requireEpochs(epochs);
     Run run = new Run(model.of(settings, source, reserve), source, settings);
     TrainingResult result =
@@ -131,7 +131,7 @@ public final class AsyncTrainer {
 
   /** As {@link #evaluate(DataSetIterator)}, without shuffling or augmentation. */
   public TestResult evaluate(Batches data) {
-    Source source = source(data, network);
+    BatchSource source = source(data, network);
     Trainee trainee = model.of(settings, source, reserve);
     return new TestResult(
         TrainingException.guarded(
@@ -149,7 +149,7 @@ public final class AsyncTrainer {
    * Returns the measures of how far the model, as it is, lies from a stationary point on this data.
    */
   public Stationarity stationarity(Batches data) {
-    Source source = source(data, network);
+    BatchSource source = source(data, network);
     return new Stationarity(model.of(settings, source, reserve), source, settings);
   }
 
@@ -171,8 +171,8 @@ public final class AsyncTrainer {
         + ")";
   }
 
-  private static Source source(Batches data, boolean network) {
-    Source source = Checks.notNull(data, "data").source();
+  private static BatchSource source(Batches data, boolean network) {
+    BatchSource source = Checks.notNull(data, "data").source();
     Checks.that(
         source.forNetwork() == network,
         "data",
@@ -195,7 +195,7 @@ public final class AsyncTrainer {
     private Engine engine = Engine.AUTO;
     private long seed;
     private boolean randomIterate;
-    private @Nullable Source validation;
+    private @Nullable BatchSource validation;
     private final Map<String, DoubleSupplier> metrics = new LinkedHashMap<>();
     private final List<ProgressListener> listeners = new ArrayList<>();
     private @Nullable Path checkpoints;
@@ -314,7 +314,7 @@ public final class AsyncTrainer {
      * @throws NullPointerException if it is null
      */
     public Builder validation(Batches data) {
-      Source source = source(data, network);
+      BatchSource source = source(data, network);
       source.requireEpochs(Integer.MAX_VALUE);
       validation = source;
       return this;

@@ -1,9 +1,9 @@
 package org.iprox.train;
 
 import org.iprox.engine.Objective;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.IndexedSource;
 import org.iprox.train.internal.ObjectiveSamples;
-import org.iprox.train.internal.Source;
 
 /**
  * Samples that the trainer can shuffle and cut into batches by itself, from its seed. That is
@@ -19,10 +19,10 @@ public interface Batches {
    * Returns the objective's samples in batches of the given size, the last one possibly shorter.
    */
   static Batches of(Objective objective, int batchSize) {
-    Source source = new IndexedSource(new ObjectiveSamples(objective), batchSize, false);
+    BatchSource source = new IndexedSource(new ObjectiveSamples(objective), batchSize, false);
     return new Batches() {
       @Override
-      public Source source() {
+      public BatchSource source() {
         return source;
       }
     };
@@ -32,7 +32,7 @@ public interface Batches {
    * Returns what the trainer reads the batches from. Like all that is internal, it is not for
    * programs.
    */
-  default Source source() {
+  default BatchSource source() {
     throw new IllegalArgumentException(
         "data must come from one of iprox's factories, but was a " + getClass().getName());
   }

@@ -7,11 +7,11 @@ import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.ObjectiveEngine;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.Moments;
-import org.iprox.server.internal.Part;
-import org.iprox.server.internal.Segment;
-import org.iprox.server.internal.SolverRule;
-import org.iprox.server.internal.StepRule;
+import org.iprox.server.internal.gradient.Segment;
+import org.iprox.server.internal.rule.Moments;
+import org.iprox.server.internal.rule.Part;
+import org.iprox.server.internal.rule.SolverRule;
+import org.iprox.server.internal.rule.StepRule;
 import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.Variant;
@@ -57,7 +57,7 @@ public final class ParameterVector {
             weights::zerosLike,
             new Moments(
                 weights::zerosLike,
-                () -> List.of(new Moments.Block(0, start.length, variant.moments().size()))),
+                () -> List.of(new Moments.UpdaterBlock(0, start.length, variant.moments().size()))),
             List.of(new Part(whole, () -> updater, true, List.of())),
             List.of(),
             List.of(),

@@ -4,13 +4,13 @@ import java.util.concurrent.ExecutionException;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.Segment;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.Settings;
-import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.schedule.Dispenser;
 import org.iprox.train.internal.schedule.WorkerPool;
@@ -25,11 +25,11 @@ import org.iprox.train.internal.schedule.WorkerPool;
  */
 public final class Stationarity {
   private final Trainee trainee;
-  private final Source data;
+  private final BatchSource data;
   private final Settings settings;
   private final Vec x;
 
-  Stationarity(Trainee trainee, Source data, Settings settings) {
+  Stationarity(Trainee trainee, BatchSource data, Settings settings) {
     if (!trainee.rule().isPublished()) {
       throw new IllegalArgumentException(
           "stationarity needs the published step: InertialProx on every layer, without a target or"

@@ -11,7 +11,7 @@ import org.nd4j.linalg.learning.regularization.Regularization;
  * Follows DL4J's weight decay in a layer's list, since a target has to wait for that. Its name is
  * part of the saved model.
  */
-record AfterDecay(int format) implements Regularization, Scope.Source {
+record AfterDecay(int format) implements Regularization, Scope.Carrier {
   @Override
   public ApplyStep applyStep() {
     return ApplyStep.POST_UPDATER;

@@ -264,7 +264,7 @@ final class Attacher {
   /** Returns a new list, since layers may share theirs. */
   private static List<Regularization> withoutHooks(@Nullable List<Regularization> list) {
     List<Regularization> others = list == null ? new ArrayList<>() : new ArrayList<>(list);
-    others.removeIf(Scope.Source.class::isInstance);
+    others.removeIf(Scope.Carrier.class::isInstance);
     return others;
   }
 

@@ -29,7 +29,7 @@ record ProxHook(
     long shift,
     @Nullable Scope scope,
     @Nullable ISchedule l2)
-    implements Regularization, Penalty.Source, Scope.Source {
+    implements Regularization, Penalty.Provider, Scope.Carrier {
 
   /** One parameter array on its way to the updater. */
   record Handed(ProxHook hook, INDArray weights, INDArray gradient) {}

@@ -8,14 +8,14 @@ import java.util.function.Predicate;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
-import org.iprox.plan.internal.ChannelGraph;
 import org.iprox.plan.internal.Plan;
-import org.iprox.plan.internal.Slice;
-import org.iprox.plan.internal.UnitGroups;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.Variant;
+import org.iprox.translate.internal.ChannelGraph;
 import org.iprox.translate.internal.InputShapes;
 import org.iprox.translate.internal.PlanCompiler;
+import org.iprox.translate.internal.Slice;
+import org.iprox.translate.internal.UnitGroups;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.regularization.Regularization;
 
@@ -89,7 +89,7 @@ final class Scopes {
   private static UnitGroups units(
       Network network, Variant variant, List<Scope.Range> covered, List<List<Long>> shapes) {
     Plan plan = PlanCompiler.describe(network);
-    ChannelGraph graph = new ChannelGraph(plan, new InputShapes(network, plan).dimensions(shapes));
+    ChannelGraph graph = new ChannelGraph(plan, InputShapes.dimensions(plan, shapes));
     UnitGroups all = graph.groups();
     Predicate<Slice> inside =
         slice ->

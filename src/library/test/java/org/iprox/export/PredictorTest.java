@@ -4,10 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.within;
 import static org.iprox.Fixtures.base;
+import static org.iprox.Fixtures.floats;
 import static org.iprox.Fixtures.gaussian;
 import static org.iprox.Fixtures.hidden;
 import static org.iprox.Fixtures.init;
 import static org.iprox.Fixtures.net;
+import static org.iprox.Fixtures.shape;
 import static org.iprox.Fixtures.softmax;
 import static org.iprox.Fixtures.sparse;
 import static org.iprox.Fixtures.values;
@@ -40,7 +42,7 @@ import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.kernel.internal.WarmUp;
+import org.iprox.kernel.internal.Product;
 import org.iprox.runtime.Predictor;
 import org.iprox.runtime.Values;
 import org.iprox.zoo.Classifier;
@@ -54,14 +56,6 @@ import org.nd4j.linalg.api.ndarray.INDArray;
 
 class PredictorTest {
   @TempDir Path folder;
-
-  private static float[] floats(INDArray array) {
-    return Vec.of(values(array)).floats();
-  }
-
-  private static int[] shape(INDArray array) {
-    return Arrays.stream(array.shape()).mapToInt(Math::toIntExact).toArray();
-  }
 
   private static void assertAgrees(Predictor predictor, INDArray input, INDArray expected) {
     assertThat(predictor.output(floats(input), shape(input)))
@@ -81,8 +75,8 @@ class PredictorTest {
 
   /** Lets the vector kernels take over, where they can. */
   private static void warmUp() {
-    for (int i = 0; i < 400 && WarmUp.isPending(); i++) {
-      WarmUp.after(100_000_000);
+    if (Product.KERNELS.isPending()) {
+      Product.KERNELS.await(20_000_000_000L);
     }
   }
 

@@ -61,7 +61,7 @@ class AutoModeTest {
     for (int count : new int[] {1, workers}) {
       MultiLayerNetwork net =
           init(
-              base(InertialProx.builder().learningRate(0.05).l1(5e-3).build(), DataType.FLOAT)
+              base(InertialProx.builder().learningRate(0.001).l1(5e-3).build(), DataType.FLOAT)
                   .list(
                       hidden().nOut(64).activation(Activation.RELU).build(),
                       softmax().nOut(10).build())
@@ -71,8 +71,9 @@ class AutoModeTest {
           auto(net, count)
               .validation(split.test().batches(200))
               .build()
-              .fit(split.train().batches(200), 6));
+              .fit(split.train().batches(10), 6));
     }
+    assertThat(runs.get(1).maxStaleness()).isPositive();
     // One epoch's accuracy swings by two points with the mere order of a sum.
     double[] accuracies =
         runs.stream()

@@ -11,10 +11,12 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.UUID;
-import org.iprox.runtime.internal.Arrayed;
-import org.iprox.runtime.internal.Card;
-import org.iprox.runtime.internal.PredictorFile;
+import org.iprox.runtime.internal.Answers;
+import org.iprox.runtime.internal.MaskedArray;
+import org.iprox.runtime.internal.Picture;
 import org.iprox.runtime.internal.Runner;
+import org.iprox.runtime.internal.StoredModel;
+import org.iprox.runtime.internal.format.PredictorFile;
 
 /**
  * A trained network that skips its zeros, and needs only the JDK. It is immutable, any number of
@@ -32,7 +34,7 @@ import org.iprox.runtime.internal.Runner;
  */
 public final class Predictor {
   private final Runner runner;
-  private final Card card;
+  private final StoredModel model;
 
   /**
    * One sample's answer.
@@ -45,7 +47,7 @@ public final class Predictor {
 
   private Predictor(Runner runner) {
     this.runner = runner;
-    this.card = runner.model().card();
+    this.model = runner.model();
   }
 
   /**
@@ -74,7 +76,7 @@ public final class Predictor {
     Path partial = file.resolveSibling(file.getFileName() + "." + UUID.randomUUID() + ".partial");
     try {
       try (OutputStream out = Files.newOutputStream(partial)) {
-        PredictorFile.write(runner.model(), out);
+        PredictorFile.write(model, out);
       }
       Files.move(partial, file, StandardCopyOption.ATOMIC_MOVE);
     } finally {
@@ -87,7 +89,7 @@ public final class Predictor {
    * any size also takes a square image or a sequence of another.
    */
   public float[] output(float[] sample) {
-    return output(sample, card.shapeFor(sample.length));
+    return output(sample, model.shapeFor(sample.length));
   }
 
   /**
@@ -95,7 +97,7 @@ public final class Predictor {
    * of which the first counts the samples.
    */
   public float[] output(float[] values, int... shape) {
-    return runner.run(List.of(new Arrayed(values, shape))).get(0).values();
+    return runner.run(List.of(new MaskedArray(values, shape))).get(0).values();
   }
 
   /** Returns all outputs, for inputs that may have masks. Both are in the network's order. */
@@ -108,11 +110,13 @@ public final class Predictor {
   /** Answers one sample, as {@link #output(float[])} takes it. */
   public Prediction predict(float[] sample) {
     float[] output = output(sample);
-    Card.Answers answers = card.answers();
+    Answers answers = model.signature().answers();
     int best = answers.best(output);
-    double value = answers.value(output);
+    double value = answers.value(output, best);
     return new Prediction(
-        answers.label(best, value), answers.probabilities() ? value : Double.NaN, value);
+        answers.label(output, best),
+        answers.kind() == Answers.Kind.PROBABILITIES ? value : Double.NaN,
+        value);
   }
 
   /**
@@ -120,21 +124,21 @@ public final class Predictor {
    * have it. Null or blank means missing, as does an unseen category. Other columns are ignored.
    */
   public Prediction predict(Map<String, ?> row) {
-    return predict(card.encode(row));
+    return predict(model.signature().encode(row));
   }
 
   /** Answers an image, which is converted to the model's size and colours. */
   public Prediction predict(BufferedImage image) {
-    return predict(card.encode(image));
+    return predict(Picture.of(image).toSample(shape(), model.signature().bgr()));
   }
 
   /** Returns the classes' names in the order of the outputs. It is empty if the model has none. */
   public List<String> classes() {
-    return card.answers().classes();
+    return model.signature().answers().classes();
   }
 
   /** Returns the shape of one sample. It is empty if the model does not know it. */
   public List<Integer> shape() {
-    return card.shape();
+    return model.shape();
   }
 }

@@ -1,6 +1,6 @@
 package org.iprox.runtime;
 
-import org.iprox.runtime.internal.Arrayed;
+import org.iprox.runtime.internal.MaskedArray;
 
 /**
  * One of a network's inputs or outputs: numbers in row-major order, whose first axis counts the
@@ -12,9 +12,9 @@ import org.iprox.runtime.internal.Arrayed;
  * }</pre>
  */
 public final class Values {
-  final Arrayed array;
+  final MaskedArray array;
 
-  Values(Arrayed array) {
+  Values(MaskedArray array) {
     this.array = array;
   }
 
@@ -24,12 +24,15 @@ public final class Values {
    * @throws IllegalArgumentException if they do not fill the shape
    */
   public static Values of(float[] values, int... shape) {
-    return new Values(new Arrayed(values, shape.clone()));
+    return new Values(new MaskedArray(values, shape.clone()));
   }
 
-  /** Returns these sequences with a mask: for each sample and step, 1 if it counts and 0 if not. */
+  /**
+   * Returns these sequences with a mask: for each sample and step, 1 if it counts and 0 if not. For
+   * images it has a value for each pixel, or else for each row, for each column, or one for all.
+   */
   public Values withMask(float[] mask) {
-    return new Values(new Arrayed(array.values(), array.shape(), mask));
+    return new Values(array.withMask(mask));
   }
 
   /** Returns the numbers themselves. */

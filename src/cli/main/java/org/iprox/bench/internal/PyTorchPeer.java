@@ -22,6 +22,8 @@ import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Vec;
 import org.iprox.job.internal.Console;
+import org.iprox.plan.internal.ChannelOp;
+import org.iprox.plan.internal.LossFunction;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
@@ -29,6 +31,8 @@ import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.train.Batches;
 import org.iprox.translate.internal.PlanCompiler;
+import org.iprox.translate.internal.TrainingOp;
+import org.iprox.translate.internal.TrainingPlan;
 import org.iprox.updater.InertialProx;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.IUpdater;
@@ -44,21 +48,23 @@ final class PyTorchPeer implements AutoCloseable {
           Op.Require.class,
           Op.Linear.class,
           Op.Pool.class,
-          Op.Normalize.class,
+          ChannelOp.BatchNorm.class,
           Op.Activate.class,
-          Op.Drop.class,
-          Op.Add.class,
+          TrainingOp.Drop.class,
+          Op.Combine.class,
+          SequenceOp.ApplyMask.class,
           ShapeOp.Merge.class,
           ShapeOp.Pad.class,
           ShapeOp.Reshape.class,
           SequenceOp.Recur.class,
-          Op.Loss.class);
+          TrainingOp.Loss.class);
 
   private final String python;
   private final Timing timing;
   private final Path folder = Files.createTempDirectory("iprox-bench");
 
-  private PyTorchPeer(String python, Timing timing, Subject subject, Plan plan) throws IOException {
+  private PyTorchPeer(String python, Timing timing, Subject subject, TrainingPlan plan)
+      throws IOException {
     this.python = python;
     this.timing = timing;
     try (InputStream script = PyTorchPeer.class.getResourceAsStream("/org/iprox/bench/" + SCRIPT)) {
@@ -109,7 +115,7 @@ final class PyTorchPeer implements AutoCloseable {
    */
   static @Nullable PyTorchPeer find(Timing timing, Subject subject, Console console)
       throws IOException, InterruptedException {
-    Plan plan;
+    TrainingPlan plan;
     try {
       plan = PlanCompiler.compile(subject.network(), Map.of());
       unless(
@@ -130,7 +136,9 @@ final class PyTorchPeer implements AutoCloseable {
 
   private static boolean isKnown(Op op) {
     return KNOWN.contains(op.getClass())
-        && !(op instanceof Op.Loss loss && loss.kind() != Op.Loss.Function.SOFTMAX_CROSS_ENTROPY)
+        && !(op instanceof TrainingOp.Loss loss
+            && loss.function().kind() != LossFunction.Kind.SOFTMAX_CROSS_ENTROPY)
+        && !op.equals(Op.Combine.MULTIPLY)
         && !(op instanceof SequenceOp.Recur cell
             && (cell.kind() != SequenceOp.Recur.Kind.LSTM || cell.reversed()))
         && !(op instanceof Op.Linear linear && linear.transposed());

@@ -8,14 +8,15 @@ import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.train.internal.Source;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.schedule.Effort;
 
 /**
  * Batches that add up where the workers' time goes. If {@code slowed}, the first worker spins after
  * each gradient for as long again.
  */
-record WatchedSource(Source source, boolean slowed, @Override Effort effort) implements Source {
+record WatchedSource(BatchSource source, boolean slowed, @Override Effort effort)
+    implements BatchSource {
   @Override
   public boolean forNetwork() {
     return source.forNetwork();

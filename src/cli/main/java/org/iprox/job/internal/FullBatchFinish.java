@@ -17,15 +17,15 @@ import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.Segment;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.Segment;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.ProxStep;
 import org.iprox.train.EpochStats;
 import org.iprox.train.Mode;
 import org.iprox.train.TestResult;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.Settings;
-import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.train.internal.network.NetworkTrainee;
 
@@ -66,7 +66,7 @@ final class FullBatchFinish {
   private int sinceRestart;
 
   private FullBatchFinish(
-      NetworkWorkload model, Source source, Trainee trainee, GradientEngine engine) {
+      NetworkWorkload model, BatchSource source, Trainee trainee, GradientEngine engine) {
     this.model = model;
     this.all = source.inOrder().next().examples();
     this.trainee = trainee;
@@ -107,7 +107,7 @@ final class FullBatchFinish {
       return List.of();
     }
     long start = System.nanoTime();
-    Source source = train.batches(train.size()).source();
+    BatchSource source = train.batches(train.size()).source();
     Trainee trainee =
         new NetworkTrainee(
             model.network(),

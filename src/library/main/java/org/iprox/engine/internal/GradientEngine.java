@@ -5,9 +5,9 @@ import java.util.List;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.Rows;
 import org.jspecify.annotations.Nullable;
 
 /** One worker's means of computing. One thread at a time uses it. */

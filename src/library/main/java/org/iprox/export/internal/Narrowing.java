@@ -2,9 +2,9 @@ package org.iprox.export.internal;
 
 import java.io.Serializable;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Collectors;
+import java.util.stream.IntStream;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
 import org.deeplearning4j.nn.conf.InputPreProcessor;
 import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
@@ -26,11 +26,11 @@ import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
-import org.iprox.plan.internal.ShapeOp;
 import org.iprox.step.internal.Scope;
 import org.iprox.translate.internal.DeadUnits;
 import org.iprox.translate.internal.PlanCompiler;
@@ -69,6 +69,7 @@ public final class Narrowing {
     Plan smallPlan = PlanCompiler.describe(small);
     Vec y = small.copyWeights();
     Layout before = Layout.of(original);
+    // What the plan does not declare, such as a decoder, is copied as it is.
     for (Layout.Slot slot : Layout.of(small).slots()) {
       before.slotsOf(slot.owner()).stream()
           .filter(
@@ -92,9 +93,9 @@ public final class Narrowing {
           ? new Adam(rate)
           : new Nesterovs(rate, prox.momentum().valueAt(0, 0));
     }
-    if (part instanceof List<?> list && list.stream().anyMatch(Scope.Source.class::isInstance)) {
+    if (part instanceof List<?> list && list.stream().anyMatch(Scope.Carrier.class::isInstance)) {
       return list.stream()
-          .filter(other -> !(other instanceof Scope.Source))
+          .filter(other -> !(other instanceof Scope.Carrier))
           .collect(Collectors.toCollection(ArrayList::new));
     }
     return part instanceof ISchedule schedule && part.getClass().getName().startsWith("org.iprox.")
@@ -105,7 +106,7 @@ public final class Narrowing {
   private void resize(Network draft, int index) {
     Plan.Node node = plan.nodes().get(index);
     String owner = node.site().owner();
-    if (node.op() instanceof ShapeOp.Reshape reshape && reshape.flatten()) {
+    if (node.op().effect() == Op.Effect.FLATTENS) {
       InputPreProcessor found =
           node.site().preprocessor()
               ? draft.preprocessor(owner).orElseThrow()
@@ -118,25 +119,25 @@ public final class Narrowing {
           draft.configurationOf(owner).orElseThrow(),
           dead.kept(node.inputs().get(0)).length,
           dead.kept(index).length);
-    } else if (node.op() instanceof Op.Slopes op && op.dims()[1] > 1) {
+    } else if (node.op() instanceof ChannelOp.PRelu op && op.dims()[1] > 1) {
       PReLULayer layer = (PReLULayer) Network.innermost(draft.configurationOf(owner).orElseThrow());
       layer.setInputShape(
           Dims.with(
               layer.getInputShape(),
               op.channelsLast() ? op.sizes().size() - 1 : 0,
               dead.kept(index).length));
-    } else if ((node.op() instanceof Op.Linear || node.op() instanceof Op.Normalize)
+    } else if (node.op().effect() != Op.Effect.MIXES
+        && node.op().parameters().size() > 1
         && Network.innermost(draft.configurationOf(owner).orElseThrow())
             instanceof FeedForwardLayer layer) {
       // A separable convolution is two nodes: the first has its inputs, and the second its outputs.
-      if (!(layer instanceof SeparableConvolution2D) || ((Op.Linear) node.op()).isDepthwise()) {
+      if (!(layer instanceof SeparableConvolution2D) || node.op().effect() == Op.Effect.FILTERS) {
         layer.setNIn(dead.kept(node.inputs().get(0)).length);
       }
       layer.setNOut(dead.kept(index).length);
-      if (node.op() instanceof Op.Linear op
-          && op.bias() < 0
-          && Arrays.stream(dead.kept(index))
-              .anyMatch(output -> dead.foldedBias(index, output) != 0)) {
+      int[] outputs = dead.kept(index);
+      if (IntStream.range(0, outputs.length)
+          .anyMatch(i -> dead.inherited(index, outputs, i) != 0)) {
         addBias(layer);
       }
     }

@@ -2,9 +2,9 @@ package org.iprox.export.internal;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collection;
 import java.util.List;
 import java.util.Map;
-import java.util.TreeMap;
 import java.util.function.IntPredicate;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
@@ -13,6 +13,7 @@ import org.iprox.data.Normalization;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.kernel.internal.Norms;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Dimensions;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
@@ -23,6 +24,7 @@ import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Window;
 import org.iprox.translate.internal.InputShapes;
 import org.iprox.translate.internal.PlanCompiler;
+import org.iprox.translate.internal.TrainingOp;
 import org.jspecify.annotations.Nullable;
 
 /** Writes each operation of a network's plan as ONNX operators. */
@@ -30,12 +32,17 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   private final OnnxGraph graph;
   private final Normalization target;
-  private final InputShapes shapes;
+
   private final boolean fixed;
   private final List<String> inputNames;
   private final List<String> outputNames;
   private final List<String> values = new ArrayList<>();
-  private final Map<Integer, Runnable> outputs = new TreeMap<>();
+
+  /**
+   * What a layer has worked out from its own input, by sample, one channel and step. The file takes
+   * no other masks.
+   */
+  private final List<@Nullable String> masks = new ArrayList<>();
 
   private final Normalization normalization;
   private final Plan plan;
@@ -47,7 +54,6 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   private String input = "";
   private long[] in = {};
 
-  /** What a layer has worked out from its own input, by sample, one channel and step. */
   private @Nullable String mask;
 
   /** Without the shapes of a sample, the file takes every size that the network does. */
@@ -57,18 +63,19 @@ public final class OnnxTranslator implements Op.Visitor<String> {
     this.normalization = normalization;
     this.target = target;
     plan = PlanCompiler.describe(network);
-    if (!plan.obstacles().isEmpty()) {
+    Collection<String> obstacles = TrainingOp.Foreign.reasons(plan).values();
+    if (!obstacles.isEmpty()) {
       throw new IllegalArgumentException(
-          "ONNX cannot be written: " + String.join("; ", plan.obstacles().values()) + ".");
+          "ONNX cannot be written: " + String.join("; ", obstacles) + ".");
     }
     inputNames =
         network.map(net -> List.of("input"), net -> net.getConfiguration().getNetworkInputs());
     outputNames =
         network.map(net -> List.of("output"), net -> net.getConfiguration().getNetworkOutputs());
     graph = new OnnxGraph(Stream.concat(inputNames.stream(), outputNames.stream()).toList());
-    shapes = new InputShapes(network, plan);
+
     fixed = !sample.isEmpty();
-    dimensions = fixed ? shapes.dimensions(sample) : shapes.smallest();
+    dimensions = fixed ? InputShapes.dimensions(plan, sample) : new InputShapes(plan).smallest();
     x = network.copyWeights();
   }
 
@@ -80,19 +87,23 @@ public final class OnnxTranslator implements Op.Visitor<String> {
           sizes(
               Dims.batch(1, dimensions.inputs().get(index)),
               name,
-              axis -> shapes.isOpen(index, axis - 1)));
+              axis -> plan.inputs().get(index).open().contains(axis - 1)));
     }
     for (Plan.Node node : plan.nodes()) {
       mask =
-          values.isEmpty() || !plan.nodes().get(values.size() - 1).site().equals(node.site())
-              ? null
-              : mask;
+          node.inputs().isEmpty() ? null : masks.get(node.inputs().get(node.inputs().size() - 1));
       inputs = node.inputs().stream().map(values::get).toList();
       input = inputs.isEmpty() ? "" : inputs.get(0);
       in = dimensions.of(inputs.isEmpty() ? values.size() : node.inputs().get(0));
       values.add(node.op().accept(this));
+      masks.add(
+          switch (node.op().masking()) {
+            case MAKES, BORROWS, JOINS -> mask;
+            case KEEPS, POOLS -> inputs.isEmpty() ? null : masks.get(node.source());
+            case ENDS -> null;
+          });
     }
-    outputs.values().forEach(Runnable::run);
+    IntStream.range(0, outputNames.size()).forEach(this::output);
     return graph.model(metadata);
   }
 
@@ -115,23 +126,21 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String drop(Op.Drop op) {
+  public String dropMask(SequenceOp.DropMask op) {
     return input;
   }
 
   @Override
-  public String mask(SequenceOp.Mask op) {
+  public String applyMask(SequenceOp.ApplyMask op) {
     return input;
   }
 
   @Override
-  public String foreign(Op.Foreign op) {
-    throw new IllegalStateException("the constructor refuses what only DL4J computes");
-  }
-
-  @Override
-  public String add(Op.Add op) {
-    return inputs.stream().reduce((sum, next) -> graph.node("Add", sum, next)).orElseThrow();
+  public String combine(Op.Combine op) {
+    return inputs.stream()
+        .reduce(
+            (sum, next) -> graph.node(op.kind() == Op.Combine.Kind.ADD ? "Add" : "Mul", sum, next))
+        .orElseThrow();
   }
 
   @Override
@@ -145,11 +154,11 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String normalizeResponse(Op.NormalizeResponse op) {
-    float alpha = op.alpha() * (float) op.channels();
+  public String responseNorm(ChannelOp.ResponseNorm op) {
+    float alpha = op.alpha() * (float) op.neighbours();
     return graph.node(
         "LRN",
-        Map.of("size", op.channels(), "alpha", alpha, "beta", op.beta(), "bias", op.k()),
+        Map.of("size", op.neighbours(), "alpha", alpha, "beta", op.beta(), "bias", op.k()),
         input);
   }
 
@@ -263,7 +272,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String normalize(Op.Normalize op) {
+  public String batchNorm(ChannelOp.BatchNorm op) {
     RunningStatistics running = op.running();
     int channels = running.channels();
     int variance = running.offset() + channels;
@@ -307,14 +316,9 @@ public final class OnnxTranslator implements Op.Visitor<String> {
     return new OnnxCells(graph, x, op).write(input, mask);
   }
 
-  @Override
-  public String loss(Op.Loss op) {
-    String result =
-        switch (op.kind()) {
-          case SOFTMAX_CROSS_ENTROPY -> graph.node("Softmax", Map.of("axis", 1), input);
-          case BINARY_CROSS_ENTROPY -> graph.node("Sigmoid", input);
-          default -> input;
-        };
+  private void output(int index) {
+    int node = plan.outputs().get(index);
+    String result = values.get(node);
     if (target.means()[0] != 0 || target.divisors()[0] != 1) {
       result =
           graph.node(
@@ -322,13 +326,12 @@ public final class OnnxTranslator implements Op.Visitor<String> {
               graph.node("Mul", result, graph.scalar(target.divisors()[0])),
               graph.scalar(target.means()[0]));
     }
-    String value = op.channelsLast() ? moved(result, true) : result;
-    String name = outputNames.get(op.output());
-    int channels = op.channelsLast() ? in.length - 1 : 1;
-    List<?> sizes =
-        sizes(op.channelsLast() ? Dims.moved(in, true) : in, name, axis -> axis != channels);
-    outputs.put(op.output(), () -> graph.output(name, value, sizes));
-    return value;
+    long[] dims = dimensions.of(node);
+    int channels = plan.op(node).effect() == Op.Effect.MOVES ? dims.length - 1 : 1;
+    graph.output(
+        outputNames.get(index),
+        result,
+        sizes(dims, outputNames.get(index), axis -> axis != channels));
   }
 
   @Override
@@ -373,9 +376,8 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String standardize(Op.Standardize op) {
+  public String layerNorm(ChannelOp.LayerNorm op) {
     Map<String, long[]> channels = Map.of("axes", new long[] {1});
-    long[] column = LongStream.range(1, in.length).map(axis -> axis == 1 ? in[1] : 1).toArray();
     String centered = graph.node("Sub", input, graph.node("ReduceMean", channels, input));
     String deviation =
         graph.node(
@@ -383,14 +385,11 @@ public final class OnnxTranslator implements Op.Visitor<String> {
     String standard =
         graph.node(
             "Div", centered, graph.node("Add", deviation, graph.scalar(Norms.LEAST_DEVIATION)));
-    return graph.node(
-        "Add",
-        graph.node("Mul", standard, graph.floats(i -> x.get(op.gain() + i), column)),
-        graph.floats(i -> op.bias() < 0 ? 0 : x.get(op.bias() + i), column));
+    return scaled(standard, op.gain(), op.bias());
   }
 
   @Override
-  public String slopes(Op.Slopes op) {
+  public String prelu(ChannelOp.PRelu op) {
     long[] dims = op.dims();
     long positions = Dims.positions(dims);
     return graph.node(
@@ -401,17 +400,20 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   }
 
   @Override
-  public String multiply(Op.Multiply op) {
-    return graph.node("Mul", input, inputs.get(1));
+  public String scale(ChannelOp.Scale op) {
+    return scaled(input, op.gain(), op.bias());
+  }
+
+  private String scaled(String value, int gain, int bias) {
+    long[] column = LongStream.range(1, in.length).map(axis -> axis == 1 ? in[1] : 1).toArray();
+    return graph.node(
+        "Add",
+        graph.node("Mul", value, graph.floats(i -> x.get(gain + i), column)),
+        graph.floats(i -> bias < 0 ? 0 : x.get(bias + i), column));
   }
 
   @Override
   public String crop(ShapeOp.Crop op) {
     return graph.slice(input, op.axis(), op.first(), op.end() == 0 ? Long.MAX_VALUE : op.end());
-  }
-
-  @Override
-  public String doubleGradient(SequenceOp.DoubleGradient op) {
-    return input;
   }
 }

@@ -8,6 +8,13 @@ import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.GradientSum;
+import org.iprox.server.internal.gradient.Rows;
+import org.iprox.server.internal.gradient.Scratch;
+import org.iprox.server.internal.rule.StepRule;
+import org.iprox.server.internal.rule.Update;
+import org.iprox.server.internal.safeguard.Safeguard;
 import org.jspecify.annotations.Nullable;
 
 /**

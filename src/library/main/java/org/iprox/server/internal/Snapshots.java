@@ -11,6 +11,12 @@ import java.util.stream.Stream;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.server.internal.gradient.Batcher;
+import org.iprox.server.internal.gradient.Rows;
+import org.iprox.server.internal.gradient.Scratch;
+import org.iprox.server.internal.gradient.Segment;
+import org.iprox.server.internal.rule.StepRule;
+import org.iprox.server.internal.rule.Update;
 import org.jspecify.annotations.Nullable;
 
 /**

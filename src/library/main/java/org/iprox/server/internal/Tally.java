@@ -4,6 +4,7 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.Arrays;
+import org.iprox.server.internal.gradient.GradientSum;
 
 /** What the server has counted: over the whole run, and within the present epoch. */
 public final class Tally {

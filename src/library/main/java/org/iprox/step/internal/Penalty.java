@@ -13,7 +13,7 @@ public record Penalty(Regularizer regularizer, int units) {
   }
 
   /** Something in a layer's configuration that knows the penalty of the layer's arrays. */
-  public interface Source {
+  public interface Provider {
     Penalty penaltyFor(long arrayLength);
   }
 }

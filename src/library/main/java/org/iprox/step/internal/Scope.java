@@ -4,7 +4,7 @@ import java.io.Serializable;
 import java.util.List;
 import java.util.Objects;
 import org.iprox.internal.Layout;
-import org.iprox.plan.internal.UnitGroups;
+import org.iprox.translate.internal.UnitGroups;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -27,7 +27,7 @@ public record Scope(
   public record Range(int from, int to) implements Serializable {}
 
   /** Something in a layer's configuration that may carry the scope of the layer's updater. */
-  public interface Source {
+  public interface Carrier {
     @Nullable Scope scope();
   }
 
@@ -37,7 +37,7 @@ public record Scope(
         .flatMap(slot -> slot.regularization().stream())
         .map(
             hook ->
-                hook instanceof Source source && source.scope() != null
+                hook instanceof Carrier source && source.scope() != null
                     ? source.scope().inputs()
                     : null)
         .filter(Objects::nonNull)

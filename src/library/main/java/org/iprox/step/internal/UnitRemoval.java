@@ -5,8 +5,8 @@ import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.internal.Vec;
-import org.iprox.plan.internal.Slice;
-import org.iprox.plan.internal.UnitGroups;
+import org.iprox.translate.internal.Slice;
+import org.iprox.translate.internal.UnitGroups;
 
 /**
  * Removes whole units along a ramp: each time those that matter least for what they cost. A unit's

@@ -13,7 +13,7 @@ import org.iprox.internal.Seeds;
 /** Cuts indexed samples into batches, in an order that depends on the seed alone. */
 public record IndexedSource(
     Indexed samples, int batchSize, boolean forNetwork, @Override double errorUnit)
-    implements Source {
+    implements BatchSource {
   public IndexedSource(Indexed samples, int batchSize, boolean forNetwork) {
     this(samples, batchSize, forNetwork, 1);
   }

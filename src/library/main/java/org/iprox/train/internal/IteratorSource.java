@@ -18,7 +18,7 @@ import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
 /**
  * Reads a DL4J iterator, and copies each batch at once, since iterators may reuse their buffers.
  */
-public final class IteratorSource<T> implements Source {
+public final class IteratorSource<T> implements BatchSource {
   private final Iterator<T> iterator;
   private final boolean resettable;
   private final Runnable reset;

@@ -18,12 +18,12 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.ParameterServer;
 import org.iprox.server.internal.RandomIterate;
-import org.iprox.server.internal.Safeguard;
-import org.iprox.server.internal.StepRule;
 import org.iprox.server.internal.Tally;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.rule.StepRule;
+import org.iprox.server.internal.safeguard.Safeguard;
 import org.iprox.train.EpochStats;
 import org.iprox.train.Mode;
 import org.iprox.train.ProgressListener;
@@ -45,7 +45,7 @@ public final class Run {
   private static final long ITERATE_STREAM = -2;
 
   private final Trainee trainee;
-  private final Source source;
+  private final BatchSource source;
   private Settings settings;
   private final ParameterServer server;
   private final Loans loans;
@@ -72,7 +72,7 @@ public final class Run {
       @Nullable Vec randomIterate,
       Optional<EpochStats> best) {}
 
-  public Run(Trainee trainee, Source source, Settings settings) {
+  public Run(Trainee trainee, BatchSource source, Settings settings) {
     this.trainee = trainee;
     this.source = source;
     this.settings = settings;
@@ -301,7 +301,7 @@ public final class Run {
   private Map<String, Double> metrics(WorkerPool pool)
       throws InterruptedException, ExecutionException {
     Map<String, Double> metrics = new LinkedHashMap<>();
-    Source validation = settings.validation();
+    BatchSource validation = settings.validation();
     if (validation != null) {
       Scorer scorer = Scorer.score(validation, trainee.engines(), pool, trainee.rule().weights());
       metrics.put("testLoss", scorer.loss());

@@ -33,7 +33,7 @@ public record Settings(
     Engine engine,
     long seed,
     boolean randomIterate,
-    @Nullable Source validation,
+    @Nullable BatchSource validation,
     Map<String, DoubleSupplier> metrics,
     List<ProgressListener> listeners,
     @Nullable Path checkpoints,

@@ -5,7 +5,7 @@ import java.util.Map;
 import java.util.Optional;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.StepRule;
+import org.iprox.server.internal.rule.StepRule;
 
 /** The thing being trained, for the length of one run: a network or a plain vector. */
 public interface Trainee extends ParameterServer.Observer {

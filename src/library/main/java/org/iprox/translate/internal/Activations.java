@@ -89,4 +89,11 @@ final class Activations {
     unless(ops.stream().allMatch(Op.Activate.class::isInstance), "has the activation " + function);
     return ops.stream().map(Op.Activate.class::cast).toList();
   }
+
+  /** For layers that apply it to the channels of each position. */
+  static List<Op> onChannels(IActivation function) {
+    return function.getClass() == ActivationSoftmax.class
+        ? List.of(new Op.Softmax())
+        : of(function);
+  }
 }

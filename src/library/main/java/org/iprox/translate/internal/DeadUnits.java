@@ -6,18 +6,14 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
-import java.util.stream.Stream;
 import org.iprox.internal.Vec;
-import org.iprox.plan.internal.ChannelGraph;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Dimensions;
-import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.Parameter;
 import org.iprox.plan.internal.Plan;
-import org.iprox.plan.internal.RunningStatistics;
-import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
-import org.iprox.plan.internal.UnitGroups;
 import org.iprox.plan.internal.Window;
 import org.jspecify.annotations.Nullable;
 
@@ -26,7 +22,6 @@ import org.jspecify.annotations.Nullable;
  * take over.
  */
 public final class DeadUnits {
-  private static final double VARYING = Double.NaN;
 
   private final Plan plan;
   private final Dimensions dimensions;
@@ -76,17 +71,33 @@ public final class DeadUnits {
         compacted ? needed.stream().mapToInt(BitSet::cardinality).toArray() : groups.widths());
   }
 
-  /** An output's bias, with what the constant inputs that go have added to it. */
-  public double foldedBias(int node, int output) {
-    Op.Linear op = (Op.Linear) plan.nodes().get(node).op();
-    int source = plan.nodes().get(node).inputs().get(0);
-    double bias = op.bias() < 0 ? 0 : x.get(op.bias() + output);
-    for (int input = 0; !op.isDepthwise() && input < op.nIn(); input++) {
-      if (!isNeeded(source, input) && reads(op, output, input)) {
-        bias += constants.get(source)[input] * sum(op, output, input);
+  /**
+   * What the constant inputs that go add to the bias of one of a node's outputs that stay. Only a
+   * convolution or a dense layer takes any over.
+   */
+  public double inherited(int node, int[] outputs, int index) {
+    List<Op.Linear> products = plan.op(node).products();
+    int source = plan.nodes().get(node).source();
+    double bias = 0;
+    for (int input = 0;
+        products.size() == 1 && !products.get(0).isDepthwise() && input < products.get(0).nIn();
+        input++) {
+      if (!isNeeded(source, input) && reads(products.get(0), outputs[index], input)) {
+        bias += constants.get(source)[input] * sum(products.get(0), outputs[index], input);
       }
     }
     return bias;
+  }
+
+  /** A flattening, for the channels that stay. */
+  Op flattened(int node) {
+    List<Long> sample = new ArrayList<>(((ShapeOp.Reshape) plan.op(node)).sample());
+    int axis =
+        plan.op(plan.nodes().get(node).source()).effect() == Op.Effect.MOVES
+            ? sample.size() - 1
+            : 0;
+    sample.set(axis, Math.max(1, sample.get(axis) * kept(node).length / units.get(node).size()));
+    return new ShapeOp.Reshape(sample, true);
   }
 
   private boolean isNeeded(int node, int channel) {
@@ -102,12 +113,15 @@ public final class DeadUnits {
     for (boolean changed = true; changed; ) {
       changed = false;
       for (int node = plan.nodes().size() - 1; node >= 0; node--) {
-        Plan.Node reader = plan.nodes().get(node);
-        if (reader.op() instanceof Op.Linear op && !op.isDepthwise()) {
-          changed |= need(reader.inputs().get(0), op, kept(node), isUniform(node));
-        } else if (reader.op() instanceof SequenceOp.Recur op) {
-          changed |= need(reader.inputs().get(0), op.projection(), keptGates(node), false);
-          changed |= need(node, op.feedback(), keptGates(node), false);
+        List<Op.Linear> products =
+            plan.op(node).effect() == Op.Effect.PROJECTS ? plan.op(node).products() : List.of();
+        for (int i = 0; i < products.size(); i++) {
+          changed |=
+              need(
+                  i == 0 ? plan.nodes().get(node).source() : node,
+                  products.get(i),
+                  keptRows(node, products.get(i)),
+                  isUniform(node));
         }
       }
     }
@@ -130,11 +144,10 @@ public final class DeadUnits {
     return changed;
   }
 
-  /** The rows of a recurrent layer's weights that stay. */
-  public int[] keptGates(int node) {
-    SequenceOp.Recur op = (SequenceOp.Recur) plan.nodes().get(node).op();
-    return IntStream.range(0, op.gates() * op.nOut())
-        .filter(row -> isNeeded(node, row % op.nOut()))
+  /** A recurrent layer has a row for each gate of each unit. */
+  private int[] keptRows(int node, Op.Linear product) {
+    return IntStream.range(0, (int) product.nOut())
+        .filter(row -> isNeeded(node, row % units.get(node).size()))
         .toArray();
   }
 
@@ -145,10 +158,7 @@ public final class DeadUnits {
   private boolean keepOneOfAnEmptyGroup() {
     // DL4J's separable convolution fails on a single channel.
     int least =
-        plan.nodes().stream()
-                .anyMatch(node -> node.op() instanceof Op.Linear op && op.isDepthwise())
-            ? 2
-            : 1;
+        plan.nodes().stream().anyMatch(node -> node.op().effect() == Op.Effect.FILTERS) ? 2 : 1;
     for (int group = needed.size() - 1; group >= 0; group--) {
       if (needed.get(group).cardinality() < Math.min(least, groups.groups().get(group).width())) {
         needed.get(group).set(needed.get(group).nextClearBit(0));
@@ -160,12 +170,13 @@ public final class DeadUnits {
 
   /** Whether every output position sees every tap, so that a constant input gives a constant. */
   private boolean isUniform(int node) {
-    Op.Linear op = (Op.Linear) plan.nodes().get(node).op();
+    Op.Linear op = plan.op(node).products().get(0);
     return !op.transposed()
         && !pads(op.window(), node)
         && !isSequence(node)
         // Such a layer's bias comes after its normalisation.
-        && !(plan.nodes().get(node + 1).op() instanceof Op.Standardize);
+        && plan.readers(node).stream()
+            .noneMatch(reader -> reader.op() instanceof ChannelOp.LayerNorm);
   }
 
   /** A mask may put zeros into any sequence, where a constant unit would have its value. */
@@ -198,73 +209,53 @@ public final class DeadUnits {
   }
 
   private double[] constantsOf(int node) {
-    Op op = plan.nodes().get(node).op();
-    List<Integer> sources = plan.nodes().get(node).inputs();
-    List<double[]> inputs = sources.stream().map(constants::get).toList();
-    if (op instanceof ShapeOp.Merge) {
+    Op op = plan.op(node);
+    List<double[]> inputs = plan.nodes().get(node).inputs().stream().map(constants::get).toList();
+    if (op.effect() == Op.Effect.CONCATENATES) {
       return inputs.stream().flatMapToDouble(Arrays::stream).toArray();
     }
     double[] result = new double[units.get(node).size()];
-    boolean flattened = op instanceof ShapeOp.Reshape reshape && reshape.flatten();
-    boolean tiled =
-        flattened && plan.nodes().get(sources.get(0)).op() instanceof ShapeOp.MoveChannels;
-    for (int channel = 0; channel < result.length; channel++) {
-      result[channel] =
-          flattened
-              ? inputs
-                  .get(0)[
-                  tiled
-                      ? channel % inputs.get(0).length
-                      : channel / (result.length / inputs.get(0).length)]
-              : constantOf(node, channel, inputs);
-    }
+    Arrays.setAll(
+        result,
+        channel ->
+            op.products().size() == 1
+                ? constantOf(node, op.products().get(0), channel, inputs.get(0))
+                : groups.groups().get(units.get(node).get(channel)[0]).removable()
+                    ? constantOf(node, channel, inputs)
+                    : Op.VARYING);
     return result;
   }
 
   private double constantOf(int node, int channel, List<double[]> inputs) {
-    Op op = plan.nodes().get(node).op();
-    if (op instanceof Op.Linear linear) {
-      return constantOf(node, linear, channel, inputs.get(0));
-    }
-    if (inputs.isEmpty() || !groups.groups().get(units.get(node).get(channel)[0]).removable()) {
-      return VARYING;
-    }
-    if (op instanceof SequenceOp.Recur cell) {
-      return isSilent(cell, channel) ? 0 : VARYING;
-    }
-    double in = inputs.get(0)[channel];
-    if (op instanceof Op.Normalize norm) {
-      RunningStatistics running = norm.running();
-      int mean = running.offset() + channel;
-      int variance = mean + running.channels();
-      double gamma = x.get(mean - 2 * running.channels());
-      return x.get(mean - running.channels())
-          + (gamma == 0
-              ? 0
-              : gamma
-                  * (in - x.get(mean))
-                  / Math.sqrt(running.linear(variance, x.get(variance)) + norm.epsilon()));
-    } else if (op instanceof Op.Activate activate) {
-      return Double.isNaN(in) || (isSequence(node) && in != 0 && activate.apply(0) != 0)
-          ? VARYING
-          : activate.apply(in);
-    } else if (op instanceof Op.Slopes slopes) {
-      return in >= 0
-          ? in
-          : Dims.positions(slopes.dims()) == 1 ? in * x.get(slopes.slope(channel, 0, 1)) : VARYING;
-    } else if (op instanceof Op.Multiply) {
-      return in == 0 || inputs.get(1)[channel] == 0 ? 0 : VARYING;
-    } else if (op instanceof Op.Add) {
-      return inputs.stream().mapToDouble(input -> input[channel]).sum();
-    }
-    boolean addsZeros =
-        op.effect() == Op.Effect.PADS
-            || (op instanceof Op.Pool && isSequence(node))
-            || (op instanceof Op.Pool pool
-                && !pool.max()
-                && pool.countsPadding()
-                && pads(pool.window(), node));
-    return op.effect() == Op.Effect.MAPS || (addsZeros && in != 0) ? VARYING : in;
+    Op op = plan.op(node);
+    int source = plan.nodes().get(node).source();
+    double[] first = inputs.get(0);
+    return switch (op.effect()) {
+      case COPIES, MOVES -> first[channel];
+      case PADS ->
+          first[channel] != 0
+                  && (op.window() == null
+                      ? dimensions.of(source).length > 2
+                      : pads(op.window(), node))
+              ? Op.VARYING
+              : first[channel];
+      case MAPS ->
+          isSequence(node)
+                  && first[channel] != 0
+                  && op.constant(new double[1], channel, x::get) != 0
+              ? Op.VARYING
+              : op.constant(new double[] {first[channel]}, channel, x::get);
+      case COMBINES ->
+          op.constant(
+              inputs.stream().mapToDouble(input -> input[channel]).toArray(), channel, x::get);
+      case FLATTENS ->
+          first[
+              plan.op(source).effect() == Op.Effect.MOVES
+                  ? channel % first.length
+                  : channel / (units.get(node).size() / first.length)];
+      case PROJECTS -> op.constant(first, channel, x::get);
+      case CONCATENATES, FILTERS, MIXES -> Op.VARYING;
+    };
   }
 
   private double constantOf(int node, Op.Linear op, int output, double[] inputs) {
@@ -275,80 +266,29 @@ public final class DeadUnits {
         value +=
             !Double.isNaN(constant) && isUniform(node)
                 ? constant * sum(op, output, input)
-                : VARYING;
+                : Op.VARYING;
       }
     }
     return value;
   }
 
-  /** Whether a unit's candidate is always zero, and with it its memory and its output. */
-  private boolean isSilent(SequenceOp.Recur op, int unit) {
-    double atZero = 0;
-    for (Op.Activate function : op.activation()) {
-      atZero = function.apply(atZero);
-    }
-    return atZero == 0
-        && x.get(op.bias() + unit) == 0
-        && Stream.of(op.projection(), op.feedback())
-            .noneMatch(
-                weights ->
-                    IntStream.range(0, (int) weights.nIn())
-                        .anyMatch(input -> reads(weights, unit, input)));
-  }
-
   /** Gives a narrowed operation the parameters of the units that stay. */
   public void copyKept(int index, Op narrowed, Vec y) {
-    Plan.Node node = plan.nodes().get(index);
-    int[] outputs = kept(index);
-    if (node.op() instanceof Op.Normalize norm && narrowed instanceof Op.Normalize small) {
-      for (int array = -2; array < 2; array++) {
-        copyRow(
-            norm.running().offset() + array * norm.running().channels(),
-            outputs,
-            y,
-            small.running().offset() + array * outputs.length);
-      }
-    } else if (node.op() instanceof Op.Linear op && narrowed instanceof Op.Linear small) {
-      copyWeights(
-          op, outputs, op.isDepthwise() ? new int[1] : kept(node.inputs().get(0)), small, y);
-      for (int output = 0; small.bias() >= 0 && output < outputs.length; output++) {
-        y.set(small.bias() + output, foldedBias(index, outputs[output]));
-      }
-    } else if (node.op() instanceof SequenceOp.Recur op
-        && narrowed instanceof SequenceOp.Recur small) {
-      copyWeights(
-          op.projection(), keptGates(index), kept(node.inputs().get(0)), small.projection(), y);
-      copyWeights(op.feedback(), keptGates(index), outputs, small.feedback(), y);
-      copyRow(op.bias(), keptGates(index), y, small.bias());
-      for (int gate = 1;
-          op.kind() == SequenceOp.Recur.Kind.PEEPHOLES && gate < op.gates();
-          gate++) {
-        copyRow(op.peephole(gate), outputs, y, small.peephole(gate));
-      }
-    } else if (node.op() instanceof Op.Slopes op && narrowed instanceof Op.Slopes small) {
-      long[] dims = small.dims();
-      long positions = Dims.positions(dims);
-      for (int i = 0; i < Dims.count(dims); i++) {
-        y.set(
-            small.slope(i / positions, i % positions, dims[dims.length - 1]),
-            x.get(op.slope(outputs[(int) (i / positions)], i % positions, dims[dims.length - 1])));
-      }
-    }
-  }
-
-  private void copyRow(int from, int[] kept, Vec y, int to) {
-    for (int i = 0; i < kept.length; i++) {
-      y.set(to + i, x.get(from + kept[i]));
-    }
-  }
-
-  private void copyWeights(Op.Linear op, int[] outputs, int[] inputs, Op.Linear small, Vec y) {
-    for (int output = 0; output < outputs.length; output++) {
-      for (int input = 0; input < inputs.length; input++) {
-        for (long tap = op.taps() - 1; tap >= 0; tap--) {
+    List<Parameter> parameters = plan.op(index).parameters();
+    for (int i = 0; i < parameters.size(); i++) {
+      Parameter large = parameters.get(i);
+      Parameter small = narrowed.parameters().get(i);
+      int[] inputs = kept(plan.nodes().get(index).source());
+      int[] outputs = kept(index);
+      Selection from = Selection.of(large, inputs, outputs);
+      Selection to =
+          Selection.of(small, Selection.all(inputs.length), Selection.all(outputs.length));
+      for (int row = 0; small.offset() >= 0 && row < to.rows().length; row++) {
+        for (int column = 0; column < to.columns().length; column++) {
           y.set(
-              small.weight(output, input, tap),
-              x.get(op.weight(outputs[output], inputs[input], tap)));
+              to.at(row, column),
+              (large.offset() < 0 ? 0 : x.get(from.at(row, column)))
+                  + (large.isMatrix() ? 0 : inherited(index, outputs, column)));
         }
       }
     }

@@ -9,6 +9,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.function.Function;
+import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.dropout.Dropout;
 import org.deeplearning4j.nn.conf.dropout.IDropout;
@@ -53,7 +54,7 @@ import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
 import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
 import org.deeplearning4j.nn.conf.layers.util.MaskZeroLayer;
-import org.iprox.plan.internal.Filter;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.plan.internal.SequenceOp;
@@ -66,7 +67,7 @@ import org.nd4j.linalg.lossfunctions.ILossFunction;
 /** Translates one layer. Classes are matched exactly, since a subclass may compute anything. */
 @SuppressWarnings("deprecation") // DL4J's own examples use the layers named after Graves.
 final class LayerTranslator {
-  private static final Op UNMASKED = new Op.Require(0, true);
+  private static final List<Op> MASKED = List.of(new SequenceOp.ApplyMask());
 
   /** DL4J applies a layer's dropout to its input on these, and ignores it on the others here. */
   private static final Set<Class<?>> DROPPING =
@@ -120,16 +121,16 @@ final class LayerTranslator {
     rule(
         EmbeddingLayer.class,
         layer ->
-            Translation.of(Channels.FIRST, UNMASKED, embed(layer, false))
-                .then(Activations.of(layer.getActivationFn())));
+            Translation.of(Channels.FIRST, embed(layer, false))
+                .then(Activations.of(layer.getActivationFn()))
+                .then(MASKED));
     rule(EmbeddingSequenceLayer.class, this::embedSequence);
     sequenceRules();
     rule(
         PReLULayer.class,
         layer ->
             Translation.of(
-                Channels.ANYWHERE,
-                new Op.Slopes(at.at("W"), slopeSizes(layer), false, at.learned())));
+                Channels.ANYWHERE, new ChannelOp.PRelu(at.at("W"), slopeSizes(layer), false)));
     rule(
         Cropping1D.class,
         layer ->
@@ -160,7 +161,7 @@ final class LayerTranslator {
     rule(
         LossLayer.class,
         last ->
-            Translation.of(Channels.FIRST, new Op.Require(2, true))
+            Translation.of(Channels.FIRST, new Op.Require(2, false))
                 .then(loss(last.getLossFn(), last)));
     rule(CnnLossLayer.class, this::pixelLoss);
   }
@@ -183,7 +184,8 @@ final class LayerTranslator {
         layer -> SequenceLayers.maskZero(layer, translate(layer.getUnderlying())));
     rule(
         TimeDistributed.class,
-        layer -> SequenceLayers.distributed(layer, translate(layer.getUnderlying())));
+        layer ->
+            SequenceLayers.distributed(layer, translate(layer.getUnderlying()), at.training()));
     rule(SelfAttentionLayer.class, layer -> SequenceLayers.attention(layer, at));
     rule(LearnedSelfAttentionLayer.class, layer -> SequenceLayers.learnedAttention(layer, at));
   }
@@ -205,24 +207,36 @@ final class LayerTranslator {
     unless(
         rules.containsKey(type),
         "is a " + (type.isAnonymousClass() ? type.getName() : type.getSimpleName()));
-    unless(!(conf instanceof BaseLayer base) || base.getWeightNoise() == null, "has weight noise");
+    unless(
+        !at.noisy() || !(conf instanceof BaseLayer base) || base.getWeightNoise() == null,
+        "has weight noise");
     Translation body = requireNonNull(rules.get(type)).apply(conf);
     IDropout dropout = conf.getIDropout();
-    if (!at.learned() || dropout == null || !DROPPING.contains(type)) {
+    if (!at.noisy() || dropout == null || !DROPPING.contains(type)) {
       return body;
     }
     unless(dropout.getClass() == Dropout.class, "has " + dropout.getClass().getSimpleName());
     unless(((Dropout) dropout).getPSchedule() == null, "has a dropout schedule");
-    return body.after(new Op.Drop(((Dropout) dropout).getP()));
+    return body.after(new TrainingOp.Drop(((Dropout) dropout).getP()));
   }
 
+  /**
+   * The forward pass has only the activation. Of the layers that end in a loss, those on rows zero
+   * their masked ones.
+   */
   private List<Op> loss(ILossFunction function, BaseLayer layer) {
-    return Losses.of(function, layer.getActivationFn(), output);
+    boolean rows = layer instanceof LossLayer || layer instanceof OutputLayer;
+    return at.training()
+        ? Losses.of(function, layer.getActivationFn(), output, !(layer instanceof RnnOutputLayer))
+        : Stream.concat(
+                Activations.onChannels(layer.getActivationFn()).stream(),
+                MASKED.stream().filter(unused -> rows))
+            .toList();
   }
 
   private Translation pixelLoss(CnnLossLayer last) {
     unless(last.getFormat() == CNN2DFormat.NCHW, "has the data format " + last.getFormat());
-    return Translation.of(Channels.FIRST, new Op.Require(4, true))
+    return Translation.of(Channels.FIRST, new Op.Require(4, false))
         .then(loss(last.getLossFn(), last));
   }
 
@@ -231,26 +245,19 @@ final class LayerTranslator {
   }
 
   private Op linear(FeedForwardLayer layer, @Nullable Window window, int bias) {
-    return new Op.Linear(
-        window,
-        layer.getNIn(),
-        layer.getNOut(),
-        1,
-        false,
-        Filter.outputFirst(at.at("W"), layer.getNIn(), 1),
-        bias,
-        at.learned());
+    return Op.Linear.of(window, layer.getNIn(), layer.getNOut(), at.at("W"), bias);
   }
 
   private Translation dense(DenseLayer dense) {
-    return Translation.of(Channels.FIRST, UNMASKED)
+    return Translation.of(Channels.FIRST)
         .then(
             dense.hasLayerNorm()
                 ? List.of(
                     linear(dense, null, -1),
-                    new Op.Standardize((int) dense.getNOut(), at.at("g"), at.at("b"), at.learned()))
+                    new ChannelOp.LayerNorm((int) dense.getNOut(), at.at("g"), at.at("b")))
                 : List.of(linear(dense, null)))
-        .then(Activations.of(dense.getActivationFn()));
+        .then(Activations.of(dense.getActivationFn()))
+        .then(MASKED);
   }
 
   /** DL4J ignores this layer's activation. */
@@ -259,17 +266,16 @@ final class LayerTranslator {
     unless(norm.isMinibatch(), "has minibatch(false)");
     return Translation.of(
         norm.getCnn2DFormat(),
-        new Op.Normalize(
+        new ChannelOp.BatchNorm(
             new RunningStatistics(
                 at.at("mean"), (int) norm.getNOut(), norm.getDecay(), norm.isUseLogStd()),
-            (float) norm.getEps(),
-            at.learned()));
+            (float) norm.getEps()));
   }
 
   private static Translation responseNorm(LocalResponseNormalization norm) {
     return Translation.of(
         norm.getDataFormat(),
-        new Op.NormalizeResponse(
+        new ChannelOp.ResponseNorm(
             (int) norm.getN() / 2 * 2 + 1,
             (float) norm.getK(),
             (float) norm.getAlpha(),
@@ -285,17 +291,12 @@ final class LayerTranslator {
 
   private Op embed(FeedForwardLayer layer, boolean sequence) {
     return new SequenceOp.Embed(
-        (int) layer.getNIn(),
-        (int) layer.getNOut(),
-        at.at("W"),
-        at.at("b"),
-        sequence,
-        at.learned());
+        (int) layer.getNIn(), (int) layer.getNOut(), at.at("W"), at.at("b"), sequence);
   }
 
   private Translation embedSequence(EmbeddingSequenceLayer layer) {
     return Translation.of(layer.getOutputFormat(), embed(layer, true))
         .then(Activations.of(layer.getActivationFn()))
-        .then(List.of(new SequenceOp.Mask()));
+        .then(MASKED);
   }
 }

@@ -1,13 +1,20 @@
 package org.iprox.translate.internal;
 
-import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import org.deeplearning4j.nn.conf.layers.BaseLayer;
+import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
+import org.deeplearning4j.nn.conf.layers.CnnLossLayer;
+import org.deeplearning4j.nn.conf.layers.Layer;
+import org.deeplearning4j.nn.conf.layers.LossLayer;
+import org.deeplearning4j.nn.conf.layers.RnnLossLayer;
 import org.iprox.internal.HostArray;
+import org.iprox.internal.Network;
+import org.iprox.plan.internal.LossFunction;
 import org.iprox.plan.internal.Op;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.activations.IActivation;
@@ -24,61 +31,81 @@ import org.nd4j.linalg.lossfunctions.impl.LossMSE;
 import org.nd4j.linalg.lossfunctions.impl.LossNegativeLogLikelihood;
 
 /** Translates DL4J's loss functions, with the activation before them. */
-final class Losses {
-  private static final Map<Class<?>, Op.Loss.Function> DISTANCES =
+public final class Losses {
+  private static final Map<Class<?>, LossFunction.Kind> DISTANCES =
       Map.of(
           LossMSE.class,
-          Op.Loss.Function.MEAN_SQUARED_ERROR,
+          LossFunction.Kind.MEAN_SQUARED_ERROR,
           LossL2.class,
-          Op.Loss.Function.SQUARED_ERROR,
+          LossFunction.Kind.SQUARED_ERROR,
           LossMAE.class,
-          Op.Loss.Function.MEAN_ABSOLUTE_ERROR,
+          LossFunction.Kind.MEAN_ABSOLUTE_ERROR,
           LossL1.class,
-          Op.Loss.Function.ABSOLUTE_ERROR);
+          LossFunction.Kind.ABSOLUTE_ERROR);
 
   private Losses() {}
 
-  static List<Op> of(ILossFunction loss, IActivation activation, int output) {
+  static List<Op> of(ILossFunction loss, IActivation activation, int output, boolean heedsMask) {
     unless(output >= 0, "has a loss but is no output");
+    LossFunction function = function(loss, activation);
+    unless(
+        function.kind() != LossFunction.Kind.UNKNOWN,
+        "has the loss " + loss + " on the activation " + activation);
+    List<Op> ops =
+        new ArrayList<>(
+            function.isEntropy() && function.kind() != LossFunction.Kind.CROSS_ENTROPY
+                ? List.of()
+                : Activations.onChannels(activation));
+    ops.add(new TrainingOp.Loss(function, output, false, heedsMask));
+    return ops;
+  }
+
+  /** That of the network's first output. */
+  public static LossFunction of(Network network) {
+    String last =
+        network.map(
+            net -> String.valueOf(net.getnLayers() - 1),
+            net -> net.getConfiguration().getNetworkOutputs().get(0));
+    Layer layer = network.configurationOf(last).map(Network::innermost).orElse(null);
+    ILossFunction loss =
+        layer instanceof BaseOutputLayer output
+            ? output.getLossFn()
+            : layer instanceof LossLayer rows
+                ? rows.getLossFn()
+                : layer instanceof RnnLossLayer steps
+                    ? steps.getLossFn()
+                    : layer instanceof CnnLossLayer pixels ? pixels.getLossFn() : null;
+    return loss != null && layer instanceof BaseLayer base
+        ? function(loss, base.getActivationFn())
+        : LossFunction.UNKNOWN;
+  }
+
+  private static LossFunction function(ILossFunction loss, IActivation activation) {
     Class<?> type = loss.getClass();
     if (type == LossBinaryXENT.class && activation.getClass() == ActivationSigmoid.class) {
       LossBinaryXENT binary = (LossBinaryXENT) loss;
-      return List.of(
-          new Op.Loss(
-              Op.Loss.Function.BINARY_CROSS_ENTROPY,
-              binary.getClipEps(),
-              floats(binary.getWeights()),
-              output,
-              false));
+      return new LossFunction(
+          LossFunction.Kind.BINARY_CROSS_ENTROPY, binary.getClipEps(), floats(binary.getWeights()));
     }
-    List<Op> ops = new ArrayList<>();
     if (type == LossMCXENT.class || type == LossNegativeLogLikelihood.class) {
       LossMCXENT entropy = (LossMCXENT) loss;
-      boolean softmax = activation.getClass() == ActivationSoftmax.class;
-      ops.addAll(softmax ? List.of() : Activations.of(activation));
-      ops.add(
-          new Op.Loss(
-              softmax ? Op.Loss.Function.SOFTMAX_CROSS_ENTROPY : Op.Loss.Function.CROSS_ENTROPY,
-              entropy.getSoftmaxClipEps(),
-              floats(entropy.getWeights()),
-              output,
-              false));
-      return ops;
+      return new LossFunction(
+          activation.getClass() == ActivationSoftmax.class
+              ? LossFunction.Kind.SOFTMAX_CROSS_ENTROPY
+              : LossFunction.Kind.CROSS_ENTROPY,
+          entropy.getSoftmaxClipEps(),
+          floats(entropy.getWeights()));
     }
-    unless(
-        DISTANCES.containsKey(type), "has the loss " + loss + " on the activation " + activation);
-    ops.addAll(Activations.of(activation));
-    ops.add(
-        new Op.Loss(
-            requireNonNull(DISTANCES.get(type)),
+    LossFunction.Kind distance = DISTANCES.get(type);
+    return distance == null
+        ? LossFunction.UNKNOWN
+        : new LossFunction(
+            distance,
             0,
             floats(
                 loss instanceof LossL2 squares
                     ? squares.getWeights()
-                    : ((LossL1) loss).getWeights()),
-            output,
-            false));
-    return ops;
+                    : ((LossL1) loss).getWeights()));
   }
 
   private static List<Float> floats(@Nullable INDArray weights) {

@@ -3,8 +3,13 @@ package org.iprox.translate.internal;
 import java.util.Map;
 import java.util.stream.Collectors;
 
-/** Where a layer's arrays begin in the flat vector, and whether they are trained. */
-record Parameters(Map<String, Integer> offsets, boolean learned) {
+/**
+ * Where a layer's arrays begin in the flat vector, and what it is translated for.
+ *
+ * @param training whether the plan is for training, and not the forward pass alone
+ * @param noisy whether the layer's dropout and noise apply
+ */
+record Parameters(Map<String, Integer> offsets, boolean training, boolean noisy) {
   /** Returns −1 for an array that the layer does not have. */
   int at(String name) {
     return offsets.getOrDefault(name, -1);
@@ -18,6 +23,7 @@ record Parameters(Map<String, Integer> offsets, boolean learned) {
             .collect(
                 Collectors.toMap(
                     array -> array.getKey().substring(prefix.length()), Map.Entry::getValue)),
-        learned);
+        training,
+        noisy);
   }
 }

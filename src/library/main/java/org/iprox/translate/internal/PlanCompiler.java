@@ -13,6 +13,8 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.Set;
+import java.util.SortedMap;
+import java.util.TreeMap;
 import java.util.function.Supplier;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.layers.IOutputLayer;
@@ -28,8 +30,10 @@ import org.deeplearning4j.nn.layers.AbstractLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
@@ -42,37 +46,55 @@ public final class PlanCompiler {
   private final Network network;
   private final Layout layout;
   private final Map<Site, String> obstacles;
+  private final boolean training;
+  private final Set<Site> frozenSites = new HashSet<>();
+  private final SortedMap<Integer, Integer> outputs = new TreeMap<>();
 
   /** A node's result, whose second axis DL4J may have as its last. */
   private record Result(int node, boolean channelsLast) {}
 
-  private PlanCompiler(Network network, Map<Site, String> obstacles) {
+  private PlanCompiler(Network network, Map<Site, String> obstacles, boolean training) {
+    this.training = training;
     this.network = network;
     this.layout = Layout.of(network);
     this.obstacles = new LinkedHashMap<>(obstacles);
   }
 
   /** {@code obstacles} are those that have shown only with the data. */
-  public static Plan compile(Network network, Map<Site, String> obstacles) {
-    PlanCompiler compiler = new PlanCompiler(network, obstacles);
-    network.accept(compiler::addStack, compiler::addGraph);
-    return new Plan(
-        List.copyOf(compiler.nodes),
-        network.map(net -> 1, ComputationGraph::getNumInputArrays),
-        network.map(net -> 1, ComputationGraph::getNumOutputArrays),
+  public static TrainingPlan compile(Network network, Map<Site, String> obstacles) {
+    PlanCompiler compiler = new PlanCompiler(network, obstacles, true);
+    return new TrainingPlan(
+        compiler.plan(),
         Math.toIntExact(network.model().params().length()),
         compiler.layout.statistics(),
+        compiler.frozenSites,
         compiler.obstacles);
   }
 
-  /** For those who read a network's structure, and have no other way if that fails. */
+  /** The forward pass alone, with the shapes of its inputs. */
   public static Plan describe(Network network) {
-    try {
-      return compile(network, Map.of());
-    } catch (UnsupportedException e) {
-      throw new IllegalArgumentException(
-          "The network's structure cannot be followed: " + e.obstacle() + ".", e);
+    return new InputShapes(new PlanCompiler(network, Map.of(), false).plan()).shaped();
+  }
+
+  /** The same for inputs of just these shapes, if there are any. */
+  public static Plan describe(Network network, List<List<Long>> samples) {
+    if (samples.isEmpty()) {
+      return describe(network);
     }
+    Plan plan = new PlanCompiler(network, Map.of(), false).plan();
+    return new Plan(
+        plan.nodes(),
+        samples.stream().map(sample -> new Plan.Shape(sample, List.of())).toList(),
+        plan.outputs());
+  }
+
+  private Plan plan() {
+    network.accept(this::addStack, this::addGraph);
+    return new Plan(
+        List.copyOf(nodes),
+        Collections.nCopies(
+            network.map(net -> 1, ComputationGraph::getNumInputArrays), Plan.Shape.UNKNOWN),
+        List.copyOf(outputs.values()));
   }
 
   private void addStack(MultiLayerNetwork net) {
@@ -103,7 +125,7 @@ public final class PlanCompiler {
       Site site = new Site(name, name, false);
       List<String> sources = conf.getVertexInputs().getOrDefault(name, List.of());
       unless(
-          Collections.disjoint(sources, conf.getNetworkOutputs()),
+          !training || Collections.disjoint(sources, conf.getNetworkOutputs()),
           site + " takes an output layer's result");
       List<Result> inputs = sources.stream().map(results::get).toList();
       GraphVertex outer = requireNonNull(conf.getVertices().get(name));
@@ -123,7 +145,7 @@ public final class PlanCompiler {
                 output,
                 addPreprocessor(site, ((LayerVertex) kind).getPreProcessor(), inputs.get(0))));
       } else {
-        unless(output < 0, site + " is an output without a loss");
+        unless(!training || output < 0, site + " is an output without a loss");
         results.put(
             name,
             add(
@@ -166,18 +188,20 @@ public final class PlanCompiler {
       requireNothingLearnedBefore(site, List.of(input));
     }
     unless(
-        layer instanceof IOutputLayer || output < 0,
+        !training || layer instanceof IOutputLayer || output < 0,
         site + " is an output without a loss, or a frozen one");
     Parameters at =
         new Parameters(
             layout.slotsOf(site.owner()).stream()
                 .collect(Collectors.toMap(Layout.Slot::name, Layout.Slot::from)),
-            learned);
+            training,
+            training && learned);
     return add(
         site,
         () -> {
           unless(
-              learned
+              !training
+                  || learned
                   || blocksGradient
                   || (Network.innermost(conf).getIDropout() == null
                       && !(conf instanceof BatchNormalization)),
@@ -213,11 +237,12 @@ public final class PlanCompiler {
                 () ->
                     Translation.of(
                         Translation.Channels.FIRST,
-                        new Op.Foreign(
+                        new TrainingOp.Foreign(
+                            requireNonNull(obstacles.get(site)),
                             slots.isEmpty() ? 0 : slots.get(0).from(),
                             slots.isEmpty() ? 0 : slots.get(slots.size() - 1).to(),
-                            trains,
-                            output)));
+                            training ? output : -1,
+                            new ForeignShapes(network, site))));
     boolean last =
         translation.channels() == Translation.Channels.ANYWHERE
             ? inputs.get(0).channelsLast()
@@ -233,19 +258,34 @@ public final class PlanCompiler {
                             new ShapeOp.MoveChannels(input.channelsLast()),
                             List.of(input.node())))
             .toList();
+    int start = nodes.size();
     operands =
         append(
             site,
             translation.map(
                 op ->
-                    op instanceof Op.Loss loss
-                        ? loss.withChannelsLast(last)
-                        : op instanceof Op.Slopes own
-                            ? new Op.Slopes(own.offset(), own.sizes(), last, own.learned())
+                    op instanceof TrainingOp.Loss loss
+                        ? new TrainingOp.Loss(loss.function(), output, last, loss.heedsMask())
+                        : op instanceof ChannelOp.PRelu own
+                            ? new ChannelOp.PRelu(own.offset(), own.sizes(), last)
                             : op),
             operands);
+    // A mask that a layer works out for itself ends with that layer.
+    if (nodes.subList(start, nodes.size()).stream()
+        .anyMatch(node -> node.op().masking() == Op.Masking.MAKES)) {
+      operands = List.of(append(site, new SequenceOp.DropMask(), operands));
+    }
     if (trains) {
       afterLearnedLayer.add(operands.get(0));
+    } else {
+      frozenSites.add(site);
+    }
+    if (output >= 0) {
+      outputs.put(
+          output,
+          last && !training
+              ? append(site, new ShapeOp.MoveChannels(true), operands)
+              : operands.get(0));
     }
     return new Result(operands.get(0), last);
   }
@@ -262,7 +302,7 @@ public final class PlanCompiler {
   /** DL4J stops backpropagation at a frozen layer, which leaves the layers before it undefined. */
   private void requireNothingLearnedBefore(Site site, List<Result> inputs) {
     unless(
-        inputs.stream().map(Result::node).noneMatch(afterLearnedLayer::contains),
+        !training || inputs.stream().map(Result::node).noneMatch(afterLearnedLayer::contains),
         site + " is frozen, but a layer before it is not");
   }
 

@@ -51,7 +51,7 @@ final class SequenceLayers {
             cell(layer, SequenceOp.Recur.Kind.PEEPHOLES, layer.getGateActivationFn(), at, suffix);
     return masked(
         Translation.joining(
-            List.of(direction.apply("F"), reversed(direction.apply("B"))), new Op.Add()));
+            List.of(direction.apply("F"), reversed(direction.apply("B"))), Op.Combine.ADD));
   }
 
   private static Translation cell(
@@ -72,8 +72,7 @@ final class SequenceLayers {
             Activations.pointwise(layer.getActivationFn()),
             Activations.pointwise(gating),
             false,
-            false,
-            at.learned()));
+            false));
   }
 
   private static Translation changed(Translation cells, boolean reversed, boolean masked) {
@@ -90,8 +89,7 @@ final class SequenceLayers {
                     r.activation(),
                     r.gating(),
                     r.reversed() != reversed,
-                    r.masked() || masked,
-                    r.learned())
+                    r.masked() || masked)
                 : op);
   }
 
@@ -113,11 +111,11 @@ final class SequenceLayers {
     requireRecurrent(layer);
     List<Translation> directions = List.of(forward, reversed(backward));
     return switch (layer.getMode()) {
-      case ADD -> Translation.joining(directions, new Op.Add());
-      case MUL -> Translation.joining(directions, new Op.Multiply());
+      case ADD -> Translation.joining(directions, Op.Combine.ADD);
+      case MUL -> Translation.joining(directions, Op.Combine.MULTIPLY);
       case AVERAGE ->
           Translation.joining(
-              directions, new Op.Add(), Activations.op(Op.Activate.Kind.LINEAR, 0.5, 0));
+              directions, Op.Combine.ADD, Activations.op(Op.Activate.Kind.LINEAR, 0.5, 0));
       case CONCAT -> Translation.joining(directions, new ShapeOp.Merge());
     };
   }
@@ -129,7 +127,7 @@ final class SequenceLayers {
   }
 
   static Translation lastStep(Translation inner) {
-    return masked(inner).then(List.of(new SequenceOp.LastStep(-1)));
+    return masked(inner).then(List.of(new SequenceOp.LastStep()));
   }
 
   static Translation maskZero(MaskZeroLayer layer, Translation inner) {
@@ -142,7 +140,7 @@ final class SequenceLayers {
     return masked(inner).after(new SequenceOp.MaskZero((float) layer.getMaskingValue()));
   }
 
-  static Translation distributed(TimeDistributed layer, Translation inner) {
+  static Translation distributed(TimeDistributed layer, Translation inner, boolean training) {
     Class<?> type = layer.getUnderlying().getClass();
     unless(
         type == DenseLayer.class || type == ActivationLayer.class || type == DropoutLayer.class,
@@ -150,23 +148,16 @@ final class SequenceLayers {
     Translation steps =
         inner.map(
             op ->
-                op instanceof Op.Require
-                    ? new Op.Require(3, false)
-                    : op instanceof Op.Linear dense
-                        ? new Op.Linear(
-                            Window.ofOne(1),
-                            dense.nIn(),
-                            dense.nOut(),
-                            1,
-                            false,
-                            dense.weights(),
-                            dense.bias(),
-                            dense.learned())
-                        : op);
+                op instanceof Op.Linear dense
+                    ? dense.withWindow(Window.ofOne(1))
+                    : op instanceof Op.Require
+                        ? new Op.Require(3, false)
+                        : training && op instanceof SequenceOp.ApplyMask
+                            ? new TrainingOp.ApplyMaskByStep()
+                            : op);
     return Translation.of(layer.getRnnDataFormat(), new Op.Require(3, false))
         .then(steps.first())
-        .then(steps.ops())
-        .then(type == DenseLayer.class ? List.of(new SequenceOp.Mask()) : List.of());
+        .then(steps.ops());
   }
 
   static Translation attention(SelfAttentionLayer layer, Parameters at) {
@@ -176,15 +167,14 @@ final class SequenceLayers {
             layer.getNOut(),
             new SequenceOp.Attend(layer.getNHeads(), (int) layer.getHeadSize()),
             at)
-        .then(List.of(new SequenceOp.DoubleGradient()));
+        .then(at.training() ? List.of(new TrainingOp.DoubleGradient()) : List.of());
   }
 
   static Translation learnedAttention(LearnedSelfAttentionLayer layer, Parameters at) {
     return attention(
         Translation.of(
             Translation.Channels.FIRST,
-            new SequenceOp.Queries(
-                at.at("Q"), (int) layer.getNIn(), layer.getNQueries(), at.learned())),
+            new SequenceOp.Queries(at.at("Q"), (int) layer.getNIn(), layer.getNQueries())),
         layer.getNIn(),
         layer.getNOut(),
         new SequenceOp.Attend(layer.getNHeads(), (int) layer.getHeadSize()),
@@ -200,17 +190,7 @@ final class SequenceLayers {
     }
     long width = (long) attend.heads() * attend.size();
     Function<String, List<Op>> projection =
-        name ->
-            List.of(
-                new Op.Linear(
-                    Window.ofOne(1),
-                    nIn,
-                    width,
-                    1,
-                    false,
-                    Filter.outputFirst(at.at(name), nIn, 1),
-                    -1,
-                    at.learned()));
+        name -> List.of(Op.Linear.of(Window.ofOne(1), nIn, width, at.at(name), -1));
     return Translation.joining(
         List.of(
             queries.then(projection.apply("Wq")),
@@ -218,13 +198,6 @@ final class SequenceLayers {
             input.then(projection.apply("Wv"))),
         attend,
         new Op.Linear(
-            Window.ofOne(1),
-            width,
-            nOut,
-            1,
-            false,
-            new Filter(at.at("Wo"), 0, 1, nOut, 1),
-            -1,
-            at.learned()));
+            Window.ofOne(1), width, nOut, 1, false, new Filter(at.at("Wo"), 0, 1, nOut, 1), -1));
   }
 }

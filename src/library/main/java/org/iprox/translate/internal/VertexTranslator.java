@@ -35,16 +35,13 @@ final class VertexTranslator {
               1, ((SubsetVertex) vertex).getFrom(), ((SubsetVertex) vertex).getTo() + 1));
     }
     if (type == LastTimeStepVertex.class) {
-      return Translation.of(
-          Channels.FIRST,
-          new SequenceOp.LastStep(
-              inputs.indexOf(((LastTimeStepVertex) vertex).getMaskArrayInputName())));
+      return withInput(
+          inputs.indexOf(((LastTimeStepVertex) vertex).getMaskArrayInputName()),
+          new SequenceOp.LastStep());
     }
     if (type == DuplicateToTimeSeriesVertex.class) {
-      Op steps =
-          new Op.Input(inputs.indexOf(((DuplicateToTimeSeriesVertex) vertex).getInputName()));
-      return Translation.joining(
-          List.of(Translation.of(Channels.FIRST), Translation.of(Channels.FIRST, steps)),
+      return withInput(
+          inputs.indexOf(((DuplicateToTimeSeriesVertex) vertex).getInputName()),
           new SequenceOp.Repeat());
     }
     if (type == ScaleVertex.class) {
@@ -65,7 +62,18 @@ final class VertexTranslator {
     unless(type == ElementWiseVertex.class, "is a " + type.getSimpleName());
     ElementWiseVertex.Op op = ((ElementWiseVertex) vertex).getOp();
     unless(op == ElementWiseVertex.Op.Add, "is an element-wise " + op);
-    return Translation.of(Channels.ANYWHERE, new Op.Add());
+    return Translation.of(Channels.ANYWHERE, Op.Combine.ADD);
+  }
+
+  /** The operation also takes one of the network's inputs. */
+  private static Translation withInput(int index, Op op) {
+    return index < 0
+        ? Translation.of(Channels.FIRST, op)
+        : Translation.joining(
+            List.of(
+                Translation.of(Channels.FIRST),
+                Translation.of(Channels.FIRST, new Op.Input(index))),
+            op);
   }
 
   static Translation preprocessor(InputPreProcessor preprocessor) {

@@ -54,8 +54,7 @@ final class Windows {
             conv.getNIn(),
             false,
             new Filter(at.at("W"), copies, 1, 1, channels),
-            at.at("b"),
-            at.learned()));
+            at.at("b")));
   }
 
   static Translation separable(SeparableConvolution2D conv, Parameters at) {
@@ -69,17 +68,8 @@ final class Windows {
             conv.getNIn(),
             false,
             new Filter(at.at("W"), taps(conv), conv.getNIn() * taps(conv), taps(conv), 1),
-            -1,
-            at.learned()),
-        new Op.Linear(
-            Window.ofOne(2),
-            channels,
-            conv.getNOut(),
-            1,
-            false,
-            Filter.outputFirst(at.at("pW"), channels, 1),
-            at.at("b"),
-            at.learned()));
+            -1),
+        Op.Linear.of(Window.ofOne(2), channels, conv.getNOut(), at.at("pW"), at.at("b")));
   }
 
   /**
@@ -112,7 +102,7 @@ final class Windows {
     Op op = new Op.Pool(window, isMax(pool.getPoolingType()), pool.isAvgPoolIncludePadInDivisor());
     return axes == 2
         ? Translation.of(pool.getCnn2dDataFormat(), op)
-        : Translation.of(Translation.Channels.FIRST, new Op.Require(3, true), op);
+        : Translation.of(Translation.Channels.FIRST, new Op.Require(3, false), op);
   }
 
   static Translation globalPool(GlobalPoolingLayer pool) {
@@ -127,7 +117,7 @@ final class Windows {
         "pools over the dimensions " + axes);
     return Translation.of(
         axes.get(0) == 1 ? Translation.Channels.LAST : Translation.Channels.FIRST,
-        new Op.Require(axes.size() + 2, false),
+        new Op.Require(axes.size() + 2, axes.get(0) == 1),
         op);
   }
 
@@ -144,14 +134,7 @@ final class Windows {
   private static Op linear(
       ConvolutionLayer conv, int axes, Filter filter, boolean transposed, Parameters at) {
     return new Op.Linear(
-        window(conv, axes),
-        conv.getNIn(),
-        conv.getNOut(),
-        1,
-        transposed,
-        filter,
-        at.at("b"),
-        at.learned());
+        window(conv, axes), conv.getNIn(), conv.getNOut(), 1, transposed, filter, at.at("b"));
   }
 
   private static long taps(ConvolutionLayer conv) {

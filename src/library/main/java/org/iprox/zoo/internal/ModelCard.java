@@ -3,16 +3,12 @@ package org.iprox.zoo.internal;
 import java.io.IOException;
 import java.io.Serializable;
 import java.nio.file.Path;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.function.Consumer;
-import org.deeplearning4j.nn.conf.layers.BaseLayer;
-import org.deeplearning4j.nn.conf.layers.Layer;
-import org.deeplearning4j.nn.conf.layers.LossLayer;
 import org.iprox.data.ChannelOrder;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Normalization;
@@ -23,13 +19,16 @@ import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.plan.internal.Column;
-import org.iprox.runtime.internal.Card;
-import org.iprox.runtime.internal.Stored;
+import org.iprox.plan.internal.Plan;
+import org.iprox.runtime.internal.Answers;
+import org.iprox.runtime.internal.Scaling;
+import org.iprox.runtime.internal.Signature;
+import org.iprox.runtime.internal.StoredModel;
+import org.iprox.translate.internal.InputShapes;
+import org.iprox.translate.internal.Losses;
 import org.iprox.translate.internal.Lowering;
+import org.iprox.translate.internal.PlanCompiler;
 import org.jspecify.annotations.Nullable;
-import org.nd4j.linalg.activations.impl.ActivationSigmoid;
-import org.nd4j.linalg.activations.impl.ActivationSoftmax;
-import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
 import org.nd4j.shade.jackson.databind.JsonNode;
 import org.nd4j.shade.jackson.databind.ObjectMapper;
 
@@ -194,44 +193,55 @@ public record ModelCard(
             new double[] {card.path("targetDivisor").asDouble(1)}));
   }
 
-  /** The network with this card, as a predictor holds them. */
-  public Stored lower(Network network) throws IOException {
-    // Only a table's columns are worth their room in the file.
-    List<Column> coded = table == null && columns.isEmpty() ? List.of() : coding().columns();
-    boolean sparse = table != null && table.dialect() != null && table.dialect().sparse();
-    Card card =
-        new Card(
-            shape,
-            List.of(),
-            flat,
-            Arrays.stream(normalization.means()).boxed().toList(),
-            Arrays.stream(normalization.divisors()).boxed().toList(),
+  /** The network with this card, as a predictor holds them. Nothing of the card is stored twice. */
+  public StoredModel lower(Network network) throws IOException {
+    Plan plan = PlanCompiler.describe(network, inputShapes());
+    InputShapes.dimensions(plan, inputShapes());
+    Signature signature =
+        new Signature(
+            flat ? shape : List.of(),
             order == ChannelOrder.BGR,
-            coded,
-            sparse,
-            answers(network),
-            withTrainedRows("").toJson());
-    return new Stored(card, new Lowering(network, inputShapes()).layers());
+            List.of(new Scaling(normalization.means(), normalization.divisors())),
+            Collections.nCopies(
+                plan.outputs().size(), new Scaling(target.means(), target.divisors())),
+            table == null && columns.isEmpty() ? List.of() : coding().columns(),
+            table != null && table.dialect() != null && table.dialect().sparse(),
+            Answers.of(plan, classes, isRegression(), Losses.of(network)),
+            new ObjectMapper()
+                .writeValueAsString(
+                    table == null ? Map.of() : Map.of("table", table.keeping(List.of()))));
+    return Lowering.lower(network, plan, signature);
   }
 
-  /** It gives probabilities if its last activation is a softmax or a sigmoid. */
-  public Card.Answers answers(Network network) {
-    String last =
-        network.map(
-            net -> String.valueOf(net.getnLayers() - 1),
-            net -> net.getConfiguration().getNetworkOutputs().get(0));
-    Layer layer = network.configurationOf(last).map(Network::innermost).orElse(null);
-    Object activation = layer instanceof BaseLayer base ? base.getActivationFn() : null;
-    // A cross-entropy takes probabilities, which a layer before it may have made.
-    boolean probabilities =
-        activation instanceof ActivationSoftmax
-            || activation instanceof ActivationSigmoid
-            || (layer instanceof LossLayer loss && loss.getLossFn() instanceof LossMCXENT);
-    return new Card.Answers(
-        isRegression() ? List.of() : classes,
-        probabilities && !isRegression(),
-        isRegression(),
-        target.divisors()[0],
-        target.means()[0]);
+  /** The card that {@link #lower} has taken apart. */
+  public static ModelCard of(StoredModel model) throws IOException {
+    Signature signature = model.signature();
+    ObjectMapper mapper = new ObjectMapper();
+    JsonNode table = mapper.readTree(signature.notes()).get("table");
+    TableCoding coding =
+        table == null
+            ? null
+            : mapper.treeToValue(table, TableCoding.class).keeping(signature.columns());
+    return new ModelCard(
+        model.shape(),
+        !signature.shown().isEmpty(),
+        signature.answers().classes(),
+        coding != null
+            ? coding.inputNames()
+            : signature.columns().stream().map(Column::name).toList(),
+        normalization(signature.inputs().get(0)),
+        coding,
+        "",
+        signature.bgr() ? ChannelOrder.BGR : ChannelOrder.RGB,
+        normalization(signature.outputs().get(0)));
+  }
+
+  private static Normalization normalization(Scaling scaling) {
+    return Normalization.of(scaling.means(), scaling.divisors());
+  }
+
+  public Answers answers(Network network) {
+    return Answers.of(
+        PlanCompiler.describe(network, inputShapes()), classes, isRegression(), Losses.of(network));
   }
 }

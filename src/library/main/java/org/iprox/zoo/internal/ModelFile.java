@@ -24,7 +24,7 @@ import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.ClassLoaders;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
-import org.iprox.runtime.internal.PredictorFile;
+import org.iprox.runtime.internal.format.PredictorFile;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.dataset.api.preprocessor.serializer.NormalizerSerializer;
 import org.nd4j.shade.jackson.databind.JsonNode;

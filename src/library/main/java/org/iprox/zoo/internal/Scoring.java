@@ -5,7 +5,6 @@ import static java.util.Objects.requireNonNull;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
@@ -34,13 +33,12 @@ import org.iprox.engine.internal.choice.NetworkEngines;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Column;
-import org.iprox.plan.internal.Dims;
-import org.iprox.plan.internal.Op;
-import org.iprox.runtime.internal.Arrayed;
-import org.iprox.runtime.internal.Card;
-import org.iprox.runtime.internal.PredictorFile;
+import org.iprox.plan.internal.LossFunction;
+import org.iprox.runtime.internal.Answers;
+import org.iprox.runtime.internal.MaskedArray;
 import org.iprox.runtime.internal.Runner;
-import org.iprox.runtime.internal.Stored;
+import org.iprox.runtime.internal.StoredModel;
+import org.iprox.runtime.internal.format.PredictorFile;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
 import org.iprox.train.TestResult;
@@ -82,17 +80,14 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
       return of(requireNonNull(loaded.network), loaded.card);
     }
     try (InputStream in = Files.newInputStream(file)) {
-      Stored stored = PredictorFile.read(in, file.toString());
-      if (stored.card().json().isEmpty()) {
+      StoredModel stored = PredictorFile.read(in, file.toString());
+      if (stored.signature().notes().isEmpty()) {
         throw new InvalidDataException(
             file,
             "it was made from a network without a model card, so it takes only numbers, through"
                 + " Predictor.output");
       }
-      return new Scoring(
-          null,
-          ModelCard.fromJson(stored.card().json().getBytes(StandardCharsets.UTF_8), file),
-          new Runner(stored));
+      return new Scoring(null, ModelCard.of(stored), new Runner(stored));
     } catch (IOException e) {
       throw new IllegalArgumentException(e.getMessage(), e);
     }
@@ -105,7 +100,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
   public record Answer(String source, String label, double value) {}
 
   /** With the cells of each column that identifies the rows. */
-  public record Answers(List<Answer> rows, Map<String, List<String>> identifiers) {}
+  public record Labelled(List<Answer> rows, Map<String, List<String>> identifiers) {}
 
   public static Scoring load(Path file) {
     ModelFile.Content content = ModelFile.read(file);
@@ -148,7 +143,8 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
   public Scorer score(Samples prepared) {
     Scorer scorer = new Scorer();
     Iterator<Batch> batches = prepared.batches(BATCH).source().inOrder();
-    if (runner == null) {
+    if (runner == null
+        || (network != null && answers().loss().kind() == LossFunction.Kind.UNKNOWN)) {
       try (GradientEngine engine =
           new NetworkEngines(requireNonNull(network), Engine.AUTO)
               .create(Runtime.getRuntime().availableProcessors())) {
@@ -169,13 +165,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
 
   /** In the units that the network was trained in. */
   private GradientEngine.Outcome outcome(Tensor labels, Iterator<float[]> outputs) {
-    Op.Loss loss =
-        requireNonNull(runner).model().layers().stream()
-            .map(Stored.Layer::op)
-            .filter(op -> op instanceof Op.Loss own && own.output() == 0)
-            .map(Op.Loss.class::cast)
-            .findFirst()
-            .orElseThrow();
+    LossFunction loss = answers().loss();
     Vec values = labels.values().zerosLike();
     double sum = 0;
     for (int at = 0; at < values.length(); ) {
@@ -188,8 +178,10 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     return new GradientEngine.Outcome(sum, new Tensor(values, labels.shape()));
   }
 
-  private Card.Answers answers() {
-    return runner != null ? runner.model().card().answers() : card.answers(requireNonNull(network));
+  private Answers answers() {
+    return runner != null
+        ? runner.model().signature().answers()
+        : card.answers(requireNonNull(network));
   }
 
   /** Batches whose errors are given in the target's units, whatever the network was trained in. */
@@ -201,10 +193,10 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
   }
 
   public boolean givesProbabilities() {
-    return answers().probabilities();
+    return answers().kind() == Answers.Kind.PROBABILITIES;
   }
 
-  public Answers answer(Path path, DataReader reader) {
+  public Labelled answer(Path path, DataReader reader) {
     List<String> sources;
     TableFiles.Unlabelled inputs;
     if (Files.isDirectory(path) || ImageFile.named(path)) {
@@ -222,18 +214,20 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
             : inputs.rows().stream().map(Row::withPlanesReversed).toList();
     ScaleCheck.run(path.toString(), rows, card, reader.options().notes());
     float[][] outputs = outputs(rows);
-    return new Answers(
+    Answers answers = answers();
+    return new Labelled(
         IntStream.range(0, outputs.length)
-            .mapToObj(row -> answer(sources.get(row), outputs[row]))
+            .mapToObj(row -> answer(sources.get(row), outputs[row], answers))
             .toList(),
         inputs.identifiers());
   }
 
-  /** Answers some of the prepared samples. */
+  /** Labelled some of the prepared samples. */
   public List<Answer> answer(Samples prepared, int most) {
+    Answers answers = answers();
     return Arrays.stream(
             outputs(prepared.table().rows().subList(0, Math.min(most, prepared.size()))))
-        .map(output -> answer("", output))
+        .map(output -> answer("", output, answers))
         .toList();
   }
 
@@ -270,7 +264,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
           Stream.concat(Stream.of(rows.size()), card.inputShape().stream())
               .mapToInt(size -> size)
               .toArray();
-      return runner.run(List.of(new Arrayed(values.floats(), shape))).get(0).values();
+      return runner.run(List.of(new MaskedArray(values.floats(), shape))).get(0).values();
     }
     double[] output =
         Fitting.output(requireNonNull(network), values, rows.size(), card.inputShape())
@@ -283,10 +277,9 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
         .floats();
   }
 
-  private Answer answer(String source, float[] output) {
-    Card.Answers answers = answers();
-    return new Answer(
-        source, answers.label(answers.best(output), answers.value(output)), answers.value(output));
+  private static Answer answer(String source, float[] output, Answers answers) {
+    int best = answers.best(output);
+    return new Answer(source, answers.label(output, best), answers.value(output, best));
   }
 
   /**
@@ -306,14 +299,14 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     if (runner == null) {
       return Map.of();
     }
-    List<Arrayed> sample =
+    List<MaskedArray> sample =
         List.of(
-            new Arrayed(
+            new MaskedArray(
                 prepared.table().rows().get(0).values(),
-                runner.model().card().shapeFor(prepared.table().rows().get(0).length())));
+                runner.model().shapeFor(prepared.table().rows().get(0).length())));
     return Map.of(
         "sparseMultiplyAdds",
-        runner.model().multiplyAdds(List.of(Dims.batch(1, card.inputShapes().get(0)))),
+        runner.model().multiplyAdds(),
         "sampleMicroseconds",
         1e6 * bestSeconds(() -> runner.run(sample), 30_000, 0.7));
   }

@@ -11,9 +11,9 @@ import java.util.Set;
 import java.util.stream.IntStream;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.Rows;
 import org.jspecify.annotations.Nullable;
 
 /**

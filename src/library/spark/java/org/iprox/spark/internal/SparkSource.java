@@ -19,15 +19,15 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
 import org.iprox.train.Batches;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.Indexed;
 import org.iprox.train.internal.IndexedSource;
-import org.iprox.train.internal.Source;
 import org.iprox.train.internal.SourceBatches;
 import org.iprox.train.internal.schedule.Driver;
 import org.iprox.train.internal.score.Scorer;
 
 /** Samples that stay in an RDD's partitions. The driver knows only how many each has. */
-public final class SparkSource implements Source, Driver.Provider, Scorer.Provider {
+public final class SparkSource implements BatchSource, Driver.Provider, Scorer.Provider {
   private final JavaRDD<Parcel<Shard>> shards;
   private final Map<Integer, Shard.Label> labels = new TreeMap<>();
   private final int[] sizes;

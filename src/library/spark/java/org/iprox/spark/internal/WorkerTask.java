@@ -21,8 +21,8 @@ import org.iprox.engine.internal.Loans;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
 
 /**
  * A worker on an executor: it asks for a piece of its own partitions, and sends back its gradient.

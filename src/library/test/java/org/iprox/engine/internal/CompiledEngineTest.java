@@ -18,6 +18,7 @@ import static org.iprox.Fixtures.softmax;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
 import java.util.function.IntFunction;
 import java.util.stream.IntStream;
@@ -232,7 +233,7 @@ class CompiledEngineTest {
                         : new NetworkEngines(network, each).compiled())
             .toList();
     if (engine != Engine.AUTO) {
-      assertThat(PlanCompiler.describe(network).obstacles()).isEmpty();
+      assertThat(PlanCompiler.compile(network, Map.of()).obstacles()).isEmpty();
     }
     try (GradientEngine general = new NetworkEngines(network, Engine.DL4J).create(1)) {
       // A short batch in between, since programs share their memory.

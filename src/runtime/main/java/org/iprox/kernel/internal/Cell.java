@@ -30,13 +30,13 @@ public final class Cell {
   public final float[][] slopes;
 
   private final SequenceOp.Recur op;
-  private final Curves curves;
+  private final Nonlinearities functions;
   private final int count;
 
   public Cell(SequenceOp.Recur op, int count, boolean training) {
     this.op = op;
     this.count = count;
-    curves = new Curves();
+    functions = new Nonlinearities();
     gates = new float[op.gates()][count];
     peepholes = new float[op.kind() == SequenceOp.Recur.Kind.PEEPHOLES ? gates.length : 0][count];
     slopes = new float[training ? gates.length + 1 : 0][count];
@@ -68,8 +68,8 @@ public final class Cell {
     activate(op.gating(), gates[gate], gate);
   }
 
-  private void activate(List<Op.Activate> functions, float[] values, int index) {
-    curves.apply(functions, values, slopes.length == 0 ? null : slopes[index], count);
+  private void activate(List<Op.Activate> ops, float[] values, int index) {
+    functions.apply(ops, values, slopes.length == 0 ? null : slopes[index], count);
   }
 
   /** As in DL4J, a masked step forgets all that went before. */

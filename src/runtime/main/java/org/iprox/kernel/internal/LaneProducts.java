@@ -1,7 +1,7 @@
 package org.iprox.kernel.internal;
 
 /** The inner loops of a {@link Product} that need the JDK's Vector API, and are compiled apart. */
-interface LaneProducts {
+public interface LaneProducts {
   /**
    * The rows that {@link #dense} takes at once. With two vectors each, they just fit 16 registers.
    */
@@ -13,7 +13,7 @@ interface LaneProducts {
    * Adds one block's products to the tile's sums: for 1 or 2 vectors of positions from grouped
    * lists, and for 4, 6 or 8 from single ones.
    */
-  void sparse(Lists weights, int block, Tile tile, int vectors);
+  void sparse(CompressedRows weights, int block, Tile tile, int vectors);
 
   /**
    * Adds the products of a range of columns to two vectors of positions. The weights lie by range,

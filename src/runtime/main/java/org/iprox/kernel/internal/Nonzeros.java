@@ -14,7 +14,7 @@ import java.util.Objects;
 @SuppressWarnings("ArrayRecordComponent") // Never compared, and far too large to copy.
 public record Nonzeros(int rows, int columns, byte[] places, float[] values) {
   /** Gives a matrix's entries. */
-  public interface Source {
+  public interface Entries {
     double get(int row, int column);
   }
 
@@ -23,7 +23,7 @@ public record Nonzeros(int rows, int columns, byte[] places, float[] values) {
     void put(int row, int column, float value);
   }
 
-  public static Nonzeros of(int rows, int columns, Source source) {
+  public static Nonzeros of(int rows, int columns, Entries source) {
     ByteArrayOutputStream places = new ByteArrayOutputStream();
     float[] line = new float[columns];
     float[] values = new float[columns];
@@ -35,7 +35,10 @@ public record Nonzeros(int rows, int columns, byte[] places, float[] values) {
         count += line[column] != 0 ? 1 : 0;
       }
       Varints.write(count, places);
-      values = used + count > values.length ? Arrays.copyOf(values, 2 * used + count) : values;
+      values =
+          used + count > values.length
+              ? Arrays.copyOf(values, (int) Math.min((long) rows * columns, 3L * used / 2 + count))
+              : values;
       for (int column = 0, next = 0; column < columns; column++) {
         if (line[column] != 0) {
           Varints.write(column - next, places);

@@ -1,6 +1,6 @@
 package org.iprox.kernel.internal;
 
-import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ChannelOp;
 
 /** Normalisations within each of the rows that follow each other in an array. */
 public final class Norms {
@@ -30,9 +30,9 @@ public final class Norms {
 
   /** Sets the bases of local response normalisation, k + α·Σx², and their powers of −β. */
   public static void response(
-      Op.NormalizeResponse op, float[] x, int width, int count, float[] bases, float[] powers) {
+      ChannelOp.ResponseNorm op, float[] x, int width, int count, float[] bases, float[] powers) {
     Loops.setProduct(powers, x, x, count);
-    sumNeighbours(powers, op.channels() / 2, width, count, bases);
+    sumNeighbours(powers, op.neighbours() / 2, width, count, bases);
     Loops.affine(bases, op.alpha(), op.k(), count);
     if (op.beta() == 0.75f) {
       for (int i = 0; i < count; i++) {

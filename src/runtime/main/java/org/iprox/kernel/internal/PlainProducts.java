@@ -5,7 +5,7 @@ package org.iprox.kernel.internal;
  * sum's products in the order of the columns.
  */
 final class PlainProducts {
-  private static final int GROUP = Lists.GROUP;
+  private static final int GROUP = CompressedRows.GROUP;
 
   private PlainProducts() {}
 
@@ -14,7 +14,7 @@ final class PlainProducts {
    * known to have it.
    */
   private static float add(float sum, float weight, float x) {
-    return WarmUp.USABLE ? Math.fma(weight, x, sum) : sum + weight * x;
+    return Vectors.USABLE ? Math.fma(weight, x, sum) : sum + weight * x;
   }
 
   private static void add(float[] sums, float weight, float[] row, int count) {
@@ -43,12 +43,12 @@ final class PlainProducts {
    * For many positions. The JIT vectorises only arrays that are read at one index, so each column's
    * positions are copied to a row.
    */
-  static void byRows(Lists weights, Tile tile, int count, float[][] rows, float[][] sums) {
+  static void byRows(CompressedRows weights, Tile tile, int count, float[][] rows, float[][] sums) {
     float[] values = weights.values;
     char[] columns = weights.columns;
     for (int block = 0, list = 0; block < weights.blocks; block++) {
       int base = block * weights.blockLength;
-      for (int k = 0; k < Math.min(weights.blockLength, tile.offsets.length - base); k++) {
+      for (int k = 0; k < Math.min(weights.blockLength, tile.columns - base); k++) {
         System.arraycopy(tile.input, tile.offsets[base + k] + tile.first, rows[k], 0, count);
       }
       for (int row = 0; row < weights.rows; row++, list++) {
@@ -120,9 +120,10 @@ final class PlainProducts {
    * For sparse weights and few positions, at most as many as {@code picked} holds. Most inputs of a
    * small map are padding or a ReLU's zeros, and are passed over.
    */
-  static void scatter(Lists byColumn, Tile tile, int positions, float[][] sums, int[] picked) {
+  static void scatter(
+      CompressedRows byColumn, Tile tile, int positions, float[][] sums, int[] picked) {
     float[] in = tile.input;
-    for (int k = 0; k < tile.offsets.length; k++) {
+    for (int k = 0; k < tile.columns; k++) {
       int from = tile.offsets[k];
       int count = 0;
       for (int position = 0; position < positions; position++) {
@@ -145,7 +146,7 @@ final class PlainProducts {
     }
   }
 
-  private static void scatter(Lists byColumn, int k, float[] sums, float x) {
+  private static void scatter(CompressedRows byColumn, int k, float[] sums, float x) {
     char[] rows = byColumn.columns;
     float[] values = byColumn.values;
     for (int i = byColumn.starts[k], end = byColumn.starts[k + 1]; i < end; i++) {
@@ -155,7 +156,7 @@ final class PlainProducts {
   }
 
   private static void scatter(
-      Lists byColumn, int k, float[] sums, float x, float[] others, float y) {
+      CompressedRows byColumn, int k, float[] sums, float x, float[] others, float y) {
     char[] rows = byColumn.columns;
     float[] values = byColumn.values;
     for (int i = byColumn.starts[k], end = byColumn.starts[k + 1]; i < end; i++) {
@@ -167,12 +168,12 @@ final class PlainProducts {
   }
 
   /** One position of grouped lists. {@code x} has its input for each of the block's columns. */
-  static void one(Lists weights, int block, Tile tile, float[] x) {
+  static void one(CompressedRows weights, int block, Tile tile, float[] x) {
     float[] values = weights.values;
     char[] columns = weights.columns;
     float[] sums = tile.sums;
     int base = block * weights.blockLength;
-    for (int k = 0; k < Math.min(weights.blockLength, tile.offsets.length - base); k++) {
+    for (int k = 0; k < Math.min(weights.blockLength, tile.columns - base); k++) {
       x[k] = tile.input[tile.offsets[base + k] + tile.first];
     }
     for (int row = 0, list = block * weights.rows / GROUP;
@@ -200,7 +201,7 @@ final class PlainProducts {
   }
 
   /** Four positions of grouped lists, two rows at a time. */
-  static void four(Lists weights, int block, Tile tile) {
+  static void four(CompressedRows weights, int block, Tile tile) {
     float[] values = weights.values;
     char[] columns = weights.columns;
     float[] in = tile.input;

@@ -1,6 +1,9 @@
 package org.iprox.kernel.internal;
 
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
+import java.util.function.IntConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,7 +24,7 @@ public final class Product {
    * Plain loops are vectorised from about this length on, and this many positions of a block fit
    * the second-level cache.
    */
-  private static final int SHORTEST_ROW = 32;
+  private static final int SHORTEST_ROW = Workspace.PICKED;
 
   private static final int LONGEST_ROW = 576;
 
@@ -29,53 +32,72 @@ public final class Product {
   private static final int SHORTEST_COLUMN = 16;
 
   private static final int FEW_POSITIONS = 4;
-  private static final int PICKED = SHORTEST_ROW;
 
-  private final Weights weights;
-  private final float[] biases;
-  private final int run;
+  /** The vector kernels, once they are fast. */
+  public static final WarmUp<LaneProducts> KERNELS =
+      new WarmUp<>(LaneProducts.class, "VectorProducts", Product::exercises);
+
+  public final Weights weights;
+  public final float[] biases;
   private final double density;
-  private final Tile tile;
-  private final Workspace workspace;
-  private final int[] picked = new int[PICKED];
 
   /** For short rows, each filled with its bias. */
-  private float[] spread = {};
+  private volatile float[] spread = {};
 
-  // Kept here, so that threads do not queue at the shared weights' lock.
-  private @Nullable Lists listed;
-  private @Nullable Lists grouped;
-  private @Nullable Lists transposed;
-  private float @Nullable [] packed;
-  private float @Nullable [][] byColumn;
-
-  public Product(Weights weights, float[] biases, int[] offsets, int run, Workspace workspace) {
-    this.weights = weights;
+  public Product(Nonzeros matrix, float[] biases) {
+    this.weights = new Weights(matrix);
     this.biases = biases;
-    this.run = run;
-    this.workspace = workspace;
-    density = weights.matrix.density();
-    tile = new Tile(offsets);
+    density = matrix.density();
+  }
+
+  /** Each kernel on a small matrix whose rows take all its branches. */
+  private static List<IntConsumer> exercises(LaneProducts kernels) {
+    int columns = 48;
+    Weights small =
+        new Weights(
+            Nonzeros.of(
+                2 * CompressedRows.GROUP + 1,
+                columns,
+                (row, column) -> row < 5 ? 0 : row < 7 && column >= row - 4 ? 0 : 1));
+    Tile tile = new Tile();
+    tile.offsets = new int[columns];
+    tile.stride = SLACK;
+    tile.input = new float[SLACK];
+    tile.sums = new float[small.paddedRows(CompressedRows.GROUP) * SLACK];
+    List<IntConsumer> all = new ArrayList<>();
+    for (int vectors : new int[] {1, 2, 4, 6, 8}) {
+      all.add(
+          round ->
+              kernels.sparse(
+                  (vectors <= 2 ? small.grouped : small.listed).get(), 0, tile, vectors));
+    }
+    all.add(
+        round ->
+            kernels.dense(
+                small.packed.get(), 2 * LaneProducts.DENSE_GROUP, 0, 1 + round % columns, tile));
+    return all;
   }
 
   /** Whether so few positions are better copied than taken with the gaps between them. */
-  public static boolean prefersNoGaps(Weights weights, int positions) {
-    return WarmUp.USABLE
-        ? positions <= FEW_POSITIONS && weights.matrix.density() > SPARSE
+  public boolean prefersNoGaps(int positions) {
+    return Vectors.USABLE
+        ? positions <= FEW_POSITIONS && density > SPARSE
         : positions < SHORTEST_ROW;
   }
 
-  /** The distance between the last result's rows. */
-  public int stride() {
-    return tile.stride;
+  /**
+   * Takes an offset for each column of the weights. The result lasts until the workspace's next
+   * use.
+   */
+  public Tile apply(float[] input, int[] offsets, int run, Workspace workspace) {
+    return apply(input, offsets, run, workspace, run == 1 ? null : KERNELS.ready());
   }
 
-  /** The result lasts until the workspace's next use. */
-  public float[] apply(float[] input) {
-    return apply(input, run == 1 ? null : WarmUp.kernels());
-  }
-
-  float[] apply(float[] input, @Nullable LaneProducts lanes) {
+  Tile apply(
+      float[] input, int[] offsets, int run, Workspace workspace, @Nullable LaneProducts lanes) {
+    Tile tile = workspace.tile;
+    tile.offsets = offsets;
+    tile.columns = weights.matrix.columns();
     tile.input = input;
     int vectors = lanes == null ? 0 : (run - 1) / lanes.lanes() + 1;
     // The kernels take an even number of vectors. Rows a power of two apart would share their
@@ -94,47 +116,46 @@ public final class Product {
     if (lanes == null
         ? run < SHORTEST_ROW && density > SPARSE_FOR_ONE && biases.length >= SHORTEST_ROW
         : run <= FEW_POSITIONS && density > SPARSE) {
-      byColumns(true);
+      byColumns(true, run, workspace);
     } else if (lanes == null && run >= SHORTEST_ROW) {
-      byRows();
+      byRows(run, workspace);
     } else if (lanes == null
         && run > 1
-        && biases.length <= Lists.LONGEST_BLOCK
+        && biases.length <= CompressedRows.LONGEST_BLOCK
         && density * biases.length >= SHORTEST_COLUMN) {
-      byColumns(false);
+      byColumns(false, run, workspace);
     } else {
-      fill();
+      fill(tile);
       if (lanes == null) {
-        scalar();
+        scalar(run, workspace);
       } else if (density > SPARSE) {
-        dense(lanes);
+        dense(lanes, run, tile);
       } else {
-        sparse(lanes);
+        sparse(lanes, run, tile);
       }
     }
-    return tile.sums;
+    return tile;
   }
 
-  private void fill() {
-    if (spread.length == 0 && tile.stride > SHORTEST_ROW) {
-      for (int row = 0, at = 0; row < biases.length; row++, at += tile.stride) {
-        Arrays.fill(tile.sums, at, at + tile.stride, biases[row]);
-      }
+  private void fill(Tile tile) {
+    float[] made = tile.stride == 1 ? biases : spread;
+    int length = biases.length * tile.stride;
+    if (made.length == length) {
+      System.arraycopy(made, 0, tile.sums, 0, length);
       return;
     }
-    if (spread.length != biases.length * tile.stride) {
-      spread = new float[biases.length * tile.stride];
-      for (int i = 0; i < spread.length; i++) {
-        spread[i] = biases[i / tile.stride];
-      }
+    for (int row = 0, at = 0; row < biases.length; row++, at += tile.stride) {
+      Arrays.fill(tile.sums, at, at + tile.stride, biases[row]);
     }
-    System.arraycopy(spread, 0, tile.sums, 0, spread.length);
+    if (tile.stride <= SHORTEST_ROW && made.length == 0) {
+      spread = Arrays.copyOf(tile.sums, length);
+    }
   }
 
-  private void sparse(LaneProducts lanes) {
+  private void sparse(LaneProducts lanes, int run, Tile tile) {
     int left = (run - 1) / lanes.lanes() + 1;
     boolean few = left <= 2;
-    Lists lists = few ? grouped() : listed();
+    CompressedRows lists = (few ? weights.grouped : weights.listed).get();
     for (tile.first = 0; left > 0; ) {
       int vectors = few ? left : left <= 4 ? 4 : left >= 12 || left == 7 || left == 8 ? 8 : 6;
       for (int block = 0; block < lists.blocks; block++) {
@@ -145,9 +166,9 @@ public final class Product {
     }
   }
 
-  private void dense(LaneProducts lanes) {
-    packed = packed == null ? weights.packed() : packed;
-    int columns = tile.offsets.length;
+  private void dense(LaneProducts lanes, int run, Tile tile) {
+    float[] packed = weights.packed.get();
+    int columns = tile.columns;
     for (int column = 0; column < columns; column += Weights.DENSE_BLOCK) {
       for (tile.first = 0; tile.first < run; tile.first += 2 * lanes.lanes()) {
         lanes.dense(
@@ -160,10 +181,10 @@ public final class Product {
     }
   }
 
-  private void scalar() {
-    Lists lists = grouped();
-    float[] column =
-        workspace.array(Workspace.Use.ROWS, Math.min(lists.blockLength, tile.offsets.length));
+  private void scalar(int run, Workspace workspace) {
+    Tile tile = workspace.tile;
+    CompressedRows lists = weights.grouped.get();
+    float[] column = workspace.array(Workspace.Use.ROWS, Math.min(lists.blockLength, tile.columns));
     for (int block = 0; block < lists.blocks; block++) {
       for (tile.first = 0; tile.first + 4 <= run; tile.first += 4) {
         PlainProducts.four(lists, block, tile);
@@ -174,8 +195,9 @@ public final class Product {
     }
   }
 
-  private void byRows() {
-    Lists lists = listed();
+  private void byRows(int run, Workspace workspace) {
+    Tile tile = workspace.tile;
+    CompressedRows lists = weights.listed.get();
     int length = (run - 1) / ((run - 1) / LONGEST_ROW + 1) + 1;
     float[][] rows = workspace.table(Workspace.Use.ROWS, lists.blockLength, length);
     float[][] sums = workspace.table(Workspace.Use.SUMS, biases.length, length);
@@ -191,32 +213,21 @@ public final class Product {
     }
   }
 
-  private void byColumns(boolean dense) {
+  private void byColumns(boolean dense, int run, Workspace workspace) {
+    Tile tile = workspace.tile;
     float[][] sums = workspace.table(Workspace.Use.COLUMN_SUMS, run, biases.length);
     for (int position = 0; position < run; position++) {
       System.arraycopy(biases, 0, sums[position], 0, biases.length);
     }
     if (dense) {
-      byColumn = byColumn == null ? weights.byColumn() : byColumn;
-      PlainProducts.byColumns(byColumn, tile, run, sums, picked);
+      PlainProducts.byColumns(weights.byColumn.get(), tile, run, sums, workspace.picked);
     } else {
-      transposed = transposed == null ? weights.transposed() : transposed;
-      PlainProducts.scatter(transposed, tile, run, sums, picked);
+      PlainProducts.scatter(weights.transposed.get(), tile, run, sums, workspace.picked);
     }
     for (int position = 0; position < run; position++) {
       for (int row = 0; row < biases.length; row++) {
         tile.sums[row * tile.stride + position] = sums[position][row];
       }
     }
-  }
-
-  private Lists listed() {
-    listed = listed == null ? weights.listed() : listed;
-    return listed;
-  }
-
-  private Lists grouped() {
-    grouped = grouped == null ? weights.grouped() : grouped;
-    return grouped;
   }
 }

@@ -1,21 +1,18 @@
 package org.iprox.kernel.internal;
 
-/** The operands of a product's inner loop. */
-final class Tile {
+/** The operands of a product's inner loop, and then its result. */
+public final class Tile {
+  /** A row for each row of the weights. */
+  public float[] sums = {};
+
+  public int stride;
   float[] input = {};
 
   /** Where the input's positions begin for each column of the weights. */
-  final int[] offsets;
+  int[] offsets = {};
 
-  /** A row for each row of the weights. */
-  float[] sums = {};
-
-  int stride;
+  int columns;
 
   /** The tile's first position. */
   int first;
-
-  Tile(int[] offsets) {
-    this.offsets = offsets;
-  }
 }

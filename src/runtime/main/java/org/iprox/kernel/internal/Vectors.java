@@ -7,6 +7,9 @@ import java.util.Optional;
 public final class Vectors {
   private static final String MODULE = "jdk.incubator.vector";
 
+  /** Whether this JVM can run vector kernels fast at all. */
+  static final boolean USABLE = obstacle().isEmpty();
+
   private Vectors() {}
 
   /** Why the Vector API would be missing or slow on this JVM, if it would. */

@@ -1,94 +1,116 @@
 package org.iprox.kernel.internal;
 
+import static java.util.Objects.requireNonNull;
+
+import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Function;
+import java.util.function.IntConsumer;
+import java.util.function.LongSupplier;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Decides when the vector kernels take over. Until the JIT has compiled them they are hundreds of
- * times slower than the plain ones, so callers use those and spend at most as long again on
- * exercising them. Both give the same bits.
+ * Loads a set of vector kernels, and decides when they take over. Until the JIT has compiled them
+ * they are hundreds of times slower than plain loops, so they are exercised first.
+ *
+ * @param <K> the kernels' interface
  */
-public final class WarmUp {
-  /** Whether this JVM can run them fast at all. */
-  static final boolean USABLE = Vectors.obstacle().isEmpty();
-
-  private static final int[] SPARSE_WIDTHS = {1, 2, 4, 6, 8};
-  private static final int KERNELS = SPARSE_WIDTHS.length + 1;
-  private static final int COLUMNS = 48;
-
-  /** A compiled exercise takes under a microsecond, and any other tens. */
+public final class WarmUp<K> {
+  /** A compiled exercise takes under a microsecond or two, and any other tens. */
   private static final long COMPILED_NANOS = 4_000;
 
+  private static final int QUICK_ROUNDS = 48;
   private static final long PATIENCE_NANOS = 30_000_000_000L;
-  private static final AtomicBoolean BUSY = new AtomicBoolean();
+
+  /** No caller's answer waits for more than this and one exercise. */
+  private static final long SLICE_NANOS = 1_000_000;
+
+  private final Supplier<K> loader;
+  private final Function<K, List<IntConsumer>> maker;
+  private final LongSupplier clock;
+  private final AtomicBoolean busy = new AtomicBoolean();
 
   /**
    * Loading the Vector API takes about this long, which a program that asks a few times should not
    * pay.
    */
-  private static final AtomicLong CREDIT = new AtomicLong(-50_000_000);
+  private final AtomicLong credit = new AtomicLong(-50_000_000);
 
-  private static volatile @Nullable LaneProducts warm;
-  private static @Nullable WarmUp exercises;
-
-  private final LaneProducts kernels = Vectors.load(LaneProducts.class, "VectorProducts");
-  private final Weights weights =
-      new Weights(
-          Nonzeros.of(
-              2 * Lists.GROUP + 1,
-              COLUMNS,
-              (row, column) -> row < 5 ? 0 : row < 7 && column >= row - 4 ? 0 : 1));
-  private final Tile tile = new Tile(new int[COLUMNS]);
-  private final int[] quickRuns = new int[KERNELS];
+  private volatile @Nullable K warm;
+  private volatile boolean pending;
+  private @Nullable K kernels;
+  private List<IntConsumer> exercises = List.of();
   private long spent;
-  private int rounds;
+  private int calls;
+  private int quickCalls;
 
-  private WarmUp() {
-    tile.stride = Product.SLACK;
-    tile.input = new float[Product.SLACK];
-    tile.sums = new float[weights.paddedRows(Lists.GROUP) * Product.SLACK];
+  /** Each exercise is given the number of its round. */
+  public WarmUp(Class<K> type, String implementation, Function<K, List<IntConsumer>> exercises) {
+    this(() -> Vectors.load(type, implementation), exercises, System::nanoTime);
+    pending = Vectors.USABLE;
   }
 
-  /** The vector kernels, once they are fast. */
-  static @Nullable LaneProducts kernels() {
+  WarmUp(Supplier<K> loader, Function<K, List<IntConsumer>> exercises, LongSupplier clock) {
+    this.loader = loader;
+    this.maker = exercises;
+    this.clock = clock;
+    pending = true;
+  }
+
+  /** The kernels, once they are fast. */
+  public @Nullable K ready() {
     return warm;
   }
 
-  public static boolean isPending() {
-    return USABLE && warm == null;
+  public boolean isPending() {
+    return pending;
   }
 
-  /** Reports time that was spent without them. */
-  public static void after(long nanos) {
-    if (CREDIT.addAndGet(nanos) > 0 && BUSY.compareAndSet(false, true)) {
-      long start = System.nanoTime();
-      WarmUp own = exercises == null ? new WarmUp() : exercises;
-      exercises = own;
-      while (warm == null && System.nanoTime() - start < CREDIT.get()) {
-        own.round();
-      }
-      long used = System.nanoTime() - start;
-      CREDIT.addAndGet(-used);
-      own.spent += used;
-      BUSY.set(own.spent > PATIENCE_NANOS);
+  /**
+   * Reports time that was spent without them. The caller spends at most as long again on exercises.
+   */
+  public void after(long nanos) {
+    if (credit.addAndGet(nanos) > 0 && busy.compareAndSet(false, true)) {
+      long used = exercise(Math.min(SLICE_NANOS, credit.get()));
+      credit.addAndGet(-used);
+      busy.set(false);
     }
   }
 
-  private void round() {
-    boolean all = true;
-    for (int kernel = 0; kernel < KERNELS; kernel++) {
-      long start = System.nanoTime();
-      if (kernel < SPARSE_WIDTHS.length) {
-        int vectors = SPARSE_WIDTHS[kernel];
-        kernels.sparse(vectors <= 2 ? weights.grouped() : weights.listed(), 0, tile, vectors);
+  /**
+   * Waits up to so long, and returns the kernels in any state. Busy workers would starve the
+   * compiler.
+   */
+  public synchronized K await(long nanos) {
+    for (long waited = 0;
+        pending && waited < nanos;
+        waited += exercise(SLICE_NANOS) + SLICE_NANOS) {
+      LockSupport.parkNanos(SLICE_NANOS);
+    }
+    return requireNonNull(kernels);
+  }
+
+  private long exercise(long nanos) {
+    long start = clock.getAsLong();
+    long now = start;
+    while (pending && now - start < nanos) {
+      long before = now;
+      if (kernels == null) {
+        kernels = loader.get();
+      } else if (exercises.isEmpty()) {
+        exercises = maker.apply(kernels);
       } else {
-        kernels.dense(
-            weights.packed(), 2 * LaneProducts.DENSE_GROUP, 0, 1 + rounds++ % COLUMNS, tile);
+        exercises.get(calls % exercises.size()).accept(calls++ / exercises.size());
       }
-      quickRuns[kernel] = System.nanoTime() - start < COMPILED_NANOS ? quickRuns[kernel] + 1 : 0;
-      all &= quickRuns[kernel] >= COLUMNS;
+      now = clock.getAsLong();
+      quickCalls = calls > 0 && now - before < COMPILED_NANOS ? quickCalls + 1 : 0;
+      warm = quickCalls > QUICK_ROUNDS * exercises.size() ? kernels : null;
+      pending = warm == null && spent < PATIENCE_NANOS;
     }
-    warm = all ? kernels : null;
+    spent += now - start;
+    return now - start;
   }
 }

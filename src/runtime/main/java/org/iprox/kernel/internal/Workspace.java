@@ -3,6 +3,13 @@ package org.iprox.kernel.internal;
 /** Memory that one thread's layers share, and that grows to the largest need. */
 @SuppressWarnings("EnumOrdinal") // An EnumMap's lookups would show in a small model's time.
 public final class Workspace {
+  /** The inputs of few positions that a kernel looks through at once. */
+  static final int PICKED = 32;
+
+  public final Nonlinearities functions = new Nonlinearities();
+  final Tile tile = new Tile();
+  final int[] picked = new int[PICKED];
+  private int[] offsets = {};
   private final float[][] arrays = {{}, {}, {}, {}};
   private final float[][][] tables = {{}, {}, {}, {}};
 
@@ -30,5 +37,24 @@ public final class Workspace {
               [Math.max(length, old.length == 0 ? 0 : old[0].length)];
     }
     return tables[use.ordinal()];
+  }
+
+  public int[] offsets(int count) {
+    offsets = offsets.length < count ? new int[count] : offsets;
+    return offsets;
+  }
+
+  /** Lets go of the last product's operands, and returns how many numbers it still holds. */
+  public long settle() {
+    tile.input = arrays[0];
+    tile.sums = arrays[0];
+    tile.offsets = offsets;
+    long floats = offsets.length + functions.floats();
+    for (int use = 0; use < arrays.length; use++) {
+      floats +=
+          arrays[use].length
+              + (tables[use].length == 0 ? 0 : tables[use].length * (tables[use][0].length + 6L));
+    }
+    return floats;
   }
 }

@@ -9,24 +9,27 @@ public final class Dimensions {
   private final List<List<Long>> inputs;
   private long multiplyAdds;
 
-  /** Tells the shape of a part that DL4J computes. */
-  public interface Oracle {
-    long[] shape(Site site, List<long[]> inputs);
-  }
-
-  /** Takes one sample's shape for each input. */
-  public Dimensions(Plan plan, List<List<Long>> inputs, Oracle oracle) {
+  /**
+   * Takes one sample's shape for each input.
+   *
+   * @throws UnsupportedException with the site at which they do not fit
+   */
+  public Dimensions(Plan plan, List<List<Long>> inputs) {
     this.inputs = inputs;
     for (Plan.Node node : plan.nodes()) {
-      List<long[]> given =
-          node.op() instanceof Op.Input input
-              ? List.of(Dims.batch(1, inputs.get(input.index())))
-              : node.inputs().stream().map(this::of).toList();
-      nodes.add(
-          node.op() instanceof Op.Foreign foreign
-              ? foreign.output() >= 0 ? given.get(0) : oracle.shape(node.site(), given)
-              : node.op().shape(given));
-      multiplyAdds += node.op().cost(given.get(0), of(nodes.size() - 1));
+      List<long[]> given = new ArrayList<>(2);
+      for (int input : node.inputs()) {
+        given.add(of(input));
+      }
+      if (given.isEmpty()) {
+        given.add(Dims.batch(1, inputs.get(nodes.size())));
+      }
+      try {
+        nodes.add(node.op().shape(given));
+      } catch (UnsupportedException e) {
+        throw new UnsupportedException(e.obstacle(), node.site());
+      }
+      multiplyAdds += node.op().cost(given.get(0), nodes.get(nodes.size() - 1));
     }
   }
 

@@ -1,10 +1,7 @@
 package org.iprox.plan.internal;
 
-import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Collections;
 import java.util.List;
-import java.util.stream.LongStream;
 
 /**
  * Arithmetic on an array's sizes, which are those of its samples, its channels, and its steps or
@@ -14,8 +11,11 @@ public final class Dims {
   private Dims() {}
 
   public static long[] batch(long samples, List<Long> sample) {
-    return LongStream.concat(LongStream.of(samples), sample.stream().mapToLong(size -> size))
-        .toArray();
+    long[] dims = new long[1 + sample.size()];
+    for (int axis = 0; axis < dims.length; axis++) {
+      dims[axis] = axis == 0 ? samples : sample.get(axis - 1);
+    }
+    return dims;
   }
 
   public static List<Long> sample(long[] dims) {
@@ -24,9 +24,10 @@ public final class Dims {
 
   /** Makes the second axis the last, or the last the second. */
   public static long[] moved(long[] dims, boolean toEnd) {
-    List<Long> sizes = new ArrayList<>(sample(dims));
-    Collections.rotate(sizes, toEnd ? -1 : 1);
-    return batch(dims[0], sizes);
+    long[] moved = dims.clone();
+    System.arraycopy(dims, toEnd ? 2 : 1, moved, toEnd ? 1 : 2, dims.length - 2);
+    moved[toEnd ? dims.length - 1 : 1] = dims[toEnd ? 1 : dims.length - 1];
+    return moved;
   }
 
   /** The time steps or pixels of one sample. */

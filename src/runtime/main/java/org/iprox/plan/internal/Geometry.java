@@ -3,7 +3,6 @@ package org.iprox.plan.internal;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
 import java.util.Arrays;
-import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -57,10 +56,11 @@ public final class Geometry {
                 : room / stride[axis] + 1;
         // DL4J rounds towards zero, and so lets one window hang over the end.
         after[axis] += transposed ? 0 : Math.max(0, -room);
-        unless(
-            output[axis] > 0
-                && (transposed || mode != Window.Fit.STRICT || room % stride[axis] == 0),
-            "has a window that does not fit the shape " + Arrays.toString(input));
+        if (output[axis] <= 0
+            || (!transposed && mode == Window.Fit.STRICT && room % stride[axis] != 0)) {
+          throw new UnsupportedException(
+              "has a window that does not fit the shape " + Arrays.toString(input));
+        }
       }
     }
   }
@@ -76,7 +76,7 @@ public final class Geometry {
   }
 
   public long taps() {
-    return Arrays.stream(kernel).reduce(1, Math::multiplyExact);
+    return kernel.length == 1 ? kernel[0] : kernel[0] * kernel[1];
   }
 
   public boolean isPadded() {
@@ -89,7 +89,9 @@ public final class Geometry {
   }
 
   public long[] outputDims(long samples, long channels) {
-    return LongStream.concat(LongStream.of(samples, channels), Arrays.stream(output)).toArray();
+    long[] dims = Arrays.copyOf(new long[] {samples, channels}, 2 + output.length);
+    System.arraycopy(output, 0, dims, 2, output.length);
+    return dims;
   }
 
   /**

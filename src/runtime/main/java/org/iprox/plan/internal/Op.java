@@ -1,27 +1,74 @@
 package org.iprox.plan.internal;
 
-import static java.util.Objects.requireNonNull;
-
 import java.io.Serializable;
 import java.util.Arrays;
 import java.util.List;
-import java.util.stream.IntStream;
+import java.util.function.IntToDoubleFunction;
+import org.iprox.plan.internal.Parameter.Axis;
+import org.iprox.plan.internal.Parameter.Role;
 import org.jspecify.annotations.Nullable;
 
 /**
  * What a node computes, on arrays whose axes are sample, channel and then time, or row and column.
- * Offsets point into the flat parameter vector; −1 means "none".
+ * An operation declares its shapes, its parameters and its rule for masks, and the readers of a
+ * plan derive the rest. Offsets point into the flat parameter vector; −1 means "none".
  */
 public interface Op extends Serializable {
+  /** In place of a constant, for a channel that has none. */
+  double VARYING = Double.NaN;
+
   <T> T accept(Visitor<T> visitor);
 
   /** The result's sizes, or an {@link UnsupportedException} for inputs that do not fit. */
-  long[] shape(List<long[]> inputs);
+  default long[] shape(List<long[]> inputs) {
+    return inputs.get(0);
+  }
 
-  Effect effect();
+  /** What is known of one input's sample, given what is known of the result's. */
+  default List<Extent> takes(List<Extent> result, int input) {
+    return result;
+  }
+
+  /** The result's channels for those of the inputs, with 0 for "not known". */
+  default long width(long[] inputs) {
+    return inputs[0];
+  }
+
+  default List<Parameter> parameters() {
+    return List.of();
+  }
+
+  /** The same operation for so many channels. Its offsets then mean nothing. */
+  default Op resized(int inputs, int outputs) {
+    return this;
+  }
+
+  /** The matrix products that read its input and then, if there is a second, its own result. */
+  default List<Linear> products() {
+    return List.of();
+  }
+
+  default @Nullable Window window() {
+    return null;
+  }
 
   /** The multiply-adds for one sample. */
-  long cost(long[] in, long[] out);
+  default long cost(long[] in, long[] out) {
+    return 0;
+  }
+
+  default Effect effect() {
+    return Effect.MIXES;
+  }
+
+  /** A channel's value, where it has these values everywhere in the inputs. */
+  default double constant(double[] inputs, int channel, IntToDoubleFunction weights) {
+    return inputs[0];
+  }
+
+  default Masking masking() {
+    return window() == null ? Masking.KEEPS : Masking.POOLS;
+  }
 
   /** What an operation does to a channel, and so to a unit that has died. */
   enum Effect {
@@ -31,10 +78,37 @@ public interface Op extends Serializable {
     PADS,
     /** Each channel goes through a function of its own. */
     MAPS,
-    /** Channels are made, joined or rearranged, in a way that its readers follow one by one. */
-    REGROUPS,
+    /** Each channel of the result comes of the same channel of all inputs. */
+    COMBINES,
+    CONCATENATES,
+    /** Each channel becomes as many as it has positions. */
+    FLATTENS,
+    /** The channels become the last axis. */
+    MOVES,
+    /** Each channel has filters of its own. */
+    FILTERS,
+    /** Weights make new channels of all. */
+    PROJECTS,
     /** Every channel matters to every other, so all stay. */
     MIXES
+  }
+
+  /**
+   * What becomes of the inputs' masks, as in DL4J. An operation that heeds a mask takes that of its
+   * last input.
+   */
+  enum Masking {
+    /** The first input's mask goes on. */
+    KEEPS,
+    /** The last input's mask goes on. */
+    BORROWS,
+    /** A step counts if it does in any input. There is a mask only if all have one. */
+    JOINS,
+    /** A window counts if any of its positions does. */
+    POOLS,
+    /** The mask comes of the input's numbers. */
+    MAKES,
+    ENDS
   }
 
   /** A reader of plans. It has no defaults, so one that forgets an operation does not compile. */
@@ -49,19 +123,25 @@ public interface Op extends Serializable {
 
     T pool(Pool op);
 
-    T normalize(Normalize op);
-
-    T normalizeResponse(NormalizeResponse op);
-
-    T drop(Drop op);
-
     T softmax(Softmax op);
 
-    T add(Add op);
+    T combine(Combine op);
+
+    T batchNorm(ChannelOp.BatchNorm op);
+
+    T layerNorm(ChannelOp.LayerNorm op);
+
+    T responseNorm(ChannelOp.ResponseNorm op);
+
+    T scale(ChannelOp.Scale op);
+
+    T prelu(ChannelOp.PRelu op);
 
     T merge(ShapeOp.Merge op);
 
     T pad(ShapeOp.Pad op);
+
+    T crop(ShapeOp.Crop op);
 
     T upsample(ShapeOp.Upsample op);
 
@@ -71,57 +151,28 @@ public interface Op extends Serializable {
 
     T embed(SequenceOp.Embed op);
 
-    T mask(SequenceOp.Mask op);
+    T applyMask(SequenceOp.ApplyMask op);
+
+    T maskZero(SequenceOp.MaskZero op);
+
+    T dropMask(SequenceOp.DropMask op);
 
     T recur(SequenceOp.Recur op);
 
     T lastStep(SequenceOp.LastStep op);
-
-    T maskZero(SequenceOp.MaskZero op);
 
     T repeat(SequenceOp.Repeat op);
 
     T queries(SequenceOp.Queries op);
 
     T attend(SequenceOp.Attend op);
-
-    T doubleGradient(SequenceOp.DoubleGradient op);
-
-    T standardize(Standardize op);
-
-    T slopes(Slopes op);
-
-    T multiply(Multiply op);
-
-    T crop(ShapeOp.Crop op);
-
-    T foreign(Foreign op);
-
-    T loss(Loss op);
   }
 
-  /** An operation without weights to multiply by. */
-  interface Free extends Op {
+  /** One of the network's inputs, whose node has the same index. */
+  record Input(int index) implements Op {
     @Override
-    default long cost(long[] in, long[] out) {
+    public long width(long[] inputs) {
       return 0;
-    }
-  }
-
-  /** A free operation whose result has the shape of its input. */
-  interface InPlace extends Free {
-    @Override
-    default long[] shape(List<long[]> inputs) {
-      return inputs.get(0);
-    }
-  }
-
-  /** One of the network's inputs. */
-  record Input(int index) implements InPlace {
-
-    @Override
-    public Effect effect() {
-      return Effect.REGROUPS;
     }
 
     @Override
@@ -130,10 +181,17 @@ public interface Op extends Serializable {
     }
   }
 
-  /**
-   * Passes its input on, if that has this rank (0 for any) and, if asked, the layer has no mask.
-   */
-  record Require(int rank, boolean unmasked) implements Free {
+  /** Passes its input on, if that has this rank (0 for any) and, if asked, no mask. */
+  record Require(int rank, boolean unmasked) implements Op {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      return Dims.require(rank == 0 || rank == inputs.get(0).length, inputs.get(0));
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return rank == 0 ? result : Extent.withAxes(result, rank - 1);
+    }
 
     @Override
     public Effect effect() {
@@ -144,16 +202,12 @@ public interface Op extends Serializable {
     public <T> T accept(Visitor<T> visitor) {
       return visitor.require(this);
     }
-
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      return Dims.require(rank == 0 || rank == inputs.get(0).length, inputs.get(0));
-    }
   }
 
   /** An element-wise function. */
-  record Activate(Kind kind, float alpha, float beta) implements InPlace {
+  record Activate(Kind kind, float alpha, float beta) implements Op {
     public static final Activate RELU = new Activate(Kind.RELU, 0, 0);
+    public static final Activate SIGMOID = new Activate(Kind.SIGMOID, 0, 0);
 
     /** RELU has the slope α below 0, CLIP is to [α, β], SWISH is x·σ(αx) and LINEAR is αx + β. */
     public enum Kind {
@@ -186,7 +240,15 @@ public interface Op extends Serializable {
 
     /** Whether the derivative follows from the result, so that the input need not be kept. */
     public boolean derivesFromResult() {
-      return kind.compareTo(Kind.CLIP) <= 0;
+      return switch (kind) {
+        case RELU, TANH, SIGMOID, ELU, CLIP -> true;
+        default -> false;
+      };
+    }
+
+    @Override
+    public double constant(double[] inputs, int channel, IntToDoubleFunction weights) {
+      return apply(inputs[0]);
     }
 
     @Override
@@ -208,21 +270,26 @@ public interface Op extends Serializable {
       long groups,
       boolean transposed,
       Filter weights,
-      int bias,
-      boolean learned)
+      int bias)
       implements Op {
-    /** The same convolution, for input that has its padding already. */
-    public Linear unpadded() {
+    /** An ordinary one, whose weights lie by output, input and tap. */
+    public static Linear of(@Nullable Window window, long nIn, long nOut, int weights, int bias) {
       return new Linear(
-          requireNonNull(window).unpadded(), nIn, nOut, groups, transposed, weights, bias, learned);
+          window,
+          nIn,
+          nOut,
+          1,
+          false,
+          Filter.outputFirst(weights, nIn, window == null ? 1 : window.taps()),
+          bias);
+    }
+
+    public Linear withWindow(Window other) {
+      return new Linear(other, nIn, nOut, groups, transposed, weights, bias);
     }
 
     public long taps() {
-      long taps = 1;
-      for (int axis = 0; window != null && axis < window.kernel().size(); axis++) {
-        taps *= window.kernel().get(axis);
-      }
-      return taps;
+      return window == null ? 1 : window.taps();
     }
 
     /** Whether each input channel has filters of its own. */
@@ -254,13 +321,58 @@ public interface Op extends Serializable {
     }
 
     @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return Extent.withChannels(
+          window == null ? List.of() : window.takes(result, transposed), nIn);
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return nOut;
+    }
+
+    @Override
+    public List<Parameter> parameters() {
+      Axis taps = Role.OTHER.of(taps(), weights.perTap());
+      long copies = nOut / groups;
+      return isDepthwise()
+          ? List.of(
+              Parameter.matrix(
+                  weights.offset(),
+                  2,
+                  Role.INPUT.of(nIn, weights.perGroup()),
+                  Role.OTHER.of(copies, weights.perOutput()),
+                  taps),
+              Parameter.vector(bias, Role.INPUT.of(nIn, copies), Role.OTHER.of(copies, 1)))
+          : List.of(
+              Parameter.matrix(
+                  weights.offset(),
+                  1,
+                  Role.OUTPUT.of(nOut, weights.perOutput()),
+                  Role.INPUT.of(nIn, weights.perInput()),
+                  taps),
+              Parameter.vector(bias, Role.OUTPUT.of(nOut, 1)));
+    }
+
+    @Override
+    public Op resized(int inputs, int outputs) {
+      return new Linear(
+          window, inputs, outputs, isDepthwise() ? inputs : 1, transposed, weights, bias);
+    }
+
+    @Override
+    public List<Linear> products() {
+      return List.of(this);
+    }
+
+    @Override
     public long cost(long[] in, long[] out) {
       return taps() * nIn / groups * nOut * Dims.positions(transposed ? in : out);
     }
 
     @Override
     public Effect effect() {
-      return Effect.REGROUPS;
+      return isDepthwise() ? Effect.FILTERS : Effect.PROJECTS;
     }
 
     @Override
@@ -270,7 +382,7 @@ public interface Op extends Serializable {
   }
 
   /** Pooling over a window, or over all unmasked positions if there is none. */
-  record Pool(@Nullable Window window, boolean max, boolean countsPadding) implements Free {
+  record Pool(@Nullable Window window, boolean max, boolean countsPadding) implements Op {
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] in = inputs.get(0);
@@ -279,8 +391,20 @@ public interface Op extends Serializable {
     }
 
     @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return window == null
+          ? Extent.withAxes(Extent.withAxes(result, 1), 2)
+          : window.takes(result, false);
+    }
+
+    @Override
+    public Masking masking() {
+      return window == null ? Masking.ENDS : Masking.POOLS;
+    }
+
+    @Override
     public Effect effect() {
-      return Effect.COPIES;
+      return countsPadding && !max ? Effect.PADS : Effect.COPIES;
     }
 
     @Override
@@ -289,242 +413,53 @@ public interface Op extends Serializable {
     }
   }
 
-  /** Batch norm. γ and β lie just before its running statistics. */
-  record Normalize(RunningStatistics running, float epsilon, boolean learned) implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] in = inputs.get(0);
-      return Dims.require(in[1] == running.channels() && in.length % 2 == 0, in);
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MAPS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.normalize(this);
-    }
-  }
-
-  /** Local response normalisation: x / (k + α·Σx²)^β, summed over so many channels. */
-  record NormalizeResponse(int channels, float k, float alpha, float beta) implements InPlace {
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.normalizeResponse(this);
-    }
-  }
-
-  /** Inverted dropout, which keeps each element with the given probability. */
-  record Drop(double keep) implements InPlace {
-
-    @Override
-    public Effect effect() {
-      return Effect.COPIES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.drop(this);
-    }
-  }
-
-  /** The softmax of each row. */
-  record Softmax() implements InPlace {
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
+  /** The softmax over the channels of each position. */
+  record Softmax() implements Op {
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.softmax(this);
     }
   }
 
-  /** The sum of inputs of one shape. */
-  record Add() implements Free {
+  /** The sum or the product of inputs of one shape. */
+  record Combine(Kind kind) implements Op {
+    public static final Combine ADD = new Combine(Kind.ADD);
+    public static final Combine MULTIPLY = new Combine(Kind.MULTIPLY);
+
+    /** How two numbers become one. */
+    public enum Kind {
+      ADD,
+      MULTIPLY
+    }
+
     @Override
     public long[] shape(List<long[]> inputs) {
-      inputs.forEach(other -> Dims.require(Arrays.equals(other, inputs.get(0)), other));
+      for (long[] other : inputs) {
+        Dims.require(Arrays.equals(other, inputs.get(0)), other);
+      }
       return inputs.get(0);
     }
 
     @Override
-    public Effect effect() {
-      return Effect.REGROUPS;
+    public double constant(double[] inputs, int channel, IntToDoubleFunction weights) {
+      return kind == Kind.ADD
+          ? Arrays.stream(inputs).sum()
+          : Arrays.stream(inputs).anyMatch(value -> value == 0) ? 0 : VARYING;
     }
 
     @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.add(this);
-    }
-  }
-
-  /** A part of the network that DL4J computes, with its parameters' range. It may be an output. */
-  record Foreign(int from, int to, boolean learned, int output) implements Op {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      throw new UnsupportedException("has a shape that only DL4J knows");
-    }
-
-    /** Each parameter counts once at each position. */
-    @Override
-    public long cost(long[] in, long[] out) {
-      return (to - from) * Dims.positions(out);
+    public Masking masking() {
+      return Masking.JOINS;
     }
 
     @Override
     public Effect effect() {
-      return Effect.MIXES;
+      return Effect.COMBINES;
     }
 
     @Override
     public <T> T accept(Visitor<T> visitor) {
-      return visitor.foreign(this);
-    }
-  }
-
-  /**
-   * The loss of one output, with a weight for each channel or none.
-   *
-   * @param channelsLast where the labels, and the output that users see, have their channels
-   */
-  record Loss(Function kind, double clip, List<Float> weights, int output, boolean channelsLast)
-      implements InPlace {
-    /** The losses, as DL4J defines them. The first two include their softmax and sigmoid. */
-    public enum Function {
-      SOFTMAX_CROSS_ENTROPY,
-      BINARY_CROSS_ENTROPY,
-      CROSS_ENTROPY,
-      MEAN_SQUARED_ERROR,
-      SQUARED_ERROR,
-      MEAN_ABSOLUTE_ERROR,
-      ABSOLUTE_ERROR
-    }
-
-    /** One output's share of a sample's loss, after any softmax or sigmoid. */
-    public double of(double value, double label, int channel, int channels) {
-      double p = Math.min(1 - clip, Math.max(clip, value));
-      double error = Math.abs(value - label);
-      return (weights.isEmpty() ? 1 : weights.get(channel))
-          * switch (kind) {
-            case SOFTMAX_CROSS_ENTROPY, CROSS_ENTROPY -> label == 0 ? 0 : -label * Math.log(p);
-            case BINARY_CROSS_ENTROPY -> -label * Math.log(p) - (1 - label) * Math.log(1 - p);
-            case MEAN_SQUARED_ERROR -> error * error / channels;
-            case SQUARED_ERROR -> error * error;
-            case MEAN_ABSOLUTE_ERROR -> error / channels;
-            case ABSOLUTE_ERROR -> error;
-          };
-    }
-
-    public Loss withChannelsLast(boolean last) {
-      return new Loss(kind, clip, weights, output, last);
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.loss(this);
-    }
-  }
-
-  /** The product of two inputs of one shape. */
-  record Multiply() implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      return Dims.require(
-          inputs.size() == 2 && Arrays.equals(inputs.get(0), inputs.get(1)), inputs.get(0));
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.REGROUPS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.multiply(this);
-    }
-  }
-
-  /** Layer normalisation over the channels of each position, then a gain and a bias for each. */
-  record Standardize(int channels, int gain, int bias, boolean learned) implements Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      return Dims.require(inputs.get(0)[1] == channels, inputs.get(0));
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.standardize(this);
-    }
-  }
-
-  /**
-   * A PReLU. Its slopes lie in column-major order with these sizes, in DL4J's axes; an axis of size
-   * 1 shares them.
-   */
-  record Slopes(int offset, List<Long> sizes, boolean channelsLast, boolean learned)
-      implements Free {
-    /** The sizes with the channels first, after a 1 for the samples. */
-    public long[] dims() {
-      return channelsLast ? Dims.moved(Dims.batch(1, sizes), false) : Dims.batch(1, sizes);
-    }
-
-    /** The place of a slope, for input whose rows have this width. */
-    public int slope(long channel, long position, long width) {
-      long[] place =
-          Arrays.copyOf(
-              new long[] {
-                0, channel, sizes.size() > 2 ? position / width : position, position % width
-              },
-              sizes.size() + 1);
-      long[] own = channelsLast ? Dims.moved(place, true) : place;
-      long index = 0;
-      for (int axis = sizes.size() - 1; axis >= 0; axis--) {
-        index = index * sizes.get(axis) + own[axis + 1] % sizes.get(axis);
-      }
-      return (int) (offset + index);
-    }
-
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] in = inputs.get(0);
-      long[] own = dims();
-      return Dims.require(
-          in.length == own.length
-              && in.length <= 4
-              && IntStream.range(1, in.length)
-                  .allMatch(axis -> own[axis] == 1 || own[axis] == in[axis]),
-          in);
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MAPS;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.slopes(this);
+      return visitor.combine(this);
     }
   }
 }

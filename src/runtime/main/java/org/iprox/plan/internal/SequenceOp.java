@@ -2,12 +2,14 @@ package org.iprox.plan.internal;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.IntToDoubleFunction;
+import org.iprox.plan.internal.Parameter.Axis;
+import org.iprox.plan.internal.Parameter.Role;
 
-/** The operations on words and time steps. */
+/** The operations on words, time steps and their masks. */
 public interface SequenceOp extends Op {
   /** Looks up a row, or a sequence, of indices. The table holds one output after another. */
-  record Embed(int nIn, int nOut, int weights, int bias, boolean sequence, boolean learned)
-      implements SequenceOp, Free {
+  record Embed(int nIn, int nOut, int weights, int bias, boolean sequence) implements SequenceOp {
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] in = inputs.get(0);
@@ -21,8 +23,20 @@ public interface SequenceOp extends Op {
     }
 
     @Override
-    public Effect effect() {
-      return Effect.MIXES;
+    public List<Extent> takes(List<Extent> result, int input) {
+      return List.of(sequence ? Extent.withAxes(result, 2).get(1).opened() : Extent.of(1));
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return nOut;
+    }
+
+    @Override
+    public List<Parameter> parameters() {
+      return List.of(
+          Parameter.matrix(weights, 1, Role.OTHER.of(nIn, 1), Role.OTHER.of(nOut, nIn)),
+          Parameter.vector(bias, Role.OTHER.of(nOut, 1)));
     }
 
     @Override
@@ -31,9 +45,8 @@ public interface SequenceOp extends Op {
     }
   }
 
-  /** Zeroes the time steps that the layer's mask leaves out. */
-  record Mask() implements SequenceOp, InPlace {
-
+  /** Zeroes the samples, steps or pixels that the mask leaves out. */
+  record ApplyMask() implements SequenceOp {
     @Override
     public Effect effect() {
       return Effect.PADS;
@@ -41,18 +54,61 @@ public interface SequenceOp extends Op {
 
     @Override
     public <T> T accept(Visitor<T> visitor) {
-      return visitor.mask(this);
+      return visitor.applyMask(this);
     }
   }
 
-  /**
-   * Each sequence's last unmasked step, by the mask of one of the network's inputs or, for −1, by
-   * the layer's.
-   */
-  record LastStep(int maskOf) implements SequenceOp, Free {
+  /** Passes its input on, and masks the steps at which every channel has this value. */
+  record MaskZero(float value) implements SequenceOp {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      return Dims.require(inputs.get(0).length == 3, inputs.get(0));
+    }
+
+    @Override
+    public Masking masking() {
+      return Masking.MAKES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.maskZero(this);
+    }
+  }
+
+  /** Passes its input on without its mask. */
+  record DropMask() implements SequenceOp {
+    @Override
+    public Masking masking() {
+      return Masking.ENDS;
+    }
+
+    @Override
+    public Effect effect() {
+      return Effect.COPIES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.dropMask(this);
+    }
+  }
+
+  /** Each sequence's last unmasked step. A second input gives only its mask. */
+  record LastStep() implements SequenceOp {
     @Override
     public long[] shape(List<long[]> inputs) {
       return Arrays.copyOf(Dims.require(inputs.get(0).length == 3, inputs.get(0)), 2);
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return input > 0 ? List.of() : Extent.withAxes(Extent.withAxes(result, 1), 2);
+    }
+
+    @Override
+    public Masking masking() {
+      return Masking.ENDS;
     }
 
     @Override
@@ -84,8 +140,7 @@ public interface SequenceOp extends Op {
       List<Activate> activation,
       List<Activate> gating,
       boolean reversed,
-      boolean masked,
-      boolean learned)
+      boolean masked)
       implements SequenceOp {
     /** An LSTM's gates in DL4J's order. A simple cell has only the first. */
     public static final int CANDIDATE = 0;
@@ -111,28 +166,12 @@ public interface SequenceOp extends Op {
 
     /** What the input adds to the gates, at all steps at once. */
     public Linear projection() {
-      return new Linear(
-          Window.ofOne(1),
-          nIn,
-          (long) gates() * nOut,
-          1,
-          false,
-          Filter.outputFirst(weights, nIn, 1),
-          bias,
-          learned);
+      return Linear.of(Window.ofOne(1), nIn, (long) gates() * nOut, weights, bias);
     }
 
     /** What one step's output adds to the next one's gates. */
     public Linear feedback() {
-      return new Linear(
-          null,
-          nOut,
-          (long) gates() * nOut,
-          1,
-          false,
-          Filter.outputFirst(recurrent, nOut, 1),
-          -1,
-          learned);
+      return Linear.of(null, nOut, (long) gates() * nOut, recurrent, -1);
     }
 
     @Override
@@ -142,13 +181,72 @@ public interface SequenceOp extends Op {
     }
 
     @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return Extent.withChannels(Extent.withAxes(result, 2), nIn);
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return nOut;
+    }
+
+    @Override
+    public List<Parameter> parameters() {
+      Axis units = Role.OUTPUT.of(nOut, 1);
+      return List.of(
+          matrix(weights, Role.INPUT.of(nIn, 1)),
+          matrix(recurrent, Role.FEEDBACK.of(nOut, 1)),
+          Parameter.vector(bias, Role.OTHER.of(gates(), nOut), units),
+          Parameter.vector(
+              peephole(FORGET),
+              Role.OTHER.of(kind == Kind.PEEPHOLES ? gates() - 1 : 0, nOut),
+              units));
+    }
+
+    private Parameter matrix(int offset, Axis columns) {
+      return Parameter.matrix(
+          offset,
+          2,
+          Role.OTHER.of(gates(), (long) nOut * columns.size()),
+          Role.OUTPUT.of(nOut, columns.size()),
+          columns);
+    }
+
+    @Override
+    public Op resized(int inputs, int outputs) {
+      return new Recur(kind, inputs, outputs, 0, 0, 0, activation, gating, reversed, masked);
+    }
+
+    @Override
+    public List<Linear> products() {
+      return List.of(projection(), feedback());
+    }
+
+    @Override
     public long cost(long[] in, long[] out) {
       return (long) gates() * nOut * (nIn + nOut) * in[2];
     }
 
+    /** A unit whose candidate is always zero has no memory and no output. */
+    @Override
+    public double constant(double[] inputs, int channel, IntToDoubleFunction x) {
+      double atZero = 0;
+      for (Activate function : activation) {
+        atZero = function.apply(atZero);
+      }
+      boolean silent = atZero == 0 && x.applyAsDouble(bias + channel) == 0;
+      for (int i = 0; silent && i < nIn + nOut; i++) {
+        silent =
+            x.applyAsDouble(
+                    i < nIn ? weights + channel * nIn + i : recurrent + channel * nOut + i - nIn)
+                == 0;
+      }
+      return silent ? 0 : VARYING;
+    }
+
     @Override
     public Effect effect() {
-      return Effect.REGROUPS;
+      return Effect.PROJECTS;
     }
 
     @Override
@@ -157,35 +255,28 @@ public interface SequenceOp extends Op {
     }
   }
 
-  /**
-   * Passes its input on, and masks for the rest of its layer the steps at which every channel has
-   * this value.
-   */
-  record MaskZero(float value) implements SequenceOp, Free {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      return Dims.require(inputs.get(0).length == 3, inputs.get(0));
-    }
-
-    @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.maskZero(this);
-    }
-  }
-
-  /** Repeats the first input's rows for each step of the second input, whose mask it takes. */
-  record Repeat() implements SequenceOp, Free {
+  /** Repeats the first input's rows for each step of the second input. */
+  record Repeat() implements SequenceOp {
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] rows = Dims.require(inputs.size() == 2 && inputs.get(0).length == 2, inputs.get(0));
       return new long[] {
-        rows[0], rows[1], Dims.require(inputs.get(1).length == 3, inputs.get(1))[2]
+        rows[0],
+        rows[1],
+        Dims.require(inputs.get(1).length == 3 && inputs.get(1)[0] == rows[0], inputs.get(1))[2]
       };
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return input == 0
+          ? Extent.withAxes(result, 1)
+          : List.of(Extent.ANY, Extent.withAxes(result, 2).get(1));
+    }
+
+    @Override
+    public Masking masking() {
+      return Masking.BORROWS;
     }
 
     @Override
@@ -202,15 +293,31 @@ public interface SequenceOp extends Op {
   /**
    * One sequence of parameters, which lie channel after channel, for each of the input's samples.
    */
-  record Queries(int offset, int channels, int steps, boolean learned) implements SequenceOp, Free {
+  record Queries(int offset, int channels, int steps) implements SequenceOp {
     @Override
     public long[] shape(List<long[]> inputs) {
       return new long[] {inputs.get(0)[0], channels, steps};
     }
 
     @Override
-    public Effect effect() {
-      return Effect.MIXES;
+    public List<Extent> takes(List<Extent> result, int input) {
+      return List.of();
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return channels;
+    }
+
+    @Override
+    public List<Parameter> parameters() {
+      return List.of(
+          Parameter.vector(offset, Role.OTHER.of(channels, steps), Role.OTHER.of(steps, 1)));
+    }
+
+    @Override
+    public Masking masking() {
+      return Masking.ENDS;
     }
 
     @Override
@@ -221,7 +328,7 @@ public interface SequenceOp extends Op {
 
   /**
    * Scaled dot-product attention of queries, keys and values. Each head has so many of their
-   * channels, and the layer's mask hides keys.
+   * channels, and the mask hides keys.
    */
   record Attend(int heads, int size) implements SequenceOp {
     /** What DL4J adds to a hidden key's score. */
@@ -233,11 +340,21 @@ public interface SequenceOp extends Op {
 
     @Override
     public long[] shape(List<long[]> inputs) {
-      inputs.forEach(
-          in ->
-              Dims.require(
-                  inputs.size() == 3 && in.length == 3 && in[1] == (long) heads * size, in));
+      for (long[] in : inputs) {
+        Dims.require(
+            inputs.size() == 3
+                && in.length == 3
+                && in[0] == inputs.get(0)[0]
+                && in[1] == (long) heads * size,
+            in);
+      }
       return Dims.require(Arrays.equals(inputs.get(1), inputs.get(2)), inputs.get(0));
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return Extent.withChannels(
+          Extent.withAxes(input == 0 ? result : List.of(), 2), (long) heads * size);
     }
 
     /** As if there were as many keys as queries. */
@@ -247,29 +364,8 @@ public interface SequenceOp extends Op {
     }
 
     @Override
-    public Effect effect() {
-      return Effect.MIXES;
-    }
-
-    @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.attend(this);
-    }
-  }
-
-  /**
-   * Passes its input on, and twice its gradient back. That is what DL4J's self-attention does, and
-   * so what {@code fit} steps by.
-   */
-  record DoubleGradient() implements SequenceOp, InPlace {
-    @Override
-    public Effect effect() {
-      return Effect.COPIES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.doubleGradient(this);
     }
   }
 }

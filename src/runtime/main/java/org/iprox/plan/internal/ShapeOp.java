@@ -1,23 +1,37 @@
 package org.iprox.plan.internal;
 
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
-import java.util.stream.IntStream;
 
 /** The operations that only move numbers. */
-public interface ShapeOp extends Op.Free {
+public interface ShapeOp extends Op {
   /** The inputs' channels, one after another. */
   record Merge() implements ShapeOp {
     @Override
     public long[] shape(List<long[]> inputs) {
-      long[] out = Dims.with(inputs.get(0), 1, inputs.stream().mapToLong(in -> in[1]).sum());
-      inputs.forEach(in -> Dims.require(Arrays.equals(Dims.with(in, 1, out[1]), out), in));
+      long[] out = Dims.with(inputs.get(0), 1, 0);
+      for (long[] in : inputs) {
+        Dims.require(Arrays.equals(Dims.with(in, 1, out[1]), out), in);
+        out[1] += in[1];
+      }
       return out;
     }
 
     @Override
+    public long width(long[] inputs) {
+      return Arrays.stream(inputs).allMatch(width -> width > 0) ? Arrays.stream(inputs).sum() : 0;
+    }
+
+    @Override
+    public Masking masking() {
+      return Masking.JOINS;
+    }
+
+    @Override
     public Effect effect() {
-      return Effect.REGROUPS;
+      return Effect.CONCATENATES;
     }
 
     @Override
@@ -36,10 +50,23 @@ public interface ShapeOp extends Op.Free {
 
     @Override
     public long[] shape(List<long[]> inputs) {
-      long[] out = Dims.require(inputs.get(0).length == before.size() + 2, inputs.get(0)).clone();
-      IntStream.range(2, out.length)
-          .forEach(axis -> out[axis] += before.get(axis - 2) + after.get(axis - 2));
+      long[] out =
+          Dims.require(
+                  inputs.get(0).length == before.size() + 2 && after.size() == before.size(),
+                  inputs.get(0))
+              .clone();
+      for (int axis = 2; axis < out.length; axis++) {
+        out[axis] += before.get(axis - 2) + after.get(axis - 2);
+      }
       return out;
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return Extent.spatial(
+          result,
+          before.size(),
+          (extent, axis) -> extent.plus(-before.get(axis) - after.get(axis)));
     }
 
     @Override
@@ -53,13 +80,56 @@ public interface ShapeOp extends Op.Free {
     }
   }
 
+  /** A range of one axis. An end of 0 or less counts back from the axis's size. */
+  record Crop(int axis, int first, int end) implements ShapeOp {
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      long[] in =
+          Dims.require(axis < inputs.get(0).length && inputs.get(0).length <= 4, inputs.get(0));
+      long stop = end > 0 ? end : in[axis] + end;
+      return Dims.with(Dims.require(first < stop && stop <= in[axis], in), axis, stop - first);
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      List<Extent> all = new ArrayList<>(Extent.withAxes(result, Math.max(axis, result.size())));
+      all.set(
+          axis - 1,
+          end > 0 ? Extent.ANY.plus(end - 1L) : all.get(axis - 1).plus((long) first - end));
+      return all;
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return axis > 1 ? inputs[0] : Math.max(0, end - first);
+    }
+
+    @Override
+    public Effect effect() {
+      return axis == 1 ? Effect.MIXES : Effect.COPIES;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.crop(this);
+    }
+  }
+
   /** Repeats each position so often along each spatial axis. */
   record Upsample(List<Integer> factors) implements ShapeOp {
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] out = Dims.require(inputs.get(0).length == factors.size() + 2, inputs.get(0)).clone();
-      IntStream.range(2, out.length).forEach(axis -> out[axis] *= factors.get(axis - 2));
+      for (int axis = 2; axis < out.length; axis++) {
+        out[axis] *= factors.get(axis - 2);
+      }
       return out;
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return Extent.spatial(
+          result, factors.size(), (extent, axis) -> extent.divided(factors.get(axis)));
     }
 
     @Override
@@ -78,19 +148,33 @@ public interface ShapeOp extends Op.Free {
    * wanted rank passes.
    */
   record Reshape(List<Long> sample, boolean flatten) implements ShapeOp {
+    private long count() {
+      return Dims.count(Dims.batch(1, sample));
+    }
+
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] in = inputs.get(0);
       long[] image = Dims.batch(in[0], sample);
-      long[] flat = {in[0], image[1] * Dims.positions(image)};
+      long[] flat = {in[0], count()};
       long[] out = flatten ? flat : image;
       Dims.require(in.length == out.length || Arrays.equals(in, flatten ? image : flat), in);
       return in.length == out.length ? in : out;
     }
 
     @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      return flatten ? sample.stream().map(Extent::of).toList() : List.of(Extent.of(count()));
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return flatten ? count() : sample.get(0);
+    }
+
+    @Override
     public Effect effect() {
-      return Effect.REGROUPS;
+      return flatten ? Effect.FLATTENS : Effect.MIXES;
     }
 
     @Override
@@ -107,34 +191,25 @@ public interface ShapeOp extends Op.Free {
     }
 
     @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      List<Extent> moved = new ArrayList<>(result);
+      Collections.rotate(moved, toEnd ? 1 : -1);
+      return moved;
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return 0;
+    }
+
+    @Override
     public Effect effect() {
-      return Effect.REGROUPS;
+      return Effect.MOVES;
     }
 
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.moveChannels(this);
-    }
-  }
-
-  /** A range of one axis. An end of 0 or less counts back from the axis's size. */
-  record Crop(int axis, int first, int end) implements ShapeOp {
-    @Override
-    public long[] shape(List<long[]> inputs) {
-      long[] in =
-          Dims.require(axis < inputs.get(0).length && inputs.get(0).length <= 4, inputs.get(0));
-      long stop = end > 0 ? end : in[axis] + end;
-      return Dims.with(Dims.require(first < stop && stop <= in[axis], in), axis, stop - first);
-    }
-
-    @Override
-    public Effect effect() {
-      return axis == 1 ? Effect.MIXES : Effect.COPIES;
-    }
-
-    @Override
-    public <T> T accept(Visitor<T> visitor) {
-      return visitor.crop(this);
     }
   }
 }

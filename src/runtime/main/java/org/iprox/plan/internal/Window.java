@@ -27,8 +27,37 @@ public record Window(
     return new Window(ones, ones, ones, ones, Fit.TRUNCATE).unpadded();
   }
 
-  Window unpadded() {
+  public Window unpadded() {
     return new Window(
         kernel, stride, Collections.nCopies(kernel.size(), 0), dilation, Fit.TRUNCATE);
+  }
+
+  public long taps() {
+    long taps = 1;
+    for (int size : kernel) {
+      taps *= size;
+    }
+    return taps;
+  }
+
+  /** The inverse of {@link Geometry}: the inputs that give such results. */
+  List<Extent> takes(List<Extent> result, boolean transposed) {
+    return Extent.spatial(
+        result,
+        kernel.size(),
+        (out, axis) -> {
+          long step = stride.get(axis);
+          long span = (kernel.get(axis) - 1L) * dilation.get(axis) + 1 - 2L * padding.get(axis);
+          if (transposed) {
+            return (mode == Fit.SAME ? out : out.plus(step - span)).divided(step);
+          }
+          long least = (out.least() - 1) * step + (mode == Fit.SAME ? 1 : span);
+          long most = (out.most() - 1) * step + (mode == Fit.SAME ? 1 : span);
+          boolean exact = mode == Fit.STRICT || out.step() > 1;
+          // DL4J lets a single window hang over the end.
+          return exact
+              ? Extent.of(least, most, step * out.step())
+              : Extent.of(out.least() == 1 ? least - step + 1 : least, most + step - 1, 1);
+        });
   }
 }

@@ -71,6 +71,22 @@ public final class Picture {
     return pixels;
   }
 
+  /** The levels in a model's shape and order of colours. */
+  public float[] toSample(List<Integer> shape, boolean bgr) {
+    if (shape.size() != 3 || (shape.get(0) != 1 && shape.get(0) != 3)) {
+      throw new IllegalArgumentException(
+          "The model takes samples of the shape " + shape + ", not images.");
+    }
+    float[] fitted = withShape(shape).values;
+    int plane = shape.get(1) * shape.get(2);
+    float[] sample = new float[fitted.length];
+    for (int i = 0; i < sample.length; i++) {
+      sample[i] =
+          (float) level(fitted[bgr ? (shape.get(0) - 1 - i / plane) * plane + i % plane : i]);
+    }
+    return sample;
+  }
+
   public BufferedImage toImage() {
     BufferedImage image = new BufferedImage(width, height, BufferedImage.TYPE_INT_RGB);
     int plane = channels == 1 ? 0 : height * width;

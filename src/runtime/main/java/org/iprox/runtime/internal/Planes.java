@@ -1,13 +1,8 @@
 package org.iprox.runtime.internal;
 
-import org.iprox.kernel.internal.Product;
 import org.iprox.plan.internal.Dims;
-import org.jspecify.annotations.Nullable;
 
-/**
- * A layer's result for one shape of input: by channel, sample and position, with room to spare at
- * the end.
- */
+/** A node's result: by channel, sample and position, with room to spare at the end. */
 final class Planes {
   final long[] dims;
   final int samples;
@@ -17,16 +12,15 @@ final class Planes {
   final Buffer buffer;
   final float[] data;
 
-  /** By sample and step, if the steps have one. */
-  float @Nullable [] mask;
-
-  /** An array, with the number of layers that have yet to read it. */
+  /** An array that results take turns in. */
   static final class Buffer {
     final float[] data;
-    int readers;
+
+    /** The last node that reads it. */
+    int until;
 
     Buffer(int length) {
-      data = new float[length + Product.SLACK];
+      data = new float[length];
     }
   }
 
@@ -37,7 +31,7 @@ final class Planes {
     samples = (int) dims[0];
     channels = (int) dims[1];
     positions = (int) Dims.positions(dims);
-    count = Dims.count(dims);
+    count = channels * samples * positions;
   }
 
   /** The numbers of one channel. */
@@ -49,12 +43,24 @@ final class Planes {
     return (channel * samples + sample) * positions + position;
   }
 
-  /** The place of a sample's number, counted in row-major order. */
-  int at(int sample, int index) {
-    return at(sample, index / positions, index % positions);
+  /** The distance between neighbours along an axis. */
+  int stride(int axis) {
+    return axis == 0 ? positions : axis == 1 ? plane() : axis == dims.length - 1 ? 1 : width();
   }
 
   int width() {
     return dims.length > 2 ? (int) dims[dims.length - 1] : 1;
+  }
+
+  /** Takes its numbers from rows that lie so far apart. */
+  void setChannels(float[] rows, int stride) {
+    int plane = plane();
+    for (int channel = 0; channel < channels; channel++) {
+      if (plane == 1) {
+        data[channel] = rows[channel * stride];
+      } else {
+        System.arraycopy(rows, channel * stride, data, channel * plane, plane);
+      }
+    }
   }
 }

@@ -1,95 +1,159 @@
 package org.iprox.runtime.internal;
 
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
-import org.iprox.kernel.internal.WarmUp;
-import org.iprox.kernel.internal.Weights;
+import org.iprox.kernel.internal.Product;
+import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Mask;
+import org.iprox.plan.internal.Plan;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Runs a stored model from any number of threads. Each call borrows a {@link Pass} for its shape,
- * and takes its samples in pieces that fit the cache.
+ * Runs a stored model from any number of threads. Each call takes its samples in pieces that fit
+ * the cache.
  */
 public final class Runner {
-  private static final int MOST_SAMPLES = 256;
-  private static final int PIECE_FLOATS = 1 << 19;
+  private static final int SCHEDULES = 4;
 
-  /**
-   * Shapes that keep changing must not pile up memory without end. Beyond these, the oldest passes
-   * go.
-   */
-  private static final int MOST_IDLE = 64;
+  private final StoredModel model;
+  private final List<Interpreter.Layer> layers = new ArrayList<>();
 
-  private static final long MOST_IDLE_FLOATS =
-      Math.min(1 << 26, Runtime.getRuntime().maxMemory() / 64);
+  /** Those of the latest shapes, the newest first. */
+  private volatile List<Schedule> schedules = List.of();
 
-  private final Stored model;
-  private final int inputs;
-  private final List<List<Weights>> weights = new ArrayList<>();
-  private final List<Pass> idle = new ArrayList<>();
-  private long idleFloats;
-
-  public Runner(Stored model) {
+  public Runner(StoredModel model) {
     this.model = model;
-    inputs = model.inputs();
-    model
-        .layers()
-        .forEach(layer -> weights.add(layer.matrices().stream().map(Weights::new).toList()));
+    List<Plan.Node> nodes = model.plan().nodes();
+    int[] lastReaders = new int[nodes.size()];
+    for (int node = 0; node < nodes.size(); node++) {
+      for (int input : nodes.get(node).inputs()) {
+        lastReaders[input] = node;
+      }
+    }
+    model.plan().outputs().forEach(output -> lastReaders[output] = Integer.MAX_VALUE);
+    for (StoredModel.Tensors tensors : model.tensors()) {
+      List<Product> products = new ArrayList<>();
+      // The first vector is the first matrix's bias, and a second matrix has none.
+      tensors
+          .matrices()
+          .forEach(
+              matrix ->
+                  products.add(
+                      new Product(
+                          matrix,
+                          products.isEmpty()
+                              ? tensors.vectors().get(0)
+                              : new float[matrix.rows()])));
+      layers.add(
+          new Interpreter.Layer(
+              nodes.get(layers.size()), products, tensors.vectors(), lastReaders[layers.size()]));
+    }
   }
 
-  public Stored model() {
+  public StoredModel model() {
     return model;
   }
 
-  public List<Arrayed> run(List<Arrayed> given) {
-    if (given.size() != inputs) {
-      throw new IllegalArgumentException(
-          "the number of inputs must be " + inputs + ", but was " + given.size());
-    }
+  public List<MaskedArray> run(List<MaskedArray> given) {
+    Schedule schedule = schedule(given);
     int all = given.get(0).shape()[0];
-    for (Arrayed input : given) {
-      if (input.shape()[0] != all) {
-        throw new IllegalArgumentException(
-            "each input must have " + all + " samples, but one had " + input.shape()[0]);
-      }
+    List<MaskedArray> results = new ArrayList<>(model.plan().outputs().size());
+    for (int output : model.plan().outputs()) {
+      long[] dims = schedule.dims(output, all);
+      int[] shape = new int[dims.length];
+      Arrays.setAll(shape, axis -> (int) dims[axis]);
+      results.add(new MaskedArray(new float[Dims.count(dims)], shape));
     }
-    List<Arrayed> results = List.of();
-    for (int done = 0; done < all; ) {
-      long start = WarmUp.isPending() ? System.nanoTime() : 0;
-      Pass pass = borrow(given, all - done);
-      results = done == 0 ? pass.results(all) : results;
-      pass.run(given, done, results);
-      done += pass.samples;
-      giveBack(pass);
+    long start = Product.KERNELS.isPending() ? System.nanoTime() : 0;
+    for (int done = 0; done < all; done += schedule.piece) {
+      Allocator memory = Allocator.borrow();
+      try {
+        run(given, done, Math.min(schedule.piece, all - done), schedule, memory, results);
+      } finally {
+        memory.giveBack();
+      }
       if (start != 0) {
-        WarmUp.after(System.nanoTime() - start);
+        Product.KERNELS.after(System.nanoTime() - start);
+        start = System.nanoTime();
       }
     }
     return results;
   }
 
-  private Pass borrow(List<Arrayed> given, int left) {
-    synchronized (idle) {
-      for (int i = idle.size() - 1; i >= 0; i--) {
-        Pass pass = idle.get(i);
-        if (pass.samples == Math.min(left, pass.mostSamples) && pass.takes(given)) {
-          idleFloats -= pass.floats();
-          return idle.remove(i);
-        }
+  private Schedule schedule(List<MaskedArray> given) {
+    if (given.size() != model.plan().inputs().size()) {
+      throw new IllegalArgumentException(
+          "the number of inputs must be "
+              + model.plan().inputs().size()
+              + ", but was "
+              + given.size());
+    }
+    List<List<Long>> shapes = new ArrayList<>(given.size());
+    for (MaskedArray input : given) {
+      if (input.shape()[0] != given.get(0).shape()[0]) {
+        throw new IllegalArgumentException(
+            "each input must have "
+                + given.get(0).shape()[0]
+                + " samples, but one had "
+                + input.shape()[0]);
+      }
+      shapes.add(input.sample());
+    }
+    List<Schedule> known = schedules;
+    for (Schedule schedule : known) {
+      if (schedule.inputs.equals(shapes)) {
+        return schedule;
       }
     }
-    long largest =
-        model.largest(model.dimensions(given.stream().map(input -> input.dims(1)).toList()));
-    int most = (int) Math.max(1, Math.min(MOST_SAMPLES, PIECE_FLOATS / largest));
-    return new Pass(model, weights, given, Math.min(left, most), most);
+    List<Schedule> next = new ArrayList<>(known.subList(0, Math.min(known.size(), SCHEDULES - 1)));
+    next.add(0, new Schedule(model.plan(), shapes));
+    schedules = next;
+    return next.get(0);
   }
 
-  private void giveBack(Pass pass) {
-    synchronized (idle) {
-      while (idle.size() >= MOST_IDLE || idleFloats > MOST_IDLE_FLOATS) {
-        idleFloats -= idle.remove(0).floats();
-      }
-      idle.add(pass);
-      idleFloats += pass.floats();
+  private void run(
+      List<MaskedArray> given,
+      int first,
+      int samples,
+      Schedule schedule,
+      Allocator memory,
+      List<MaskedArray> results) {
+    List<Planes> inputs = new ArrayList<>(given.size());
+    List<@Nullable Mask> masks = new ArrayList<>(layers.size());
+    for (MaskedArray input : given) {
+      memory.node = inputs.size();
+      Planes rows = memory.allocate(schedule.dims(memory.node, samples));
+      int length = rows.count / samples;
+      System.arraycopy(input.values(), first * length, rows.data, 0, rows.count);
+      model.signature().inputs().get(memory.node).apply(rows.data, rows.count, length);
+      Planes planes = memory.fromRowMajor(rows.dims, rows);
+      planes.buffer.until = Math.max(given.size(), layers.get(memory.node).lastReader());
+      inputs.add(planes);
+      masks.add(part(input.mask(), first, samples));
     }
+    Interpreter interpreter = new Interpreter(layers, schedule, memory, inputs, masks);
+    for (int i = 0; i < results.size(); i++) {
+      memory.node = layers.size() + i;
+      Planes rows =
+          memory.copy(memory.toRowMajor(interpreter.result(model.plan().outputs().get(i))));
+      int length = rows.count / rows.samples;
+      model.signature().outputs().get(i).revert(rows.data, rows.count, length);
+      System.arraycopy(rows.data, 0, results.get(i).values(), first * length, rows.count);
+    }
+  }
+
+  private static @Nullable Mask part(@Nullable Mask mask, int first, int samples) {
+    if (mask == null) {
+      return null;
+    }
+    int length = mask.values().length / (int) mask.dims()[0];
+    float[] values = Arrays.copyOfRange(mask.values(), first * length, (first + samples) * length);
+    for (float value : values) {
+      if (value != 0 && value != 1) {
+        throw new IllegalArgumentException("a mask must hold only 0 and 1, but had " + value);
+      }
+    }
+    return new Mask(Dims.with(mask.dims(), 0, samples), values);
   }
 }

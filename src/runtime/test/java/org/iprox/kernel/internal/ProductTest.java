@@ -29,14 +29,17 @@ class ProductTest {
     float[] biases = numbers(random, rows, 0);
     float[] input = numbers(random, 50 + run + Product.SLACK, 0.5);
     int[] offsets = random.ints(columns, 0, 50).toArray();
-    Weights weights =
-        new Weights(Nonzeros.of(rows, columns, (row, column) -> matrix[row * columns + column]));
-    Product plain = new Product(weights, biases, offsets, run, new Workspace());
-    float[] sums = plain.apply(input, null);
-    Product vector = new Product(weights, biases, offsets, run, new Workspace());
-    float[] others =
-        vector.apply(
-            input, WarmUp.USABLE ? Vectors.load(LaneProducts.class, "VectorProducts") : null);
+    Product product =
+        new Product(
+            Nonzeros.of(rows, columns, (row, column) -> matrix[row * columns + column]), biases);
+    Tile plain = product.apply(input, offsets, run, new Workspace(), null);
+    Tile vector =
+        product.apply(
+            input,
+            offsets,
+            run,
+            new Workspace(),
+            Vectors.USABLE ? Vectors.load(LaneProducts.class, "VectorProducts") : null);
 
     for (int row = 0; row < rows; row++) {
       float[] expected = new float[run];
@@ -47,10 +50,10 @@ class ProductTest {
         }
         expected[position] = (float) sum;
       }
-      assertThat(Arrays.copyOfRange(sums, row * plain.stride(), row * plain.stride() + run))
+      assertThat(Arrays.copyOfRange(plain.sums, row * plain.stride, row * plain.stride + run))
           .containsExactly(expected, within(2e-5f))
           .containsExactly(
-              Arrays.copyOfRange(others, row * vector.stride(), row * vector.stride() + run));
+              Arrays.copyOfRange(vector.sums, row * vector.stride, row * vector.stride + run));
     }
   }
 }

@@ -7,7 +7,7 @@ import jdk.incubator.vector.VectorSpecies;
 public final class VectorProducts implements LaneProducts {
   private static final VectorSpecies<Float> WIDEST = FloatVector.SPECIES_PREFERRED;
   private static final int LANES = WIDEST.length();
-  private static final int GROUP = Lists.GROUP;
+  private static final int GROUP = CompressedRows.GROUP;
 
   /** {@link Vectors#load} calls this. */
   public VectorProducts() {}
@@ -18,7 +18,7 @@ public final class VectorProducts implements LaneProducts {
   }
 
   @Override
-  public void sparse(Lists weights, int block, Tile tile, int vectors) {
+  public void sparse(CompressedRows weights, int block, Tile tile, int vectors) {
     switch (vectors) {
       case 1 -> grouped1(weights, block, tile);
       case 2 -> grouped2(weights, block, tile);
@@ -93,7 +93,7 @@ public final class VectorProducts implements LaneProducts {
     return FloatVector.fromArray(WIDEST, array, at);
   }
 
-  private static void grouped1(Lists weights, int block, Tile tile) {
+  private static void grouped1(CompressedRows weights, int block, Tile tile) {
     float[] in = tile.input;
     float[] sums = tile.sums;
     int[] offsets = tile.offsets;
@@ -132,7 +132,7 @@ public final class VectorProducts implements LaneProducts {
     }
   }
 
-  private static void grouped2(Lists weights, int block, Tile tile) {
+  private static void grouped2(CompressedRows weights, int block, Tile tile) {
     float[] in = tile.input;
     float[] sums = tile.sums;
     int[] offsets = tile.offsets;
@@ -183,7 +183,7 @@ public final class VectorProducts implements LaneProducts {
     }
   }
 
-  private static void listed4(Lists weights, int block, Tile tile) {
+  private static void listed4(CompressedRows weights, int block, Tile tile) {
     float[] in = tile.input;
     float[] sums = tile.sums;
     int[] offsets = tile.offsets;
@@ -212,7 +212,7 @@ public final class VectorProducts implements LaneProducts {
     }
   }
 
-  private static void listed6(Lists weights, int block, Tile tile) {
+  private static void listed6(CompressedRows weights, int block, Tile tile) {
     float[] in = tile.input;
     float[] sums = tile.sums;
     int[] offsets = tile.offsets;
@@ -247,7 +247,7 @@ public final class VectorProducts implements LaneProducts {
     }
   }
 
-  private static void listed8(Lists weights, int block, Tile tile) {
+  private static void listed8(CompressedRows weights, int block, Tile tile) {
     float[] in = tile.input;
     float[] sums = tile.sums;
     int[] offsets = tile.offsets;

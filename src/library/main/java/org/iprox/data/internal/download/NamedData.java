@@ -170,9 +170,9 @@ public final class NamedData {
     return verified(name, known, cache, options);
   }
 
-  private static IdxReader.Source sample(int file) {
+  private static IdxReader.IdxFile sample(int file) {
     String name = "fashion-mnist-sample/" + IDX_FILES.get(file);
-    return new IdxReader.Source(name, Integer.MAX_VALUE, () -> Input.inflated(bundled(name)));
+    return new IdxReader.IdxFile(name, Integer.MAX_VALUE, () -> Input.inflated(bundled(name)));
   }
 
   private static Table.Split verified(String name, Known known, Path place, ReadOptions options) {

@@ -79,14 +79,15 @@ public final class IdxReader {
               + " is missing");
     }
     return read(
-        new Source(images, Input.from(images, () -> Files.size(images)), () -> Input.open(images)),
-        new Source(labels, Input.from(labels, () -> Files.size(labels)), () -> Input.open(labels)));
+        new IdxFile(images, Input.from(images, () -> Files.size(images)), () -> Input.open(images)),
+        new IdxFile(
+            labels, Input.from(labels, () -> Files.size(labels)), () -> Input.open(labels)));
   }
 
   /** A file, wherever it lies. {@code bytes} is its size as stored. */
-  public record Source(Object name, long bytes, Input.Reading<InputStream> content) {}
+  public record IdxFile(Object name, long bytes, Input.Reading<InputStream> content) {}
 
-  public static Table read(Source images, Source labels) {
+  public static Table read(IdxFile images, IdxFile labels) {
     byte[] classes =
         Input.from(
             labels.name(),
@@ -131,7 +132,7 @@ public final class IdxReader {
         });
   }
 
-  private static int[] header(DataInputStream in, Source file, int expectedMagic)
+  private static int[] header(DataInputStream in, IdxFile file, int expectedMagic)
       throws IOException {
     int magic = in.readInt();
     if (magic != expectedMagic) {
@@ -169,7 +170,7 @@ public final class IdxReader {
   }
 
   /** Reading to the end also makes gzip verify its checksum. */
-  private static void requireEnd(InputStream in, Source file, int count) throws IOException {
+  private static void requireEnd(InputStream in, IdxFile file, int count) throws IOException {
     if (in.read() >= 0) {
       throw new InvalidDataException(
           file.name(), "it is longer than the " + count + " samples that its header counts");

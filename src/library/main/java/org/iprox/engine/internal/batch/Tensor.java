@@ -5,6 +5,8 @@ import java.util.Arrays;
 import java.util.List;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Mask;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
@@ -74,5 +76,11 @@ public final class Tensor implements Serializable {
     long[] narrowed = shape();
     narrowed[shape.length - 1] = (long) to - from;
     return new Tensor(part, narrowed);
+  }
+
+  /** One of a batch's masks, if it has that. */
+  public static @Nullable Mask maskAt(List<Tensor> masks, int index) {
+    Tensor mask = masks.isEmpty() ? null : masks.get(index);
+    return mask == null ? null : new Mask(mask.shape(), mask.values().floats());
   }
 }

@@ -6,12 +6,12 @@ import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.layers.SparseDense;
 import org.iprox.engine.internal.sequence.EmbeddingLookup;
-import org.iprox.internal.Network;
+import org.iprox.plan.internal.Dimensions;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
-import org.iprox.server.internal.Rows;
-import org.iprox.translate.internal.InputShapes;
+import org.iprox.server.internal.gradient.Rows;
+import org.iprox.translate.internal.TrainingPlan;
 
 /** Tells from a plan what a batch will cost, and which rows of its large tables the batch needs. */
 final class Demands {
@@ -21,15 +21,15 @@ final class Demands {
    */
   private static final int DL4J_HANDICAP = 8;
 
-  private final Plan plan;
-  private final InputShapes shapes;
+  private final TrainingPlan plan;
+
   private final boolean compiled;
   private List<List<Long>> lastShapes = List.of();
   private long lastCost;
 
-  Demands(Network network, Plan plan, boolean compiled) {
+  Demands(TrainingPlan plan, boolean compiled) {
     this.plan = plan;
-    this.shapes = new InputShapes(network, plan);
+
     this.compiled = compiled;
   }
 
@@ -48,7 +48,7 @@ final class Demands {
   private long cost() {
     try {
       return 1
-          + shapes.dimensions(lastShapes).multiplyAdds()
+          + new Dimensions(plan.plan(), lastShapes).multiplyAdds()
               / (compiled && plan.obstacles().isEmpty() ? 1 : DL4J_HANDICAP);
     } catch (RuntimeException e) {
       // The engine will say what is wrong with the batch, if anything is.

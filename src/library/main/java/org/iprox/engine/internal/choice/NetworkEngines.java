@@ -28,14 +28,15 @@ import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Natives;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.UnsupportedException;
-import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.Rows;
 import org.iprox.translate.internal.PlanCompiler;
+import org.iprox.translate.internal.TrainingOp;
+import org.iprox.translate.internal.TrainingPlan;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.memory.MemoryWorkspace;
@@ -57,7 +58,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
   private static final AtomicBoolean ABSENCE_LOGGED = new AtomicBoolean();
 
   private final Engine choice;
-  private final @Nullable Plan plan;
+  private final @Nullable TrainingPlan plan;
   private final Blueprint blueprint;
   private final transient Network original;
   private final @Nullable String copyObstacle;
@@ -81,7 +82,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
   }
 
   private Object key() {
-    return List.of(blueprint, choice, plan == null ? "" : plan.nodes());
+    return List.of(blueprint, choice, plan == null ? "" : plan);
   }
 
   @Override
@@ -96,9 +97,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
           demands != null
               ? demands
               : new Demands(
-                  original,
-                  plan != null ? plan : PlanCompiler.compile(original, Map.of()),
-                  plan != null);
+                  plan != null ? plan : PlanCompiler.compile(original, Map.of()), plan != null);
     } catch (UnsupportedException e) {
       return Demand.UNKNOWN;
     }
@@ -126,7 +125,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
     }
   }
 
-  private @Nullable Plan compile() {
+  private @Nullable TrainingPlan compile() {
     try {
       DataType type = original.model().params().dataType();
       unless(copyObstacle == null, String.valueOf(copyObstacle));
@@ -138,7 +137,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
       if (choice == Engine.ONEDNN) {
         OneDnn.obstacle().ifPresent(obstacle -> unless(false, obstacle));
       }
-      Plan compiled = PlanCompiler.compile(original, Map.of());
+      TrainingPlan compiled = PlanCompiler.compile(original, Map.of());
       requirePlainRecurrence(compiled);
       report(compiled.obstacles().values(), false);
       return compiled;
@@ -152,13 +151,13 @@ public final class NetworkEngines implements GradientEngine.Factory {
    * Under truncated BPTT, DL4J passes a recurrent layer's wrapper by, and a layer that is left to
    * it would lose its state.
    */
-  private void requirePlainRecurrence(Plan compiled) {
+  private void requirePlainRecurrence(TrainingPlan compiled) {
     for (Plan.Node node : original.truncatesBackprop() ? compiled.nodes() : List.<Plan.Node>of()) {
       String owner = node.site().owner();
       unless(
           owner.isEmpty()
               || !original.keepsState(owner)
-              || (!(node.op() instanceof Op.Foreign)
+              || (!(node.op() instanceof TrainingOp.Foreign)
                   && original.layer(owner) instanceof org.deeplearning4j.nn.layers.AbstractLayer
                   && !(node.op() instanceof SequenceOp.Recur cell && cell.reversed())),
           "it uses truncated BPTT, and " + node.site() + " is no plain LSTM or SimpleRnn");

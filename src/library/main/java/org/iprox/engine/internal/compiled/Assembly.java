@@ -1,5 +1,6 @@
 package org.iprox.engine.internal.compiled;
 
+import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
 import java.util.List;
@@ -21,10 +22,13 @@ import org.iprox.engine.internal.sequence.Recurrence;
 import org.iprox.engine.internal.sequence.Sequences;
 import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.translate.internal.TrainingOp;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles one step of a plan, from the back end's layers or the shared ones. */
@@ -34,7 +38,7 @@ record Assembly(
     Fusion.Fused step,
     List<Tape.Value> inputs,
     List<LinearStrategy> strategies)
-    implements Op.Visitor<Tape.Value> {
+    implements TrainingOp.Visitor<Tape.Value> {
   private Tape.Value first() {
     return inputs.get(0);
   }
@@ -58,7 +62,7 @@ record Assembly(
       case UNFOLDED -> UnfoldedConvolution.assemble(backend, tape, op, input, then);
       case PADDED_FIRST ->
           linear(
-              op.unpadded(),
+              op.withWindow(requireNonNull(op.window()).unpadded()),
               false,
               then,
               Shapes.pad(tape, ShapeOp.Pad.of(new Geometry(op.window(), dims, false)), input));
@@ -92,7 +96,7 @@ record Assembly(
             .allMatch(axis -> window.before[axis] < window.kernel[axis]),
         "pools windows that lie wholly in the padding");
     boolean masked = op.window() == null && tape.isMasked();
-    unless(!masked || dims.length == 3, "pools images under a mask");
+
     Tape.Value pooled =
         masked
             ? JavaPool.assemble(tape, op, window, true, input)
@@ -117,18 +121,18 @@ record Assembly(
   }
 
   @Override
-  public Tape.Value normalize(Op.Normalize op) {
-    tape.pass.statistics.add(op.running());
-    return backend.normalize(tape, op, step.then() != null, first());
+  public Tape.Value batchNorm(ChannelOp.BatchNorm op) {
+    tape.state.statistics.add(op.running());
+    return backend.batchNorm(tape, op, step.then() != null, first());
   }
 
   @Override
-  public Tape.Value normalizeResponse(Op.NormalizeResponse op) {
-    return backend.normalizeResponse(tape, op, first());
+  public Tape.Value responseNorm(ChannelOp.ResponseNorm op) {
+    return RowLayers.responseNorm(tape, op, first());
   }
 
   @Override
-  public Tape.Value drop(Op.Drop op) {
+  public Tape.Value drop(TrainingOp.Drop op) {
     return Arithmetic.drop(tape, op, first());
   }
 
@@ -138,8 +142,10 @@ record Assembly(
   }
 
   @Override
-  public Tape.Value add(Op.Add op) {
-    return Arithmetic.add(tape, inputs);
+  public Tape.Value combine(Op.Combine op) {
+    return op.kind() == Op.Combine.Kind.ADD
+        ? Arithmetic.add(tape, inputs)
+        : Arithmetic.multiply(tape, first(), inputs.get(1));
   }
 
   @Override
@@ -173,8 +179,18 @@ record Assembly(
   }
 
   @Override
-  public Tape.Value mask(SequenceOp.Mask op) {
-    return Sequences.mask(tape, first());
+  public Tape.Value applyMask(SequenceOp.ApplyMask op) {
+    return Sequences.applyMask(tape, first(), false);
+  }
+
+  @Override
+  public Tape.Value applyMaskByStep(TrainingOp.ApplyMaskByStep op) {
+    return Sequences.applyMask(tape, first(), true);
+  }
+
+  @Override
+  public Tape.Value dropMask(SequenceOp.DropMask op) {
+    return first();
   }
 
   @Override
@@ -184,16 +200,16 @@ record Assembly(
 
   @Override
   public Tape.Value lastStep(SequenceOp.LastStep op) {
-    return Sequences.lastStep(tape, op, first());
+    return Sequences.lastStep(tape, first());
   }
 
   @Override
-  public Tape.Value foreign(Op.Foreign op) {
+  public Tape.Value foreign(TrainingOp.Foreign op) {
     return ForeignLayer.assemble(tape, op, inputs);
   }
 
   @Override
-  public Tape.Value loss(Op.Loss op) {
+  public Tape.Value loss(TrainingOp.Loss op) {
     return LossHead.assemble(tape, op, first());
   }
 
@@ -222,18 +238,18 @@ record Assembly(
   }
 
   @Override
-  public Tape.Value standardize(Op.Standardize op) {
-    return RowLayers.standardize(tape, op, first());
+  public Tape.Value layerNorm(ChannelOp.LayerNorm op) {
+    return RowLayers.layerNorm(tape, op, first());
   }
 
   @Override
-  public Tape.Value slopes(Op.Slopes op) {
-    return RowLayers.slopes(tape, op, first());
+  public Tape.Value prelu(ChannelOp.PRelu op) {
+    return RowLayers.prelu(tape, op, first());
   }
 
   @Override
-  public Tape.Value multiply(Op.Multiply op) {
-    return Arithmetic.multiply(tape, first(), inputs.get(1));
+  public Tape.Value scale(ChannelOp.Scale op) {
+    throw new UnsupportedException("scales its channels");
   }
 
   @Override
@@ -242,7 +258,7 @@ record Assembly(
   }
 
   @Override
-  public Tape.Value doubleGradient(SequenceOp.DoubleGradient op) {
+  public Tape.Value doubleGradient(TrainingOp.DoubleGradient op) {
     return tape.record(
         first().data,
         first().needsGradient,

@@ -18,18 +18,18 @@ import org.iprox.engine.internal.dl4j.Delegate;
 import org.iprox.engine.internal.layers.LinearStrategy;
 import org.iprox.engine.internal.tape.Arena;
 import org.iprox.engine.internal.tape.Backend;
-import org.iprox.engine.internal.tape.Block;
-import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.FloatSpan;
+import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Vec;
-import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
-import org.iprox.server.internal.BatchGradient;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
 import org.iprox.translate.internal.PlanCompiler;
+import org.iprox.translate.internal.TrainingPlan;
 import org.jspecify.annotations.Nullable;
 
 /** Computes with a plan, which it assembles once for each shape of batch. */
@@ -39,17 +39,17 @@ public final class CompiledEngine implements GradientEngine {
 
   private final Backend backend;
   private final Delegate delegate;
-  private final Map<Block.Region, NativeFloats> copies = new HashMap<>();
+  private final Map<FloatSpan.Region, NativeFloats> copies = new HashMap<>();
   private final Arena activations = new Arena();
-  private final Block.Region parameters = new Block.Region();
-  private final Block.Region gradients = new Block.Region();
+  private final FloatSpan.Region parameters = new FloatSpan.Region();
+  private final FloatSpan.Region gradients = new FloatSpan.Region();
   private final Map<List<Long>, Program> programs = new LinkedHashMap<>(MOST_PROGRAMS, 1, true);
-  private Plan plan;
+  private TrainingPlan plan;
   private @Nullable Program last;
   private long largestInput;
   private int threads = 1;
 
-  public CompiledEngine(Plan plan, Backend backend, Delegate delegate) {
+  public CompiledEngine(TrainingPlan plan, Backend backend, Delegate delegate) {
     this.plan = plan;
     this.backend = backend;
     this.delegate = delegate;
@@ -72,9 +72,9 @@ public final class CompiledEngine implements GradientEngine {
   public double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
     Examples examples = batch.examples();
     Vec sum = bind(gradients, into.sum);
-    Pass pass = run(at, batch instanceof SequencePiece ? batch : examples, seed, true).pass();
+    RunState state = run(at, batch instanceof SequencePiece ? batch : examples, seed, true).state();
     for (RunningStatistics running : plan.statistics()) {
-      if (pass.statistics.contains(running)) {
+      if (state.statistics.contains(running)) {
         for (int i = running.offset(); i < running.end(); i++) {
           sum.set(i, sum.get(i) * batch.size());
         }
@@ -85,12 +85,12 @@ public final class CompiledEngine implements GradientEngine {
     if (into.sum.memory() == null) {
       into.sum.assign(sum);
     }
-    into.rows = List.copyOf(pass.written);
-    return examples.isFinite() ? pass.loss : Double.NaN;
+    into.rows = List.copyOf(state.written);
+    return examples.isFinite() ? state.loss : Double.NaN;
   }
 
   /** Lets the programs work on a vector in place, or else on a native copy, which it returns. */
-  private Vec bind(Block.Region region, Vec vector) {
+  private Vec bind(FloatSpan.Region region, Vec vector) {
     NativeFloats memory =
         vector.memory() != null
             ? vector.memory()
@@ -102,7 +102,7 @@ public final class CompiledEngine implements GradientEngine {
   @Override
   public Outcome evaluate(Vec weights, Batch batch) {
     Program program = run(new Snapshot(weights), batch.examples(), 0, false);
-    return new Outcome(program.pass().loss, program.pass().firstOutput);
+    return new Outcome(program.state().loss, program.state().firstOutput);
   }
 
   /** Compiles the plan anew without the part that failed. Returns false if that cannot help. */
@@ -131,13 +131,11 @@ public final class CompiledEngine implements GradientEngine {
     Supplier<Program> work =
         () -> {
           Program program = prepare(examples, training);
-          program.pass().piece = batch instanceof SequencePiece piece ? piece : null;
+          program.state().piece = batch instanceof SequencePiece piece ? piece : null;
           program.run(examples, seed);
           return program;
         };
-    return plan.obstacles().isEmpty() && !examples.masked()
-        ? work.get()
-        : delegate.with(examples, at, seed, work);
+    return plan.obstacles().isEmpty() ? work.get() : delegate.with(examples, at, seed, work);
   }
 
   private Program prepare(Examples examples, boolean training) {
@@ -171,14 +169,15 @@ public final class CompiledEngine implements GradientEngine {
       Tape tape =
           new Tape(
               backend.assembler(activations, threads),
-              new Pass(delegate, examples),
+              new RunState(delegate, examples),
               training,
+              plan.frozen(),
               parameters.block(),
               gradients.block());
-      programs.put(key, Program.assemble(plan, backend, tape));
+      programs.put(key, Program.assemble(plan.plan(), backend, tape));
     }
     Program program = requireNonNull(programs.get(key));
-    if (last != null && !last.pass().equals(program.pass()) && program.assembler().needsZeros()) {
+    if (last != null && !last.state().equals(program.state()) && program.assembler().needsZeros()) {
       activations.clear();
     }
     last = program;

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.function.BiFunction;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.Site;
@@ -27,7 +28,7 @@ final class Fusion {
 
     /** A sum of one input, which costs nothing, takes the place of what was fused. */
     Fused emptied() {
-      return new Fused(site, new Op.Add(), false, null);
+      return new Fused(site, Op.Combine.ADD, false, null);
     }
   }
 
@@ -83,7 +84,7 @@ final class Fusion {
             && first.then() == null
             && ((first.op() instanceof Op.Linear linear && !first.halved())
                 ? !linear.transposed() && activate.derivesFromResult()
-                : (first.halved() || first.op() instanceof Op.Normalize)
+                : (first.halved() || first.op() instanceof ChannelOp.BatchNorm)
                     && activate.equals(Op.Activate.RELU));
     return fuses
         ? List.of(

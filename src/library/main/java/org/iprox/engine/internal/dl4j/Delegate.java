@@ -4,8 +4,8 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.Arrays;
 import java.util.List;
-import java.util.Optional;
 import java.util.function.Supplier;
+import org.deeplearning4j.nn.api.MaskState;
 import org.deeplearning4j.nn.api.layers.IOutputLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.workspace.ArrayType;
@@ -18,6 +18,7 @@ import org.iprox.internal.HostArray;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.Site;
 import org.iprox.server.internal.Snapshot;
 import org.jspecify.annotations.Nullable;
@@ -32,8 +33,8 @@ import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
 
 /**
- * Lets DL4J compute single parts of a compiled plan, and work out each layer's mask. It does so on
- * a private network, which is built only if it is needed.
+ * Lets DL4J compute single parts of a compiled plan. It does so on a private network, which is
+ * built only if it is needed.
  */
 public final class Delegate implements AutoCloseable {
   private static final WorkspaceConfiguration REUSED =
@@ -88,10 +89,28 @@ public final class Delegate implements AutoCloseable {
     }
   }
 
-  /** The mask that DL4J has given the layer, if any. */
-  public Optional<Tensor> mask(Site site) {
-    var layer = batch == null || site.preprocessor() ? null : network().layer(site.owner());
-    return Optional.ofNullable(layer == null ? null : layer.getMaskArray()).map(Tensor::copyOf);
+  /** What one of DL4J's parts makes of its inputs' masks. */
+  public @Nullable Mask maskAfter(Site site, List<@Nullable Mask> inputs) {
+    INDArray[] masks =
+        inputs.stream()
+            .map(
+                mask -> mask == null ? null : array(new Tensor(Vec.of(mask.values()), mask.dims())))
+            .toArray(INDArray[]::new);
+    var layer = network().layer(site.owner());
+    var result =
+        site.preprocessor()
+            ? network()
+                .preprocessor(site.owner())
+                .orElseThrow()
+                .feedForwardMaskArray(masks[0], MaskState.Active, samples)
+            : layer != null
+                ? layer.feedForwardMaskArray(masks[0], MaskState.Active, samples)
+                : ((ComputationGraph) network().model())
+                    .getVertex(site.owner())
+                    .feedForwardMaskArrays(masks, MaskState.Active, samples);
+    return result == null || result.getFirst() == null
+        ? null
+        : Tensor.maskAt(List.of(Tensor.copyOf(result.getFirst().castTo(DataType.FLOAT))), 0);
   }
 
   /** Sets a range of the parameters. */

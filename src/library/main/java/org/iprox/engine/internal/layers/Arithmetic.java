@@ -3,10 +3,10 @@ package org.iprox.engine.internal.layers;
 import java.util.List;
 import java.util.SplittableRandom;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
-import org.iprox.plan.internal.Op;
+import org.iprox.translate.internal.TrainingOp;
 
 /** Assembles sums and products of whole arrays, and dropout. */
 public final class Arithmetic {
@@ -34,18 +34,18 @@ public final class Arithmetic {
         });
   }
 
-  public static Tape.Value drop(Tape tape, Op.Drop op, Tape.Value input) {
+  public static Tape.Value drop(Tape tape, TrainingOp.Drop op, Tape.Value input) {
     if (!tape.training) {
       return input;
     }
     Memory mask = tape.assembler.allocate(input.data.layout());
-    Block factors = mask.data();
+    FloatSpan factors = mask.data();
     int count = (int) mask.layout().floats();
     long cutoff = (long) (op.keep() * 0x1p32);
     int keptBits = Float.floatToRawIntBits((float) (1 / op.keep()));
     tape.assembler.emit(
         () -> {
-          SplittableRandom source = tape.pass.random;
+          SplittableRandom source = tape.state.random;
           for (int i = 0; i < count; i++) {
             // A branch here would be mispredicted half of the time.
             factors.put(

@@ -1,7 +1,7 @@
 package org.iprox.engine.internal.layers;
 
 import java.util.Arrays;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.kernel.internal.Loops;
@@ -12,12 +12,12 @@ public final class Biases {
 
   /** Sets each row to the biases, or to zero if there are none. */
   public static void spread(Tape tape, int offset, Matrix rows) {
-    Block biases = tape.bias(offset, rows.columns());
+    FloatSpan biases = tape.bias(offset, rows.columns());
     tape.assembler.emit(() -> repeat(biases, rows));
   }
 
   /** Copies ever longer runs, since a row alone may be short. */
-  public static void repeat(Block row, Matrix rows) {
+  public static void repeat(FloatSpan row, Matrix rows) {
     int width = (int) rows.columns();
     int all = (int) rows.rows() * width;
     rows.data().put(0, row, 0, width);
@@ -33,7 +33,7 @@ public final class Biases {
     if (offset < 0) {
       return;
     }
-    Block target = tape.parameterGradient(offset, 1).data();
+    FloatSpan target = tape.parameterGradient(offset, 1).data();
     Tiles tiles = new Tiles(deltas.rows(), deltas.columns());
     float[] piece = tiles.array();
     float[] sums = tiles.array();

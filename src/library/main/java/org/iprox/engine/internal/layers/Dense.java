@@ -44,10 +44,10 @@ public final class Dense {
     assembler.product(source, weights.transpose(), sums, op.bias() >= 0);
     return tape.record(
         result,
-        op.learned() || input.needsGradient,
+        tape.learns() || input.needsGradient,
         gradient -> {
           Matrix delta = Matrix.of(assembler.rows(gradient), rows, op.nOut());
-          if (op.learned()) {
+          if (tape.learns()) {
             Matrix target = weights(op, tape.parameterGradient(op.weights().offset(), 1));
             if (target.transposed()) {
               assembler.product(source.transpose(), delta, target.transpose(), false);

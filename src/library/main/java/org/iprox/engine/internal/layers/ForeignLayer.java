@@ -8,16 +8,16 @@ import java.util.function.Supplier;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.dl4j.Delegate;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
-import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Dims;
-import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.translate.internal.TrainingOp;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles calls of DL4J for a part of the network that is not compiled. */
@@ -25,20 +25,20 @@ public final class ForeignLayer {
   private final Tape tape;
   private final Delegate delegate;
   private final Site site;
-  private final Op.Foreign op;
+  private final TrainingOp.Foreign op;
   private final Vec slice;
   private final List<Tape.Value> inputs;
   private final List<Supplier<Tensor>> sources;
 
-  private ForeignLayer(Tape tape, Op.Foreign op, List<Tape.Value> inputs) {
+  private ForeignLayer(Tape tape, TrainingOp.Foreign op, List<Tape.Value> inputs) {
     this.tape = tape;
-    this.delegate = tape.pass.delegate;
+    this.delegate = tape.state.delegate;
     this.site = tape.site;
     this.op = op;
     this.slice = Vec.zeros(op.to() - op.from(), false);
     this.inputs = inputs;
     this.sources = inputs.stream().map(input -> reader(input.data)).toList();
-    Block weights = tape.parameter(op.from(), 1).data();
+    FloatSpan weights = tape.parameter(op.from(), 1).data();
     tape.assembler.emit(
         () -> {
           weights.get(0, slice.floats());
@@ -46,7 +46,7 @@ public final class ForeignLayer {
         });
   }
 
-  public static Tape.Value assemble(Tape tape, Op.Foreign op, List<Tape.Value> inputs) {
+  public static Tape.Value assemble(Tape tape, TrainingOp.Foreign op, List<Tape.Value> inputs) {
     ForeignLayer layer = new ForeignLayer(tape, op, inputs);
     return op.output() < 0 ? layer.inner() : layer.loss();
   }
@@ -56,7 +56,7 @@ public final class ForeignLayer {
         tape.assembler.allocate(
             Strides.plain(
                 delegate.shapeOf(site, inputs.stream().map(input -> input.data.dims()).toList())));
-    Block target = result.data();
+    FloatSpan target = result.data();
     int length = Dims.count(result.dims());
     tape.assembler.emit(
         () ->
@@ -66,7 +66,7 @@ public final class ForeignLayer {
                 length));
     return tape.record(
         result,
-        op.learned() || inputs.stream().anyMatch(input -> input.needsGradient),
+        tape.learns() || inputs.stream().anyMatch(input -> input.needsGradient),
         gradient -> {
           Supplier<Tensor> delta = reader(gradient);
           derive(() -> delegate.backward(site, delta.get()));
@@ -74,13 +74,13 @@ public final class ForeignLayer {
   }
 
   private Tape.Value loss() {
-    Pass pass = tape.pass;
+    RunState state = tape.state;
     Supplier<List<@Nullable Tensor>> compute =
         () -> {
           GradientEngine.Outcome outcome =
               delegate.loss(site, op.output(), sources.get(0).get(), tape.training);
-          pass.loss += outcome.lossSum();
-          pass.firstOutput = op.output() == 0 ? outcome.output() : pass.firstOutput;
+          state.loss += outcome.lossSum();
+          state.firstOutput = op.output() == 0 ? outcome.output() : state.firstOutput;
           return Collections.singletonList(outcome.output());
         };
     if (tape.training) {
@@ -96,9 +96,10 @@ public final class ForeignLayer {
         inputs.stream()
             .map(input -> tape.assembler.allocate(Strides.plain(input.data.dims())))
             .toList();
-    List<Block> targets = spreads.stream().map(spread -> spread.data()).toList();
+    List<FloatSpan> targets = spreads.stream().map(spread -> spread.data()).toList();
     int[] lengths = spreads.stream().mapToInt(spread -> Dims.count(spread.dims())).toArray();
-    Block sums = tape.parameterGradient(op.from(), 1).data();
+    boolean learns = tape.learns();
+    FloatSpan sums = tape.parameterGradient(op.from(), 1).data();
     tape.assembler.emit(
         () -> {
           List<@Nullable Tensor> gradients = backward.get();
@@ -107,7 +108,7 @@ public final class ForeignLayer {
               write(gradients.get(i), targets.get(i), lengths[i]);
             }
           }
-          if (op.learned()) {
+          if (learns) {
             delegate.readGradient(op.from(), slice);
             sums.put(0, slice.floats());
           }
@@ -119,7 +120,7 @@ public final class ForeignLayer {
     }
   }
 
-  private void write(@Nullable Tensor tensor, Block target, int length) {
+  private void write(@Nullable Tensor tensor, FloatSpan target, int length) {
     if (tensor == null || tensor.values().length() != length) {
       throw new UnsupportedException("gives arrays whose size is not fixed", site);
     }
@@ -128,7 +129,7 @@ public final class ForeignLayer {
 
   private Supplier<Tensor> reader(Memory memory) {
     long[] dims = memory.dims();
-    Block source = tape.assembler.inLayout(memory, Strides.plain(dims)).data();
+    FloatSpan source = tape.assembler.inLayout(memory, Strides.plain(dims)).data();
     Tensor tensor = new Tensor(Vec.zeros(Dims.count(dims), false), dims);
     return () -> {
       source.get(0, tensor.values().floats());

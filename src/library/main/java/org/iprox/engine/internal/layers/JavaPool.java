@@ -1,13 +1,14 @@
 package org.iprox.engine.internal.layers;
 
 import java.util.Arrays;
-import org.iprox.engine.internal.tape.Block;
+import java.util.function.Supplier;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Geometry;
+import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.Op;
-import org.iprox.plan.internal.Site;
 import org.jspecify.annotations.Nullable;
 
 /** Pooling in Java, with the channels last, one sample at a time. */
@@ -25,6 +26,7 @@ public final class JavaPool {
   private final int[] starts;
 
   private float @Nullable [] mask;
+  private @Nullable Mask given;
 
   private JavaPool(Op.Pool op, Geometry geometry, long[] dims) {
     this.op = op;
@@ -42,19 +44,21 @@ public final class JavaPool {
       Tape tape, Op.Pool op, Geometry geometry, boolean masked, Tape.Value input) {
     long[] dims = input.data.dims();
     JavaPool pool = new JavaPool(op, geometry, dims);
-    Site site = tape.site;
-    Block source = tape.assembler.rows(input.data);
+    Supplier<float @Nullable []> factors = tape.maskOver(dims);
+    Supplier<Mask> mask = tape.mask();
+    FloatSpan source = tape.assembler.rows(input.data);
     Memory result = tape.assembler.allocateRows(geometry.outputDims(dims[0], dims[1]));
     tape.assembler.emit(
         () -> {
-          pool.mask = masked ? tape.pass.mask(site, dims[0], dims[2]) : null;
+          pool.mask = masked ? factors.get() : null;
+          pool.given = masked ? mask.get() : null;
           pool.forward(source, result.data());
         });
     return tape.record(
         result,
         input.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           Memory spread = tape.assembler.allocateRows(dims);
           float[] deltas = new float[pool.outputs.length];
           float[] sums = new float[pool.inputs.length];
@@ -85,21 +89,22 @@ public final class JavaPool {
     return count;
   }
 
-  private float share(int count) {
-    return 1f / (float) (op.countsPadding() ? taps : count);
+  private float share(int sample, int count) {
+    return 1f / (float) (given != null ? given.count(sample) : op.countsPadding() ? taps : count);
   }
 
-  private void forward(Block source, Block result) {
+  private void forward(FloatSpan source, FloatSpan result) {
     for (int sample = 0; sample < samples; sample++) {
       source.get(sample * inputs.length, inputs);
       Arrays.fill(outputs, op.max() ? Float.NEGATIVE_INFINITY : 0);
       for (int window = 0, at = 0; at < outputs.length; window++, at += channels) {
         int count = locate(sample, window);
+        float share = share(sample, count);
         for (int i = 0; i < count; i++) {
           if (op.max()) {
             keepLarger(inputs, starts[i], outputs, at);
           } else {
-            add(inputs, starts[i], share(count), outputs, at);
+            add(inputs, starts[i], share, outputs, at);
           }
         }
       }
@@ -123,11 +128,12 @@ public final class JavaPool {
     Arrays.fill(sums, 0);
     for (int window = 0, at = 0; at < deltas.length; window++, at += channels) {
       int count = locate(sample, window);
+      float share = share(sample, count);
       for (int i = 0; i < count; i++) {
         if (op.max()) {
           award(deltas, at, sums, starts[i]);
         } else {
-          add(deltas, at, share(count), sums, starts[i]);
+          add(deltas, at, share, sums, starts[i]);
         }
       }
     }

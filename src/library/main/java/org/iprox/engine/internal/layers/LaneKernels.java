@@ -1,5 +1,12 @@
 package org.iprox.engine.internal.layers;
 
+import java.util.List;
+import java.util.Optional;
+import java.util.function.IntConsumer;
+import org.iprox.kernel.internal.Vectors;
+import org.iprox.kernel.internal.WarmUp;
+import org.slf4j.LoggerFactory;
+
 /**
  * The inner loops of {@link PooledConvolution}. They need the JDK's Vector API, and are compiled
  * apart.
@@ -10,6 +17,46 @@ interface LaneKernels {
 
   /** The vectors of a patch that the backward loops take at once. */
   int CHUNKS = 5;
+
+  /** Empty without the Vector API, or with vectors of fewer than four lanes. */
+  Optional<LaneKernels> FOUND = load();
+
+  private static Optional<LaneKernels> load() {
+    Optional<String> obstacle =
+        Vectors.obstacle()
+            .or(
+                () ->
+                    Optional.of("the vectors are too short")
+                        .filter(
+                            unused ->
+                                Vectors.load(LaneKernels.class, "VectorKernels").lanes() < 4));
+    obstacle.ifPresent(
+        cause ->
+            LoggerFactory.getLogger(LaneKernels.class)
+                .info("Narrow convolutions do without the faster vector kernels: {}.", cause));
+    return obstacle.isPresent()
+        ? Optional.empty()
+        : Optional.of(
+            new WarmUp<>(LaneKernels.class, "VectorKernels", LaneKernels::exercises)
+                .await(2_000_000_000));
+  }
+
+  private static List<IntConsumer> exercises(LaneKernels kernels) {
+    float[] in = new float[1024];
+    float[] out = new float[1024];
+    int[] offsets = new int[64];
+    int[] winners = new int[64];
+    int[] taps = new int[25];
+    return List.of(
+        round -> {
+          kernels.convolve(in, 0, 0, 0, taps, in, 0, out);
+          kernels.gather(in, offsets, in, round % offsets.length, taps, 0, out, 0);
+          kernels.scatter(out, offsets, in, round % offsets.length, taps, 0, in, 0);
+          for (int i = 0; i < 8; i++) {
+            kernels.pool(in, 0, 0, offsets, out, 0, winners, 0);
+          }
+        });
+  }
 
   int lanes();
 

@@ -1,18 +1,21 @@
 package org.iprox.engine.internal.layers;
 
+import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
 import java.util.Arrays;
+import java.util.List;
+import java.util.function.Supplier;
 import org.iprox.engine.internal.batch.Tensor;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
-import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.internal.Vec;
-import org.iprox.kernel.internal.Functions;
+import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.plan.internal.Dims;
-import org.iprox.plan.internal.Op;
-import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.LossFunction;
+import org.iprox.translate.internal.TrainingOp;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -20,14 +23,14 @@ import org.jspecify.annotations.Nullable;
  * way.
  */
 public final class LossHead {
-  private final Op.Loss op;
+  private final LossFunction op;
   private final int width;
   private final float[] weights;
   private final float[] outputs;
   private final float[] labels;
   private final float[] deltas;
 
-  private LossHead(Op.Loss op, int rows, int width) {
+  private LossHead(LossFunction op, int rows, int width) {
     this.op = op;
     this.width = width;
     this.weights = new float[width];
@@ -40,12 +43,12 @@ public final class LossHead {
   }
 
   /** Each sample, time step or pixel is a row. */
-  public static Tape.Value assemble(Tape tape, Op.Loss op, Tape.Value input) {
-    Pass pass = tape.pass;
-    Site site = tape.site;
+  public static Tape.Value assemble(Tape tape, TrainingOp.Loss op, Tape.Value input) {
+    RunState state = tape.state;
+    List<Float> classWeights = op.function().weights();
     long[] dims = input.data.dims();
     long[] shown = op.channelsLast() ? Dims.moved(dims, true) : dims;
-    long[] given = pass.batch.labels().get(op.output()).shape();
+    long[] given = state.batch.labels().get(op.output()).shape();
     unless(
         Arrays.equals(shown, given),
         "gives the shape "
@@ -53,39 +56,33 @@ public final class LossHead {
             + ", but the labels have "
             + Arrays.toString(given));
     unless(
-        op.weights().isEmpty() || op.weights().size() == dims[1],
-        "has " + op.weights().size() + " class weights for " + dims[1] + " outputs");
+        classWeights.isEmpty() || classWeights.size() == dims[1],
+        "has " + classWeights.size() + " class weights for " + dims[1] + " outputs");
     int positions = (int) Dims.positions(dims);
     int apart = op.channelsLast() ? 1 : positions;
-    boolean masked = tape.isMasked();
-    LossHead head = new LossHead(op, (int) dims[0] * positions, (int) dims[1]);
-    Block scores = tape.assembler.rows(input.data);
+    Supplier<float @Nullable []> mask =
+        Tensor.maskAt(state.batch.labelMasks(), op.output()) != null
+            ? tape.over(
+                () -> requireNonNull(Tensor.maskAt(state.batch.labelMasks(), op.output())), dims)
+            : op.heedsMask() ? tape.maskOver(dims) : () -> null;
+    LossHead head = new LossHead(op.function(), (int) dims[0] * positions, (int) dims[1]);
+    FloatSpan scores = tape.assembler.rows(input.data);
     Memory gradient = tape.assembler.allocateRows(dims);
-    Block deltas = gradient.data();
+    FloatSpan deltas = gradient.data();
     tape.assembler.emit(
         () -> {
           scores.get(0, head.outputs);
           transpose(
-              pass.batch.labels().get(op.output()).values().floats(),
+              state.batch.labels().get(op.output()).values().floats(),
               head.labels,
               head.width,
               apart);
-          pass.loss +=
-              head.run(
-                  masked
-                      ? Pass.checked(
-                          pass.batch.labelMasks().isEmpty()
-                              ? null
-                              : pass.batch.labelMasks().get(op.output()),
-                          site,
-                          dims[0],
-                          positions)
-                      : null);
+          state.loss += head.run(mask.get());
           deltas.put(0, head.deltas);
           if (!tape.training && op.output() == 0) {
             float[] output = new float[head.outputs.length];
             transpose(head.outputs, output, apart, head.width);
-            pass.firstOutput = new Tensor(Vec.of(output), shown);
+            state.firstOutput = new Tensor(Vec.of(output), shown);
           }
         });
     if (input.needsGradient) {
@@ -107,6 +104,9 @@ public final class LossHead {
 
   /** Returns the summed loss. */
   private double run(float @Nullable [] mask) {
+    if (op.kind() == LossFunction.Kind.SOFTMAX_CROSS_ENTROPY) {
+      Nonlinearities.softmax(outputs, width, outputs.length);
+    }
     double loss = 0;
     for (int from = 0; from < outputs.length; from += width) {
       if (mask != null && mask[from / width] == 0) {
@@ -123,27 +123,24 @@ public final class LossHead {
             case SQUARED_ERROR -> distance(from, true, 1);
             case MEAN_ABSOLUTE_ERROR -> distance(from, false, width);
             case ABSOLUTE_ERROR -> distance(from, false, 1);
+            case UNKNOWN -> throw new IllegalStateException("only DL4J computes other losses");
           };
     }
     return loss;
   }
 
   private double softmax(int from) {
-    float largest = outputs[from];
+
     float weight = op.weights().isEmpty() ? 1 : 0;
     for (int i = from; i < from + width; i++) {
-      largest = Math.max(largest, outputs[i]);
+
       weight += op.weights().isEmpty() ? 0 : weights[i - from] * labels[i];
     }
-    double sum = 0;
-    for (int i = from; i < from + width; i++) {
-      outputs[i] = Functions.exp(outputs[i] - largest);
-      sum += outputs[i];
-    }
+
     double loss = 0;
     for (int i = from; i < from + width; i++) {
       float label = weights[i - from] * labels[i];
-      outputs[i] = (float) (outputs[i] / sum);
+
       deltas[i] = flushed(weight * outputs[i] - label);
       if (label != 0) {
         loss -= label * Math.log(clipped(outputs[i]));

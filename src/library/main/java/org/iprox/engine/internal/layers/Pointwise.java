@@ -1,10 +1,10 @@
 package org.iprox.engine.internal.layers;
 
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
-import org.iprox.kernel.internal.Curves;
+import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.plan.internal.Op;
 
 /** Assembles activations in Java. */
@@ -23,13 +23,13 @@ public final class Pointwise {
     Memory result = inPlace ? source : tape.assembler.allocate(source.layout());
     Tiles tiles = new Tiles(source.layout().floats(), 1);
     float[] values = tiles.array();
-    Curves curves = new Curves();
+    Nonlinearities functions = new Nonlinearities();
     tape.assembler.emit(
         () ->
             tiles.forEach(
                 (at, count) -> {
                   source.data().get(at, values, 0, count);
-                  curves.apply(op, values, count);
+                  functions.apply(op, values, count);
                   result.data().put(at, values, 0, count);
                 }));
     return tape.record(
@@ -37,7 +37,7 @@ public final class Pointwise {
         input.needsGradient,
         gradient -> {
           Memory delta = tape.assembler.inLayout(gradient, source.layout());
-          Block kept = op.derivesFromResult() ? result.data() : source.data();
+          FloatSpan kept = op.derivesFromResult() ? result.data() : source.data();
           float[] deltas = tiles.array();
           tape.assembler.emit(
               () ->
@@ -45,7 +45,7 @@ public final class Pointwise {
                       (at, count) -> {
                         kept.get(at, values, 0, count);
                         delta.data().get(at, deltas, 0, count);
-                        curves.derive(op, values, deltas, count);
+                        functions.derive(op, values, deltas, count);
                         delta.data().put(at, deltas, 0, count);
                       }));
           input.addGradient(delta);

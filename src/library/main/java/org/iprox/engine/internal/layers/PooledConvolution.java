@@ -1,10 +1,11 @@
 package org.iprox.engine.internal.layers;
 
+import static java.util.Objects.requireNonNull;
 import static org.iprox.engine.internal.layers.PooledConvolution.Lanes.LANES;
 
 import java.util.Arrays;
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
@@ -25,7 +26,7 @@ public final class PooledConvolution {
   /** Of one sample, so that a vector's worth of samples stays in the second-level cache. */
   private static final int MOST_VALUES = 1 << 14;
 
-  private final LaneKernels kernels = KernelLoader.FOUND.orElseThrow();
+  private final LaneKernels kernels = LaneKernels.FOUND.orElseThrow();
   private final int samples;
   private final int nIn;
   private final int nOut;
@@ -65,7 +66,7 @@ public final class PooledConvolution {
 
   /** Apart, so that the kernels load only for a network that can use them. */
   static final class Lanes {
-    static final int LANES = KernelLoader.FOUND.map(LaneKernels::lanes).orElse(0);
+    static final int LANES = LaneKernels.FOUND.map(LaneKernels::lanes).orElse(0);
   }
 
   private PooledConvolution(Op.Linear op, Geometry geometry, long[] dims, boolean relu) {
@@ -123,17 +124,21 @@ public final class PooledConvolution {
     long[] dims = input.data.dims();
     Geometry geometry = new Geometry(op.window(), dims, false);
     if (geometry.isPadded()) {
-      return assemble(tape, op.unpadded(), relu, Shapes.pad(tape, ShapeOp.Pad.of(geometry), input));
+      return assemble(
+          tape,
+          op.withWindow(requireNonNull(op.window()).unpadded()),
+          relu,
+          Shapes.pad(tape, ShapeOp.Pad.of(geometry), input));
     }
     PooledConvolution layer = new PooledConvolution(op, geometry, dims, relu);
-    Block source = tape.assembler.rows(input.data);
+    FloatSpan source = tape.assembler.rows(input.data);
     Memory result =
         tape.assembler.allocate(
             Strides.channelsLast(
                 dims[0], op.nOut(), geometry.output[0] / 2, geometry.output[1] / 2));
-    Block target = result.data();
-    Block weights = tape.parameter(op.weights().offset(), 1).data();
-    Block bias = tape.bias(op.bias(), op.nOut());
+    FloatSpan target = result.data();
+    FloatSpan weights = tape.parameter(op.weights().offset(), 1).data();
+    FloatSpan bias = tape.bias(op.bias(), op.nOut());
     tape.assembler.emit(
         () -> {
           weights.get(0, layer.weights);
@@ -142,17 +147,17 @@ public final class PooledConvolution {
         });
     return tape.record(
         result,
-        op.learned() || input.needsGradient,
+        tape.learns() || input.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           Memory spread = input.needsGradient ? tape.assembler.allocateRows(dims) : null;
           Backward backward = layer.new Backward(spread == null ? null : spread.data());
-          Block weightSums = tape.parameterGradient(op.weights().offset(), 1).data();
-          Block biasSums = tape.biasGradient(op.bias(), op.nOut());
+          FloatSpan weightSums = tape.parameterGradient(op.weights().offset(), 1).data();
+          FloatSpan biasSums = tape.biasGradient(op.bias(), op.nOut());
           tape.assembler.emit(
               () -> {
                 backward.run(source, delta);
-                if (op.learned()) {
+                if (tape.learns()) {
                   weightSums.put(0, layer.weights);
                   biasSums.put(0, layer.biases);
                 }
@@ -167,7 +172,7 @@ public final class PooledConvolution {
     return (value + multiple - 1) / multiple * multiple;
   }
 
-  private void forward(Block source, Block target) {
+  private void forward(FloatSpan source, FloatSpan target) {
     for (int filter = 0; filter < nOut; filter++) {
       int first =
           (filter - filter % LaneKernels.FILTERS) * (taps.length + 1)
@@ -236,7 +241,7 @@ public final class PooledConvolution {
 
   /** Leaves the gradients in place of the weights and biases. */
   private final class Backward {
-    private final @Nullable Block target;
+    private final @Nullable FloatSpan target;
     private final int patchLength = chunks.length * LANES;
     private final float[] padded = new float[nOut * patchLength];
     private final float[] sums = new float[padded.length];
@@ -253,11 +258,11 @@ public final class PooledConvolution {
                         + i / kernelTaps % nIn)
             .toArray();
 
-    Backward(@Nullable Block target) {
+    Backward(@Nullable FloatSpan target) {
       this.target = target;
     }
 
-    void run(Block source, Block gradient) {
+    void run(FloatSpan source, FloatSpan gradient) {
       for (int i = 0; i < places.length; i++) {
         padded[places[i]] = weights[i];
       }

@@ -3,14 +3,14 @@ package org.iprox.engine.internal.layers;
 import java.util.Arrays;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
-import org.iprox.kernel.internal.Curves;
 import org.iprox.kernel.internal.Loops;
+import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.kernel.internal.Norms;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Dims;
-import org.iprox.plan.internal.Op;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles the layers that work on all channels of one position at a time. */
@@ -43,7 +43,7 @@ public final class RowLayers {
       Forward forward,
       Backward backward,
       @Nullable Consumer<Runnable> around) {
-    Block source = tape.assembler.rows(input.data);
+    FloatSpan source = tape.assembler.rows(input.data);
     Memory result = tape.assembler.allocateRows(input.data.dims());
     float[] values = tiles.array();
     tape.assembler.emit(
@@ -58,7 +58,7 @@ public final class RowLayers {
         result,
         input.needsGradient || around != null,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           float[] deltas = tiles.array();
           Runnable pass =
               () ->
@@ -82,15 +82,15 @@ public final class RowLayers {
         tape,
         input,
         tiles(input),
-        (values, count) -> Curves.softmax(values, width, count),
+        (values, count) -> Nonlinearities.softmax(values, width, count),
         (inputs, deltas, count) -> {
-          Curves.softmax(inputs, width, count);
-          Curves.deriveSoftmax(inputs, deltas, width, count);
+          Nonlinearities.softmax(inputs, width, count);
+          Nonlinearities.deriveSoftmax(inputs, deltas, width, count);
         },
         null);
   }
 
-  public static Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
+  public static Tape.Value responseNorm(Tape tape, ChannelOp.ResponseNorm op, Tape.Value input) {
     int width = (int) Dims.require(input.data.dims().length == 4, input.data.dims())[1];
     Tiles tiles = tiles(input);
     float[] bases = tiles.array();
@@ -109,23 +109,23 @@ public final class RowLayers {
           for (int i = 0; i < count; i++) {
             powers[i] = deltas[i] * inputs[i] / bases[i];
           }
-          Norms.sumNeighbours(powers, op.channels() / 2, width, count, bases);
+          Norms.sumNeighbours(powers, op.neighbours() / 2, width, count, bases);
           Loops.multiply(bases, inputs, count);
           Loops.addScaled(deltas, -2 * op.alpha() * op.beta(), bases, count);
         },
         null);
   }
 
-  public static Tape.Value standardize(Tape tape, Op.Standardize op, Tape.Value input) {
+  public static Tape.Value layerNorm(Tape tape, ChannelOp.LayerNorm op, Tape.Value input) {
     int width = op.channels();
     Tiles tiles = tiles(input);
     float[] gains = tiles.array();
     float[] biases = tiles.array();
     float[] gainSums = tiles.array();
-    Block gain = tape.parameter(op.gain(), width).data();
-    Block bias = tape.bias(op.bias(), width);
-    Block gainGradient = tape.parameterGradient(op.gain(), width).data();
-    Block biasGradient = tape.biasGradient(op.bias(), width);
+    FloatSpan gain = tape.parameter(op.gain(), width).data();
+    FloatSpan bias = tape.bias(op.bias(), width);
+    FloatSpan gainGradient = tape.parameterGradient(op.gain(), width).data();
+    FloatSpan biasGradient = tape.biasGradient(op.bias(), width);
     tape.assembler.emit(
         () -> {
           gain.get(0, gains, 0, width);
@@ -149,7 +149,7 @@ public final class RowLayers {
             deriveStandardized(inputs, deltas, first, width, gains, gainSums);
           }
         },
-        !op.learned()
+        !tape.learns()
             ? null
             : pass -> {
               Arrays.fill(biases, 0);
@@ -177,7 +177,7 @@ public final class RowLayers {
   }
 
   /** A row is one position if all share their slopes, and else a whole sample. */
-  public static Tape.Value slopes(Tape tape, Op.Slopes op, Tape.Value input) {
+  public static Tape.Value prelu(Tape tape, ChannelOp.PRelu op, Tape.Value input) {
     long[] dims = input.data.dims();
     int channels = (int) dims[1];
     int width = channels * (Dims.positions(op.dims()) == 1 ? 1 : (int) Dims.positions(dims));
@@ -190,8 +190,8 @@ public final class RowLayers {
     float[] slopes = tiles.array();
     float[] sums = tiles.array();
     float[] work = tiles.array();
-    Block parameters = tape.parameter(op.offset(), 1).data();
-    Block gradients = tape.parameterGradient(op.offset(), 1).data();
+    FloatSpan parameters = tape.parameter(op.offset(), 1).data();
+    FloatSpan gradients = tape.parameterGradient(op.offset(), 1).data();
     tape.assembler.emit(
         () -> {
           parameters.get(0, stored);
@@ -204,15 +204,15 @@ public final class RowLayers {
         tape,
         input,
         tiles,
-        (values, count) -> Curves.rectify(values, slopes, count),
+        (values, count) -> Nonlinearities.rectify(values, slopes, count),
         (inputs, deltas, count) -> {
-          Curves.isAbove(inputs, 0, -1, work, count);
+          Nonlinearities.isAbove(inputs, 0, -1, work, count);
           Loops.multiply(work, deltas, count);
           Loops.addProduct(sums, work, inputs, count);
           Loops.addScaled(deltas, -1, work, count);
           Loops.addProduct(deltas, work, slopes, count);
         },
-        !op.learned()
+        !tape.learns()
             ? null
             : pass -> {
               Arrays.fill(sums, 0);

@@ -7,10 +7,10 @@ import java.util.function.IntUnaryOperator;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Memory;
-import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.kernel.internal.Loops;
@@ -23,13 +23,13 @@ public final class Shapes {
   private Shapes() {}
 
   public static Tape.Value input(Tape tape, Op.Input op) {
-    Pass pass = tape.pass;
-    long[] dims = pass.batch.features().get(op.index()).shape();
+    RunState state = tape.state;
+    long[] dims = state.batch.features().get(op.index()).shape();
     Memory memory =
         tape.assembler.allocate(
             Strides.plain(Dims.require(dims.length >= 2 && dims.length <= 6, dims)));
     tape.assembler.emit(
-        () -> memory.data().put(0, pass.batch.features().get(op.index()).values().floats()));
+        () -> memory.data().put(0, state.batch.features().get(op.index()).values().floats()));
     return tape.constant(memory);
   }
 
@@ -129,7 +129,7 @@ public final class Shapes {
     int rows = (int) dims[0] * origins.length;
     IntUnaryOperator start =
         row -> (row / origins.length * positions + origins[row % origins.length]) * channels;
-    Block source = tape.assembler.rows(input.data);
+    FloatSpan source = tape.assembler.rows(input.data);
     Memory result = tape.assembler.allocateRows(larger);
     tape.assembler.emit(
         () -> {
@@ -141,7 +141,7 @@ public final class Shapes {
         result,
         input.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           Memory spread = tape.assembler.zero(tape.assembler.allocateRows(dims));
           float[] sum = new float[channels];
           float[] share = new float[channels];

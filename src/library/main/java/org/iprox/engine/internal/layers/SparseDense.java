@@ -3,14 +3,14 @@ package org.iprox.engine.internal.layers;
 import java.util.BitSet;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
-import org.iprox.engine.internal.tape.Pass;
+import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
-import org.iprox.server.internal.Rows;
+import org.iprox.server.internal.gradient.Rows;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -23,9 +23,9 @@ public final class SparseDense {
   private final Assembler assembler;
   private final Op.Linear op;
   private final int samples;
-  private final Block source;
-  private final Block someInputs;
-  private final Block someWeights;
+  private final FloatSpan source;
+  private final FloatSpan someInputs;
+  private final FloatSpan someWeights;
   private @Nullable Rows few;
 
   private SparseDense(Tape tape, Op.Linear op, Tape.Value input) {
@@ -64,7 +64,7 @@ public final class SparseDense {
 
   public static Tape.Value assemble(Tape tape, Op.Linear op, Tape.Value input) {
     SparseDense layer = new SparseDense(tape, op, input);
-    Block weights = tape.parameter(op.weights().offset(), 1).data();
+    FloatSpan weights = tape.parameter(op.weights().offset(), 1).data();
     Memory result = tape.assembler.allocateRows(layer.samples, op.nOut());
     Matrix outputs = Matrix.of(result.data(), layer.samples, op.nOut());
     float[] values = new float[Dims.count(input.data.dims())];
@@ -78,16 +78,16 @@ public final class SparseDense {
         });
     return tape.record(
         result,
-        op.learned(),
+        tape.learns(),
         gradient -> {
           Matrix delta = Matrix.of(tape.assembler.rows(gradient), layer.samples, op.nOut());
-          Block sums = tape.parameterGradient(op.weights().offset(), 1).data();
+          FloatSpan sums = tape.parameterGradient(op.weights().offset(), 1).data();
           Biases.derive(tape, op.bias(), delta);
-          tape.assembler.emit(() -> layer.backward(delta, sums, tape.pass));
+          tape.assembler.emit(() -> layer.backward(delta, sums, tape.state));
         });
   }
 
-  private void forward(Block weights, Matrix outputs) {
+  private void forward(FloatSpan weights, Matrix outputs) {
     if (few == null) {
       assembler.multiply(
           Matrix.of(source, samples, op.nIn()),
@@ -103,7 +103,7 @@ public final class SparseDense {
     }
   }
 
-  private static Matrix gathered(Block all, Block some, int lines, Rows rows) {
+  private static Matrix gathered(FloatSpan all, FloatSpan some, int lines, Rows rows) {
     int[] indices = rows.indices();
     for (int line = 0; line < lines; line++) {
       for (int i = 0; i < indices.length; i++) {
@@ -113,7 +113,7 @@ public final class SparseDense {
     return Matrix.of(some, lines, indices.length);
   }
 
-  private void backward(Matrix delta, Block sums, Pass pass) {
+  private void backward(Matrix delta, FloatSpan sums, RunState state) {
     if (few == null) {
       assembler.multiply(
           delta.transpose(),
@@ -135,6 +135,6 @@ public final class SparseDense {
         sums.put(line * few.height() + indices[i], someWeights.get(line * indices.length + i));
       }
     }
-    pass.written.add(few);
+    state.written.add(few);
   }
 }

@@ -2,7 +2,7 @@ package org.iprox.engine.internal.layers;
 
 import java.util.Arrays;
 import org.iprox.engine.internal.tape.Backend;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
@@ -38,8 +38,7 @@ public final class UnfoldedConvolution {
             ? Shapes.view(tape, input, Strides.channelsLast(dims), Strides.plain(rows, width))
             : unfold(tape, geometry, input, rows);
     Filter filter = Filter.outputFirst(op.weights().offset(), width, 1);
-    Op.Linear dense =
-        new Op.Linear(null, width, op.nOut(), 1, false, filter, op.bias(), op.learned());
+    Op.Linear dense = new Op.Linear(null, width, op.nOut(), 1, false, filter, op.bias());
     Tape.Value result = backend.linear(tape, dense, false, then, patches);
     return Shapes.view(
         tape,
@@ -55,9 +54,9 @@ public final class UnfoldedConvolution {
     int[] pixels = geometry.sources(dims);
     float[] image = new float[Math.toIntExact(dims[1] * dims[2] * dims[3])];
     float[] columns = new float[pixels.length * channels];
-    Block source = tape.assembler.rows(input.data);
+    FloatSpan source = tape.assembler.rows(input.data);
     Memory patches = tape.assembler.allocate(Strides.plain(rows, (long) channels * taps));
-    Block target = patches.data();
+    FloatSpan target = patches.data();
     tape.assembler.emit(
         () -> {
           Arrays.fill(columns, 0);
@@ -77,9 +76,9 @@ public final class UnfoldedConvolution {
         patches,
         input.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.inLayout(gradient, patches.layout()).data();
+          FloatSpan delta = tape.assembler.inLayout(gradient, patches.layout()).data();
           Memory spread = tape.assembler.allocateRows(dims);
-          Block back = spread.data();
+          FloatSpan back = spread.data();
           tape.assembler.emit(
               () -> {
                 for (int sample = 0; sample < dims[0]; sample++) {

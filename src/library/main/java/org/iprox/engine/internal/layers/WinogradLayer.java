@@ -4,7 +4,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
@@ -57,10 +57,10 @@ public final class WinogradLayer {
   private final Matrix inputTransform;
   private final Matrix outputTransform;
   private final Matrix filterTransform;
-  private final Block halfway;
-  private final Block inputPoints;
-  private final Block outputPoints;
-  private final Block filterPoints;
+  private final FloatSpan halfway;
+  private final FloatSpan inputPoints;
+  private final FloatSpan outputPoints;
+  private final FloatSpan filterPoints;
 
   /** Memory that is needed only within one pass of one layer. */
   private enum Scratch {
@@ -131,18 +131,18 @@ public final class WinogradLayer {
     }
     return tape.record(
         assembler.copy(output, assembler.allocate(layout)),
-        op.learned() || input.needsGradient,
+        tape.learns() || input.needsGradient,
         gradient -> derive(source, assembler.copy(gradient, output), filters));
   }
 
   private void derive(Memory source, Memory delta, Memory filters) {
-    Block filterSums = points(Scratch.FILTER_POINTS, op.nIn() * op.nOut());
+    FloatSpan filterSums = points(Scratch.FILTER_POINTS, op.nIn() * op.nOut());
     Memory spread = scratch(Scratch.INPUT, source.dims());
     assembler.zero(spread);
     boolean later = false;
     for (long[] tile : tiles()) {
       expand(outputPatch(delta, tile), outputPoints);
-      if (op.learned()) {
+      if (tape.learns()) {
         expand(inputPatch(source, tile), inputPoints);
         sumParameterGradients(filterSums, later);
       }
@@ -155,7 +155,7 @@ public final class WinogradLayer {
       }
       later = true;
     }
-    if (op.learned()) {
+    if (tape.learns()) {
       collapse(filterSums, filterPatch(filters), false);
       assembler.copy(filters, tape.parameterGradient(op.weights().offset(), filterDims));
     }
@@ -164,7 +164,7 @@ public final class WinogradLayer {
     }
   }
 
-  private void sumParameterGradients(Block filterSums, boolean add) {
+  private void sumParameterGradients(FloatSpan filterSums, boolean add) {
     for (int point = 0; point < POINTS; point++) {
       assembler.product(
           outputsAt(point).transpose(), inputsAt(point), filtersAt(point, filterSums), add);
@@ -176,7 +176,7 @@ public final class WinogradLayer {
   }
 
   /** Transforms a patch's rows and then its columns, into 36 points. */
-  private void expand(Patch patch, Block points) {
+  private void expand(Patch patch, FloatSpan points) {
     assembler.product(
         patch.ofRows(), patch.pixels(), Matrix.of(halfway, SIDE, patch.pixels().columns()), false);
     for (int row = 0; row < SIDE; row++) {
@@ -189,7 +189,7 @@ public final class WinogradLayer {
   }
 
   /** The transpose of {@link #expand}. */
-  private void collapse(Block points, Patch patch, boolean add) {
+  private void collapse(FloatSpan points, Patch patch, boolean add) {
     for (int row = 0; row < SIDE; row++) {
       assembler.product(
           patch.ofColumns().transpose(),
@@ -216,7 +216,7 @@ public final class WinogradLayer {
     return Matrix.nth(point, outputPoints, samples, op.nOut());
   }
 
-  private Matrix filtersAt(int point, Block points) {
+  private Matrix filtersAt(int point, FloatSpan points) {
     return Matrix.nth(point, points, op.nOut(), op.nIn());
   }
 
@@ -269,14 +269,14 @@ public final class WinogradLayer {
     return assembler.scratch(use, byPixel(dims));
   }
 
-  private Block points(Scratch use, long length) {
+  private FloatSpan points(Scratch use, long length) {
     return assembler.scratch(use, Strides.plain(POINTS * length)).data();
   }
 
   /** It is written at each run, since the engine's programs share their memory. */
   private Matrix constant(float[][] rows) {
     int width = rows[0].length;
-    Block target = assembler.allocateRows(rows.length, width).data();
+    FloatSpan target = assembler.allocateRows(rows.length, width).data();
     assembler.emit(
         () -> {
           for (int row = 0; row < rows.length; row++) {

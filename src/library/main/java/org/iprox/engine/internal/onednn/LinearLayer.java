@@ -85,10 +85,10 @@ final class LinearLayer {
     forward.with(DNNL_ARG_BIAS, op.bias() < 0 ? null : tape.parameter(op.bias(), op.nOut())).emit();
     return tape.record(
         result,
-        op.learned() || input.needsGradient,
+        tape.learns() || input.needsGradient,
         gradient -> {
           Memory delta = then == null ? gradient : Elementwise.derive(tape, then, result, gradient);
-          if (op.learned()) {
+          if (tape.learns()) {
             deriveWeights(forward, source, delta);
           }
           if (input.needsGradient) {

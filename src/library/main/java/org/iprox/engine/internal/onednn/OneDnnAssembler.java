@@ -64,7 +64,7 @@ import org.bytedeco.javacpp.Pointer;
 import org.bytedeco.javacpp.PointerScope;
 import org.iprox.engine.internal.portable.PortableAssembler;
 import org.iprox.engine.internal.tape.Arena;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
@@ -79,8 +79,8 @@ final class OneDnnAssembler extends PortableAssembler {
   private final PointerScope descriptors =
       new PointerScope(dnnl_memory_desc_t.class, dnnl_convolution_desc_t.class);
 
-  private final Block.Address[] operands = {
-    new Block.Address(), new Block.Address(), new Block.Address()
+  private final FloatSpan.Address[] operands = {
+    new FloatSpan.Address(), new FloatSpan.Address(), new FloatSpan.Address()
   };
   private final List<Binding> bindings = new ArrayList<>();
   private boolean finished;
@@ -89,10 +89,10 @@ final class OneDnnAssembler extends PortableAssembler {
   /** A handle follows its block, which for the weights and their gradient moves from run to run. */
   private static final class Binding {
     private final dnnl_memory handle;
-    private final Block block;
+    private final FloatSpan block;
     private long address;
 
-    Binding(dnnl_memory handle, Block block) {
+    Binding(dnnl_memory handle, FloatSpan block) {
       this.handle = handle;
       this.block = block;
       this.address = block.address();
@@ -159,7 +159,7 @@ final class OneDnnAssembler extends PortableAssembler {
       Format scratchpad = layout(DNNL_ARG_SCRATCHPAD);
       if (scratchpad.floats() > 0) {
         scratchpadFloats = Math.max(scratchpadFloats, scratchpad.floats());
-        with(DNNL_ARG_SCRATCHPAD, new Memory(scratchpad, new Block.Region().block()));
+        with(DNNL_ARG_SCRATCHPAD, new Memory(scratchpad, new FloatSpan.Region().block()));
       }
       int count = arguments.size();
       dnnl_exec_arg_t bound = new dnnl_exec_arg_t(count).retainReference();
@@ -208,7 +208,7 @@ final class OneDnnAssembler extends PortableAssembler {
   /** Gives all primitives one scratchpad, now that its size is known. */
   @Override
   public void finish() {
-    Block shared = arena.take(scratchpadFloats);
+    FloatSpan shared = arena.take(scratchpadFloats);
     scratchpads.forEach(
         handle -> check(dnnl_memory_set_data_handle(handle, operands[0].at(shared))));
     descriptors.close();

@@ -8,6 +8,7 @@ import org.iprox.engine.internal.tape.Arena;
 import org.iprox.engine.internal.tape.Assembler;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.UnsupportedException;
@@ -92,15 +93,11 @@ public final class OneDnnBackend extends PortableBackend {
   }
 
   @Override
-  public Tape.Value normalize(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input) {
+  public Tape.Value batchNorm(
+      Tape tape, ChannelOp.BatchNorm op, boolean thenRelu, Tape.Value input) {
     return isImage(input)
-        ? NormalizeLayer.assemble(tape, op, thenRelu, input)
-        : super.normalize(tape, op, thenRelu, input);
-  }
-
-  @Override
-  public Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
-    return Primitives.normalizeResponse(tape, op, input);
+        ? BatchNormLayer.assemble(tape, op, thenRelu, input)
+        : super.batchNorm(tape, op, thenRelu, input);
   }
 
   @Override

@@ -5,9 +5,6 @@ import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DIFF_SRC;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WORKSPACE;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_lrn_across_channels;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_lrn_backward_desc_init;
-import static org.bytedeco.dnnl.global.dnnl.dnnl_lrn_forward_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_avg_exclude_padding;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_avg_include_padding;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_pooling_backward_desc_init;
@@ -18,14 +15,12 @@ import static org.iprox.engine.internal.onednn.Layouts.check;
 import static org.iprox.engine.internal.onednn.OneDnnAssembler.propagation;
 
 import java.util.function.ToIntFunction;
-import org.bytedeco.dnnl.dnnl_lrn_desc_t;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.dnnl.dnnl_pooling_desc_t;
 import org.bytedeco.javacpp.Pointer;
 import org.iprox.engine.internal.onednn.OneDnnAssembler.Call;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
-import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 
@@ -62,26 +57,6 @@ final class Primitives {
         out ->
             dnnl_pooling_backward_desc_init(
                 pool, kind, in, out, window.stride, window.kernel, window.before, window.after));
-  }
-
-  static Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
-    long[] dims = Dims.require(input.data.dims().length == 4, input.data.dims());
-    dnnl_memory_desc_t in = Layouts.of(Layouts.like(input.data.layout(), dims[1], dims));
-    // oneDNN takes the mean of the squares, and DL4J their sum.
-    float alpha = op.alpha() * (float) op.channels();
-    int kind = dnnl_lrn_across_channels;
-    dnnl_lrn_desc_t norm = new dnnl_lrn_desc_t();
-    check(
-        dnnl_lrn_forward_desc_init(
-            norm, propagation(tape), kind, in, op.channels(), alpha, op.beta(), op.k()));
-    return pair(
-        tape,
-        input,
-        in,
-        norm,
-        out ->
-            dnnl_lrn_backward_desc_init(
-                norm, kind, in, in, op.channels(), alpha, op.beta(), op.k()));
   }
 
   /** {@code reverse} rewrites the operation as its backward one, given the result's layout. */

@@ -2,32 +2,32 @@ package org.iprox.engine.internal.portable;
 
 import java.util.Arrays;
 import org.iprox.engine.internal.layers.Tiles;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.kernel.internal.Loops;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Dims;
-import org.iprox.plan.internal.Op;
 
 /** Assembles batch norm. In training, the batch's statistics land in the gradient vector. */
 final class BatchNorm {
   private final Tape tape;
-  private final Op.Normalize op;
+  private final ChannelOp.BatchNorm op;
   private final Tape.Value input;
   private final int channels;
   private final int gamma;
   private final float rows;
   private final Tiles tiles;
-  private final Block source;
-  private final Block parameters;
-  private final Block gradients;
+  private final FloatSpan source;
+  private final FloatSpan parameters;
+  private final FloatSpan gradients;
   private final float[] values;
   private final float[] negatedMean;
   private final float[] inverseDeviation;
   private final float[] scale;
   private final float[] shift;
 
-  BatchNorm(Tape tape, Op.Normalize op, Tape.Value input) {
+  BatchNorm(Tape tape, ChannelOp.BatchNorm op, Tape.Value input) {
     this.tape = tape;
     this.op = op;
     this.input = input;
@@ -48,13 +48,13 @@ final class BatchNorm {
 
   Tape.Value assemble() {
     Memory result = tape.assembler.allocateRows(input.data.dims());
-    tape.assembler.emit(tape.training && op.learned() ? this::measure : this::recall);
+    tape.assembler.emit(tape.training && tape.learns() ? this::measure : this::recall);
     tape.assembler.emit(() -> forward(result.data()));
     return tape.record(
         result,
-        op.learned(),
+        tape.learns(),
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           float[] deltas = tiles.array();
           float[] slopes = tiles.array();
           tape.assembler.emit(() -> backward(delta, deltas, slopes));
@@ -105,7 +105,7 @@ final class BatchNorm {
   }
 
   /** The step before has left the variances in place of the shifts. */
-  private void forward(Block result) {
+  private void forward(FloatSpan result) {
     for (int i = 0; i < channels; i++) {
       inverseDeviation[i] = (float) (1 / Math.sqrt(shift[i] + op.epsilon()));
     }
@@ -122,7 +122,7 @@ final class BatchNorm {
         });
   }
 
-  private void backward(Block delta, float[] deltas, float[] slopes) {
+  private void backward(FloatSpan delta, float[] deltas, float[] slopes) {
     Arrays.fill(shift, 0);
     Arrays.fill(slopes, 0);
     tiles.forEach(

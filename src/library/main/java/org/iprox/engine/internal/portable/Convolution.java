@@ -3,7 +3,7 @@ package org.iprox.engine.internal.portable;
 import java.util.List;
 import org.iprox.engine.internal.layers.Biases;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
@@ -79,14 +79,14 @@ final class Convolution {
   }
 
   Tape.Value assemble() {
-    Block source = assembler.rows(input.data);
+    FloatSpan source = assembler.rows(input.data);
     Memory result = op.transposed() ? refine(source, op.bias()) : coarsen(source, op.bias());
     return tape.record(
         result,
-        op.learned() || input.needsGradient,
+        tape.learns() || input.needsGradient,
         gradient -> {
-          Block delta = assembler.rows(gradient);
-          if (op.learned()) {
+          FloatSpan delta = assembler.rows(gradient);
+          if (tape.learns()) {
             deriveWeights(op.transposed() ? delta : source, op.transposed() ? source : delta);
             Biases.derive(tape, op.bias(), rows(delta, result.dims()));
           }
@@ -96,7 +96,7 @@ final class Convolution {
         });
   }
 
-  private static Matrix rows(Block images, long[] dims) {
+  private static Matrix rows(FloatSpan images, long[] dims) {
     return Matrix.of(images, dims[0] * Dims.positions(dims), dims[1]);
   }
 
@@ -115,13 +115,13 @@ final class Convolution {
     return (int) ((rows + tiles - 1) / tiles);
   }
 
-  private void forEachTile(Patches some, Block images, long[] dims, TileWork work) {
+  private void forEachTile(Patches some, FloatSpan images, long[] dims, TileWork work) {
     int channels = (int) dims[1];
     int imageLength = Dims.count(Dims.with(dims, 0, 1));
     int rows = (int) dims[0] * some.targets.length;
     int step = tileRows(some, channels);
     long width = (long) some.taps.length * channels;
-    Block tile =
+    FloatSpan tile =
         assembler.scratch(Scratch.PATCHES, Strides.plain(Math.max(1, step * width))).data();
     assembler.emit(
         () -> {
@@ -133,11 +133,11 @@ final class Convolution {
         });
   }
 
-  private Memory coarsen(Block images, int bias) {
+  private Memory coarsen(FloatSpan images, int bias) {
     Memory result = assembler.allocateRows(coarse);
     Matrix all = rows(result.data(), coarse);
     Matrix weights = Matrix.of(packed.data(), coarse[1], op.taps() * fine[1]).transpose();
-    Block biases = tape.bias(bias, coarse[1]);
+    FloatSpan biases = tape.bias(bias, coarse[1]);
     forEachTile(
         patches,
         images,
@@ -147,7 +147,7 @@ final class Convolution {
     return result;
   }
 
-  private void multiply(Matrix tile, Matrix weights, @Nullable Block biases, Matrix sums) {
+  private void multiply(Matrix tile, Matrix weights, @Nullable FloatSpan biases, Matrix sums) {
     if (biases != null) {
       Biases.repeat(biases, sums);
     }
@@ -156,17 +156,17 @@ final class Convolution {
     }
   }
 
-  private Memory refine(Block images, int bias) {
+  private Memory refine(FloatSpan images, int bias) {
     Memory result = assembler.allocateRows(fine);
     Matrix all = rows(result.data(), fine);
     int channels = (int) fine[1];
     int positions = (int) Dims.positions(fine);
-    Block biases = tape.bias(bias, channels);
+    FloatSpan biases = tape.bias(bias, channels);
     for (Patches phase : Patches.ofInputs(sources, geometry, fine)) {
       Matrix weights = byTap(phase.taps);
       int[] targets = phase.targets;
-      Block start = bias < 0 && phase.taps.length > 0 ? null : biases;
-      Block results =
+      FloatSpan start = bias < 0 && phase.taps.length > 0 ? null : biases;
+      FloatSpan results =
           assembler
               .scratch(Scratch.RESULTS, Strides.plain(tileRows(phase, coarse[1]), channels))
               .data();
@@ -199,7 +199,7 @@ final class Convolution {
   /** Some taps' weights, by tap, coarse channel and fine channel. */
   private Matrix byTap(int[] taps) {
     long[] dims = {coarse[1], fine[1]};
-    Block all = assembler.scratch(Scratch.WEIGHTS, packed.layout()).data();
+    FloatSpan all = assembler.scratch(Scratch.WEIGHTS, packed.layout()).data();
     for (int i = 0; i < taps.length; i++) {
       assembler.copy(
           new Memory(
@@ -209,7 +209,7 @@ final class Convolution {
     return Matrix.of(all, taps.length * coarse[1], fine[1]);
   }
 
-  private void deriveWeights(Block fineImages, Block coarseImages) {
+  private void deriveWeights(FloatSpan fineImages, FloatSpan coarseImages) {
     Memory sums = assembler.scratch(Scratch.WEIGHTS, packed.layout());
     Matrix target = Matrix.of(sums.data(), coarse[1], op.taps() * fine[1]);
     Matrix all = rows(coarseImages, coarse);

@@ -3,7 +3,7 @@ package org.iprox.engine.internal.portable;
 import java.util.Arrays;
 import java.util.List;
 import org.iprox.engine.internal.layers.Biases;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
@@ -43,18 +43,18 @@ final class Depthwise {
   static Tape.Value assemble(Tape tape, Op.Linear op, Tape.Value input) {
     long[] dims = input.data.dims();
     Depthwise layer = new Depthwise(op, dims);
-    Block source = tape.assembler.rows(input.data);
-    Block parameters = tape.parameter(0, 1).data();
-    Block bias = tape.bias(op.bias(), op.nOut());
+    FloatSpan source = tape.assembler.rows(input.data);
+    FloatSpan parameters = tape.parameter(0, 1).data();
+    FloatSpan bias = tape.bias(op.bias(), op.nOut());
     Memory result = tape.assembler.allocateRows(op.shape(List.of(dims)));
     tape.assembler.emit(() -> layer.forward(parameters, bias, source, result.data()));
     return tape.record(
         result,
-        op.learned() || input.needsGradient,
+        tape.learns() || input.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
-          if (op.learned()) {
-            Block sums = tape.parameterGradient(0, 1).data();
+          FloatSpan delta = tape.assembler.rows(gradient);
+          if (tape.learns()) {
+            FloatSpan sums = tape.parameterGradient(0, 1).data();
             tape.assembler.emit(() -> layer.deriveWeights(source, delta, sums));
             Biases.derive(
                 tape,
@@ -69,7 +69,7 @@ final class Depthwise {
         });
   }
 
-  private void load(Block source, int sample) {
+  private void load(FloatSpan source, int sample) {
     int channels = width / copies;
     for (int position = 0; position < image.length; position++) {
       float[] values = image[position];
@@ -80,7 +80,7 @@ final class Depthwise {
     }
   }
 
-  private void forward(Block parameters, Block bias, Block source, Block result) {
+  private void forward(FloatSpan parameters, FloatSpan bias, FloatSpan source, FloatSpan result) {
     for (int tap = 0; tap < weights.length; tap++) {
       for (int i = 0; i < width; i++) {
         weights[tap][i] = parameters.get(op.weight(i, 0, tap));
@@ -104,7 +104,7 @@ final class Depthwise {
    * Calls the work with each tap and the position that it read, while the row holds the output's
    * deltas.
    */
-  private void forEachTap(Block delta, int sample, TapWork work) {
+  private void forEachTap(FloatSpan delta, int sample, TapWork work) {
     for (int first = 0, at = sample * (sources.length / weights.length) * width;
         first < sources.length;
         first += weights.length, at += width) {
@@ -121,7 +121,7 @@ final class Depthwise {
     void run(int tap, float[] position);
   }
 
-  private void deriveWeights(Block source, Block delta, Block gradients) {
+  private void deriveWeights(FloatSpan source, FloatSpan delta, FloatSpan gradients) {
     float[][] sums = new float[weights.length][width];
     for (int sample = 0; sample < samples; sample++) {
       load(source, sample);
@@ -135,7 +135,7 @@ final class Depthwise {
     }
   }
 
-  private void deriveInput(Block delta, Block spread) {
+  private void deriveInput(FloatSpan delta, FloatSpan spread) {
     int channels = width / copies;
     for (int sample = 0, at = 0; sample < samples; sample++) {
       for (float[] position : image) {

@@ -1,7 +1,7 @@
 package org.iprox.engine.internal.portable;
 
 import org.bytedeco.openblas.global.openblas_nolapack;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.nd4j.linalg.factory.Nd4j;
 
@@ -13,8 +13,8 @@ final class OpenBlas {
   private static int users;
   private static int usersThreads;
 
-  private final Block.Address[] operands = {
-    new Block.Address(), new Block.Address(), new Block.Address()
+  private final FloatSpan.Address[] operands = {
+    new FloatSpan.Address(), new FloatSpan.Address(), new FloatSpan.Address()
   };
 
   static synchronized void occupy() {

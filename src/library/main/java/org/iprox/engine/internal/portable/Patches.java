@@ -7,7 +7,7 @@ import java.util.TreeMap;
 import java.util.function.IntBinaryOperator;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Geometry;
 
@@ -90,12 +90,12 @@ final class Patches {
 
   /** Writes a row for each of some targets, which count on from sample to sample. */
   void unfold(
-      Block images,
+      FloatSpan images,
       int imageLength,
       int channels,
       int first,
       int count,
-      Block tile,
+      FloatSpan tile,
       float[] zeros) {
     int image = first / targets.length * imageLength;
     for (int row = 0, target = first % targets.length, at = 0; row < count; row++) {

@@ -6,7 +6,7 @@ import java.util.stream.Stream;
 import org.iprox.engine.internal.layers.Tiles;
 import org.iprox.engine.internal.tape.Arena;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
@@ -45,7 +45,7 @@ public class PortableAssembler extends Assembler {
 
   @Override
   public Memory combine(boolean multiply, Memory first, Memory second, Memory result) {
-    Block other = inLayout(second, first.layout()).data();
+    FloatSpan other = inLayout(second, first.layout()).data();
     Tiles tiles = new Tiles(first.layout().floats(), 1);
     float[] left = tiles.array();
     float[] right = tiles.array();

@@ -4,13 +4,13 @@ import java.util.List;
 import org.iprox.engine.internal.layers.Dense;
 import org.iprox.engine.internal.layers.JavaPool;
 import org.iprox.engine.internal.layers.Pointwise;
-import org.iprox.engine.internal.layers.RowLayers;
 import org.iprox.engine.internal.tape.Arena;
 import org.iprox.engine.internal.tape.Assembler;
 import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.Format;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.jspecify.annotations.Nullable;
@@ -66,14 +66,10 @@ public class PortableBackend implements Backend {
   }
 
   @Override
-  public Tape.Value normalize(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input) {
+  public Tape.Value batchNorm(
+      Tape tape, ChannelOp.BatchNorm op, boolean thenRelu, Tape.Value input) {
     Tape.Value normalized = new BatchNorm(tape, op, input).assemble();
     return thenRelu ? Pointwise.activate(tape, Op.Activate.RELU, normalized, true) : normalized;
-  }
-
-  @Override
-  public Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input) {
-    return RowLayers.normalizeResponse(tape, op, input);
   }
 
   @Override

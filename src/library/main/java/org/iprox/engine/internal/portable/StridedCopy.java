@@ -4,7 +4,7 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.stream.IntStream;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 
@@ -16,8 +16,8 @@ final class StridedCopy implements Runnable {
   private static final int SHORTEST_RUN = 8;
   private static final int STRIP = 128;
 
-  private final Block source;
-  private final Block target;
+  private final FloatSpan source;
+  private final FloatSpan target;
 
   /** The outermost first. */
   private final Axis[] axes;

@@ -1,16 +1,16 @@
 package org.iprox.engine.internal.sequence;
 
 import java.util.List;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
-import org.iprox.kernel.internal.Curves;
 import org.iprox.kernel.internal.Loops;
+import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.plan.internal.SequenceOp;
-import org.iprox.plan.internal.Site;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -26,7 +26,7 @@ public final class Attention {
   private final float[] weights;
 
   /** Each head's weights, kept for the backward pass. */
-  private final Block kept;
+  private final FloatSpan kept;
 
   private Attention(Tape tape, SequenceOp.Attend op, long[] dims, long keys) {
     this.assembler = tape.assembler;
@@ -41,22 +41,18 @@ public final class Attention {
   public static Tape.Value assemble(Tape tape, SequenceOp.Attend op, List<Tape.Value> inputs) {
     long[] dims = inputs.get(0).data.dims();
     Attention layer = new Attention(tape, op, dims, inputs.get(1).data.dims()[2]);
-    List<Block> given = inputs.stream().map(input -> tape.assembler.rows(input.data)).toList();
+    List<FloatSpan> given = inputs.stream().map(input -> tape.assembler.rows(input.data)).toList();
     Memory result = tape.assembler.allocateRows(dims);
-    Site site = tape.site;
-    boolean masked = tape.isMasked();
-    tape.assembler.emit(
-        () ->
-            layer.forward(
-                given, masked ? tape.pass.mask(site, dims[0], layer.keys) : null, result.data()));
+    Supplier<float @Nullable []> mask = tape.maskOver(inputs.get(1).data.dims());
+    tape.assembler.emit(() -> layer.forward(given, mask.get(), result.data()));
     return tape.record(
         result,
         inputs.stream().anyMatch(input -> input.needsGradient),
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           List<Memory> spreads =
               inputs.stream().map(input -> tape.assembler.allocateRows(input.data.dims())).toList();
-          List<Block> targets = spreads.stream().map(Memory::data).toList();
+          List<FloatSpan> targets = spreads.stream().map(Memory::data).toList();
           float[] deltas = new float[layer.weights.length];
           tape.assembler.emit(() -> layer.backward(given, delta, targets, deltas));
           IntStream.range(0, inputs.size())
@@ -66,12 +62,12 @@ public final class Attention {
   }
 
   /** The heads count on from sample to sample. */
-  private Matrix head(Block sequences, int steps, int head) {
+  private Matrix head(FloatSpan sequences, int steps, int head) {
     return Matrix.nth(head / op.heads(), sequences, steps, (long) op.heads() * op.size())
         .columns((long) (head % op.heads()) * op.size(), op.size());
   }
 
-  private void forward(List<Block> given, float @Nullable [] mask, Block result) {
+  private void forward(List<FloatSpan> given, float @Nullable [] mask, FloatSpan result) {
     for (int head = 0; head < samples * op.heads(); head++) {
       Matrix scores = Matrix.nth(head, kept, queries, keys);
       assembler.multiply(
@@ -88,14 +84,15 @@ public final class Attention {
           weights[i] += SequenceOp.Attend.HIDDEN;
         }
       }
-      Curves.softmax(weights, keys, weights.length);
+      Nonlinearities.softmax(weights, keys, weights.length);
       scores.data().put(0, weights);
       assembler.multiply(
           scores, head(given.get(2), keys, head), head(result, queries, head), false);
     }
   }
 
-  private void backward(List<Block> given, Block delta, List<Block> targets, float[] deltas) {
+  private void backward(
+      List<FloatSpan> given, FloatSpan delta, List<FloatSpan> targets, float[] deltas) {
     for (int head = 0; head < samples * op.heads(); head++) {
       Matrix scores = Matrix.nth(head, kept, queries, keys);
       Matrix incoming = head(delta, queries, head);
@@ -103,7 +100,7 @@ public final class Attention {
       scores.data().get(0, weights);
       assembler.multiply(incoming, head(given.get(2), keys, head).transpose(), scores, false);
       scores.data().get(0, deltas);
-      Curves.deriveSoftmax(weights, deltas, keys, deltas.length);
+      Nonlinearities.deriveSoftmax(weights, deltas, keys, deltas.length);
       Loops.scale(deltas, op.scale(), deltas.length);
       Loops.flush(deltas, deltas.length);
       scores.data().put(0, deltas);

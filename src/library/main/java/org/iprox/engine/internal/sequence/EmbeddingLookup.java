@@ -4,7 +4,7 @@ import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
 import org.iprox.engine.internal.layers.Biases;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
@@ -12,7 +12,7 @@ import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.Site;
-import org.iprox.server.internal.Rows;
+import org.iprox.server.internal.gradient.Rows;
 
 /**
  * Assembles an embedding. It works one output at a time, which is how DL4J's table lies in memory,
@@ -56,9 +56,9 @@ public final class EmbeddingLookup {
     long[] given = Dims.require(!input.needsGradient, input.data.dims());
     EmbeddingLookup layer = new EmbeddingLookup(op, Dims.count(given));
     Site site = tape.site;
-    Block source = tape.assembler.inLayout(input.data, Strides.plain(given)).data();
-    Block table = tape.parameter(op.weights(), 1).data();
-    Block bias = tape.bias(op.bias(), op.nOut());
+    FloatSpan source = tape.assembler.inLayout(input.data, Strides.plain(given)).data();
+    FloatSpan table = tape.parameter(op.weights(), 1).data();
+    FloatSpan bias = tape.bias(op.bias(), op.nOut());
     Memory result = tape.assembler.allocateRows(op.shape(List.of(given)));
     tape.assembler.emit(
         () -> {
@@ -68,15 +68,15 @@ public final class EmbeddingLookup {
         });
     return tape.record(
         result,
-        op.learned(),
+        tape.learns(),
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
-          Block sums = tape.parameterGradient(op.weights(), 1).data();
+          FloatSpan delta = tape.assembler.rows(gradient);
+          FloatSpan sums = tape.parameterGradient(op.weights(), 1).data();
           Biases.derive(tape, op.bias(), Matrix.of(delta, layer.slots.length, op.nOut()));
           tape.assembler.emit(
               () -> {
                 layer.backward(delta, sums);
-                tape.pass.written.add(layer.rows);
+                tape.state.written.add(layer.rows);
               });
         });
   }
@@ -92,7 +92,7 @@ public final class EmbeddingLookup {
     }
   }
 
-  private void forward(Block table, Block bias, Block result) {
+  private void forward(FloatSpan table, FloatSpan bias, FloatSpan result) {
     int[] indices = rows.indices();
     int width = line.length;
     for (int output = 0; output < width; output++) {
@@ -106,7 +106,7 @@ public final class EmbeddingLookup {
     }
   }
 
-  private void backward(Block delta, Block sums) {
+  private void backward(FloatSpan delta, FloatSpan sums) {
     int[] indices = rows.indices();
     int width = line.length;
     Arrays.fill(compact, 0, indices.length * width, 0);

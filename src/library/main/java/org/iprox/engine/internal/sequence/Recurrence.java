@@ -8,17 +8,18 @@ import static org.iprox.plan.internal.SequenceOp.Recur.OUTPUT;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.function.Supplier;
 import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.engine.internal.layers.Dense;
 import org.iprox.engine.internal.tape.Assembler;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.internal.Vec;
 import org.iprox.kernel.internal.Cell;
-import org.iprox.kernel.internal.Curves;
 import org.iprox.kernel.internal.Loops;
+import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.Site;
@@ -50,10 +51,12 @@ public final class Recurrence {
   private final int width;
   private final int count;
   private final boolean masked;
+  private final boolean learns;
+  private final Supplier<float @Nullable []> masks;
   private final Cell cell;
-  private final Block parameters;
+  private final FloatSpan parameters;
   private final Matrix feedback;
-  private final Block factors;
+  private final FloatSpan factors;
   private final int factorsPerStep;
 
   /** One step's matrices, without gaps. */
@@ -77,6 +80,8 @@ public final class Recurrence {
     width = op.nOut();
     count = samples * width;
     masked = op.masked() && tape.isMasked();
+    masks = tape.maskOver(dims);
+    learns = tape.learns();
     cell = new Cell(op, count, tape.training);
     parameters = tape.parameter(0, 1).data();
     feedback = Dense.weights(op.feedback(), tape.parameter(op.recurrent(), 1));
@@ -92,27 +97,27 @@ public final class Recurrence {
     stepMask = new float[count];
     before = new float[count];
     work = new float[count];
-    new Curves().apply(op.activation(), new float[1], work, 1);
+    new Nonlinearities().apply(op.activation(), new float[1], work, 1);
     slopeAtZero = work[0];
   }
 
   public static Tape.Value assemble(Tape tape, SequenceOp.Recur op, Tape.Value input) {
     Tape.Value projected = Dense.assemble(tape, op.projection(), input);
     Recurrence layer = new Recurrence(tape, op, input.data.dims());
-    Block gates = projected.data.data();
+    FloatSpan gates = projected.data.data();
     long[] dims = op.shape(List.of(input.data.dims()));
     Memory result = tape.assembler.allocateRows(dims);
-    Block earlier = tape.assembler.allocateRows(tape.training ? Dims.count(dims) : 1).data();
+    FloatSpan earlier = tape.assembler.allocateRows(tape.training ? Dims.count(dims) : 1).data();
     tape.assembler.emit(() -> layer.forward(gates, result.data(), earlier));
     return tape.record(
         result,
         projected.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
-          Block gradients = tape.parameterGradient(0, 1).data();
+          FloatSpan delta = tape.assembler.rows(gradient);
+          FloatSpan gradients = tape.parameterGradient(0, 1).data();
           // The gates' deltas take the place of their sums.
           tape.assembler.emit(() -> layer.backward(delta, gates, gradients));
-          if (op.learned()) {
+          if (tape.learns()) {
             long rows = dims[0] * dims[2];
             tape.assembler.product(
                 Matrix.of(gates, rows, layer.sums.columns()).transpose(),
@@ -128,15 +133,15 @@ public final class Recurrence {
     return op.reversed() ? steps - 1 - step : step;
   }
 
-  private void forward(Block gates, Block result, Block earlier) {
-    mask = masked ? tape.pass.mask(site, samples, steps) : mask;
+  private void forward(FloatSpan gates, FloatSpan result, FloatSpan earlier) {
+    mask = masked ? requireNonNull(masks.get()) : mask;
     for (int gate = FORGET; gate < cell.peepholes.length; gate++) {
       for (int at = 0; at < count; at += width) {
         parameters.get(op.peephole(gate), cell.peepholes[gate], at, width);
       }
     }
     reset();
-    SequencePiece piece = tape.pass.piece;
+    SequencePiece piece = tape.state.piece;
     boolean carried =
         piece != null && piece.recall(site.owner(), SequencePiece.OUTPUT, Vec.of(cell.output));
     if (carried) {
@@ -162,7 +167,8 @@ public final class Recurrence {
    * With {@code earlier}, which gets each step's incoming state, it keeps what the backward pass
    * needs.
    */
-  private void run(Block gates, @Nullable Block result, @Nullable Block earlier, boolean carried) {
+  private void run(
+      FloatSpan gates, @Nullable FloatSpan result, @Nullable FloatSpan earlier, boolean carried) {
     int all = op.gates() * width;
     for (int step = 0; step < steps; step++) {
       int time = time(step);
@@ -195,7 +201,7 @@ public final class Recurrence {
     }
   }
 
-  private void write(float[] values, Block sequences, int time) {
+  private void write(float[] values, FloatSpan sequences, int time) {
     for (int sample = 0; sample < samples; sample++) {
       sequences.put((sample * steps + time) * width, values, sample * width, width);
     }
@@ -234,7 +240,7 @@ public final class Recurrence {
   }
 
   /** The cell's arrays now hold deltas, and its slopes the sums for the peepholes. */
-  private void backward(Block delta, Block gates, Block gradients) {
+  private void backward(FloatSpan delta, FloatSpan gates, FloatSpan gradients) {
     int all = op.gates() * width;
     reset();
     for (float[] sum : cell.slopes) {
@@ -265,7 +271,7 @@ public final class Recurrence {
         }
       }
     }
-    for (int gate = FORGET; op.learned() && gate < cell.peepholes.length; gate++) {
+    for (int gate = FORGET; learns && gate < cell.peepholes.length; gate++) {
       for (int i = width; i < count; i++) {
         cell.slopes[gate][i % width] += cell.slopes[gate][i];
       }

@@ -1,16 +1,18 @@
 package org.iprox.engine.internal.sequence;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.Arrays;
-import org.iprox.engine.internal.batch.Tensor;
+import java.util.function.Supplier;
 import org.iprox.engine.internal.layers.Arithmetic;
 import org.iprox.engine.internal.layers.Biases;
-import org.iprox.engine.internal.tape.Block;
+import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
-import org.iprox.engine.internal.tape.Pass;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
@@ -20,21 +22,22 @@ import org.jspecify.annotations.Nullable;
 public final class Sequences {
   private Sequences() {}
 
-  public static Tape.Value mask(Tape tape, Tape.Value input) {
+  public static Tape.Value applyMask(Tape tape, Tape.Value input, boolean byStep) {
     if (!tape.isMasked()) {
       return input;
     }
     long[] dims = input.data.dims();
-    Site site = tape.site;
+    Supplier<float @Nullable []> masks = tape.maskOver(dims);
     Memory factors = tape.assembler.allocateRows(dims);
-    Block target = factors.data();
+    FloatSpan target = factors.data();
     float[][] rows = new float[2][(int) dims[1]];
     Arrays.fill(rows[1], 1);
     tape.assembler.emit(
         () -> {
-          float[] mask = tape.pass.mask(site, dims[0], dims[2]);
+          float[] mask = requireNonNull(masks.get());
           for (int step = 0; step < mask.length; step++) {
-            target.put(step * rows[0].length, rows[(int) mask[step]]);
+            int at = byStep ? (int) (step % dims[0] * dims[2] + step / dims[0]) : step;
+            target.put(step * rows[0].length, rows[(int) mask[at]]);
           }
         });
     return Arithmetic.multiply(tape, input, tape.assembler.inLayout(factors, input.data.layout()));
@@ -44,8 +47,9 @@ public final class Sequences {
     long[] dims = input.data.dims();
     float[] mask = new float[(int) (dims[0] * dims[2])];
     float[] row = new float[(int) dims[1]];
-    Block source = tape.assembler.rows(input.data);
-    tape.pass.ownMasks.put(tape.site, mask);
+    FloatSpan source = tape.assembler.rows(input.data);
+    tape.state.masks.set(
+        tape.state.masks.size() - 1, new Mask(new long[] {dims[0], dims[2]}, mask));
     tape.assembler.emit(
         () -> {
           for (int step = 0; step < mask.length; step++) {
@@ -69,7 +73,7 @@ public final class Sequences {
     Biases.spread(tape, op.offset(), rows);
     return tape.record(
         new Memory(layout, rows.data()),
-        op.learned(),
+        tape.learns(),
         gradient ->
             Biases.derive(
                 tape,
@@ -78,29 +82,20 @@ public final class Sequences {
                     tape.assembler.inLayout(gradient, layout).data(), samples, rows.columns())));
   }
 
-  private static @Nullable Tensor inputMask(Pass pass, int input) {
-    return pass.batch.featureMasks().isEmpty() ? null : pass.batch.featureMasks().get(input);
-  }
-
-  public static Tape.Value lastStep(Tape tape, SequenceOp.LastStep op, Tape.Value input) {
+  public static Tape.Value lastStep(Tape tape, Tape.Value input) {
     long[] dims = input.data.dims();
 
     int width = (int) dims[1];
     int steps = (int) dims[2];
     Site site = tape.site;
-    boolean masked = op.maskOf() < 0 ? tape.isMasked() : inputMask(tape.pass, op.maskOf()) != null;
+    Supplier<float @Nullable []> masks = tape.maskOver(dims);
     int[] last = new int[(int) dims[0]];
-    Block source = tape.assembler.rows(input.data);
+    FloatSpan source = tape.assembler.rows(input.data);
     Memory result = tape.assembler.allocate(Strides.plain(dims[0], width));
-    Block target = result.data();
+    FloatSpan target = result.data();
     tape.assembler.emit(
         () -> {
-          float[] mask =
-              !masked
-                  ? null
-                  : op.maskOf() < 0
-                      ? tape.pass.mask(site, dims[0], steps)
-                      : Pass.checked(inputMask(tape.pass, op.maskOf()), site, dims[0], steps);
+          float[] mask = masks.get();
           for (int sample = 0; sample < last.length; sample++) {
             last[sample] = (sample + 1) * steps - 1;
             while (mask != null && mask[last[sample]] == 0) {
@@ -115,9 +110,9 @@ public final class Sequences {
         result,
         input.needsGradient,
         gradient -> {
-          Block delta = tape.assembler.rows(gradient);
+          FloatSpan delta = tape.assembler.rows(gradient);
           Memory spread = tape.assembler.allocateRows(dims);
-          Block back = spread.data();
+          FloatSpan back = spread.data();
           tape.assembler.zero(spread);
           tape.assembler.emit(
               () -> {

@@ -18,7 +18,7 @@ public final class Arena implements AutoCloseable {
     unused.sort(Comparator.comparingInt(NativeFloats::length));
   }
 
-  public Block take(long floats) {
+  public FloatSpan take(long floats) {
     UnsupportedException.unless(floats <= NativeFloats.MOST, "needs an array of over 2 GiB");
     NativeFloats taken =
         unused.stream()
@@ -28,7 +28,7 @@ public final class Arena implements AutoCloseable {
     if (!unused.remove(taken)) {
       all.add(taken);
     }
-    return new Block.Region().bind(taken.address(), taken.buffer()).block();
+    return new FloatSpan.Region().bind(taken.address(), taken.buffer()).block();
   }
 
   /** Blocked layouts expect zeros in their padding, where another program may have left data. */

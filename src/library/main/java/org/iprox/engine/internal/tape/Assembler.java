@@ -88,7 +88,7 @@ public abstract class Assembler implements AutoCloseable {
   }
 
   /** The numbers with their channels last, which is how the shared layers take them. */
-  public final Block rows(Memory memory) {
+  public final FloatSpan rows(Memory memory) {
     return inLayout(memory, Strides.channelsLast(memory.dims())).data();
   }
 

@@ -1,5 +1,6 @@
 package org.iprox.engine.internal.tape;
 
+import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.jspecify.annotations.Nullable;
@@ -29,9 +30,7 @@ public interface Backend {
 
   Tape.Value pool(Tape tape, Op.Pool op, Geometry geometry, Tape.Value input);
 
-  Tape.Value normalize(Tape tape, Op.Normalize op, boolean thenRelu, Tape.Value input);
-
-  Tape.Value normalizeResponse(Tape tape, Op.NormalizeResponse op, Tape.Value input);
+  Tape.Value batchNorm(Tape tape, ChannelOp.BatchNorm op, boolean thenRelu, Tape.Value input);
 
   Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input);
 }

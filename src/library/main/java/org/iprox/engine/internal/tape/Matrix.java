@@ -1,13 +1,13 @@
 package org.iprox.engine.internal.tape;
 
 /** A row-major matrix in native memory, whose rows begin {@code stride} floats apart. */
-public record Matrix(Block data, long rows, long columns, long stride, boolean transposed) {
-  public static Matrix of(Block data, long rows, long columns) {
+public record Matrix(FloatSpan data, long rows, long columns, long stride, boolean transposed) {
+  public static Matrix of(FloatSpan data, long rows, long columns) {
     return new Matrix(data, rows, columns, columns, false);
   }
 
   /** The matrix with this index among equal ones that follow each other. */
-  public static Matrix nth(int index, Block data, long rows, long columns) {
+  public static Matrix nth(int index, FloatSpan data, long rows, long columns) {
     return of(data.from(index * rows * columns), rows, columns);
   }
 

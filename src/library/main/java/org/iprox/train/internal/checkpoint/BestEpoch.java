@@ -7,7 +7,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.stream.IntStream;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.StepRule;
+import org.iprox.server.internal.rule.StepRule;
 import org.iprox.train.EpochStats;
 
 /** Keeps the weights and the updater's state of the epoch with the lowest validation loss. */

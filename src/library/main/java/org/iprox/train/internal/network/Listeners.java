@@ -25,7 +25,7 @@ import org.iprox.internal.HostArray;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
+import org.iprox.server.internal.gradient.BatchGradient;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;

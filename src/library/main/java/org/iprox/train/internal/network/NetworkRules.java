@@ -16,13 +16,13 @@ import org.iprox.internal.HostArray;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.Clipping;
-import org.iprox.server.internal.Moments;
-import org.iprox.server.internal.Part;
-import org.iprox.server.internal.Segment;
-import org.iprox.server.internal.SolverRule;
-import org.iprox.server.internal.StepRule;
-import org.iprox.server.internal.StockTerm;
+import org.iprox.server.internal.gradient.Segment;
+import org.iprox.server.internal.rule.Clipping;
+import org.iprox.server.internal.rule.Moments;
+import org.iprox.server.internal.rule.Part;
+import org.iprox.server.internal.rule.SolverRule;
+import org.iprox.server.internal.rule.StepRule;
+import org.iprox.server.internal.rule.StockTerm;
 import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.StockSteps;
@@ -88,8 +88,8 @@ final class NetworkRules {
   private static Segment segment(Layout.Slot slot) {
     Penalty penalty =
         slot.regularization().stream()
-            .filter(Penalty.Source.class::isInstance)
-            .map(hook -> ((Penalty.Source) hook).penaltyFor(slot.to() - slot.from()))
+            .filter(Penalty.Provider.class::isInstance)
+            .map(hook -> ((Penalty.Provider) hook).penaltyFor(slot.to() - slot.from()))
             .findAny()
             .orElse(null);
     return UpdaterTraits.segment(slot.from(), slot.to(), slot::updater, penalty);
@@ -104,7 +104,7 @@ final class NetworkRules {
   private boolean isKnown(Layout.Slot slot) {
     return (slot.updater() instanceof InertialProx || StockSteps.knows(slot.updater()))
         && slot.regularization().stream()
-            .allMatch(kind -> kind instanceof Scope.Source || StockTerm.knows(kind))
+            .allMatch(kind -> kind instanceof Scope.Carrier || StockTerm.knows(kind))
         && overlapping(slot).stream().allMatch(other -> other.updater().equals(slot.updater()));
   }
 
@@ -171,7 +171,7 @@ final class NetworkRules {
     Map<Variant, Scope> scopes = new LinkedHashMap<>();
     for (Layout.Slot slot : learned) {
       for (Regularization hook : slot.regularization()) {
-        if (hook instanceof Scope.Source source && source.scope() != null) {
+        if (hook instanceof Scope.Carrier source && source.scope() != null) {
           scopes.put(UpdaterTraits.variant(slot.updater()), source.scope());
         }
       }
@@ -179,12 +179,12 @@ final class NetworkRules {
     return scopes;
   }
 
-  private List<Moments.Block> blocks() {
+  private List<Moments.UpdaterBlock> blocks() {
     return network.updater().getUpdaterBlocks().stream()
         .filter(block -> block.getParamOffsetEnd() > block.getParamOffsetStart())
         .map(
             block ->
-                new Moments.Block(
+                new Moments.UpdaterBlock(
                     block.getParamOffsetStart(),
                     block.getParamOffsetEnd(),
                     (block.getUpdaterViewOffsetEnd() - block.getUpdaterViewOffsetStart())

@@ -16,12 +16,12 @@ import org.iprox.engine.internal.dl4j.BatchCoupling;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
-import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.StepRule;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.rule.StepRule;
 import org.iprox.step.internal.Scope;
 import org.iprox.train.Mode;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.Settings;
-import org.iprox.train.internal.Source;
 import org.iprox.train.internal.Trainee;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
@@ -42,7 +42,7 @@ public final class NetworkTrainee implements Trainee {
   private final Optional<String> coupling;
   private @Nullable SparsityReport zeros;
 
-  public NetworkTrainee(Network network, Settings settings, Source source, Reserve reserve) {
+  public NetworkTrainee(Network network, Settings settings, BatchSource source, Reserve reserve) {
     requireSupported(network);
     Layout before = Layout.of(network);
     boolean needsShapes =
@@ -197,7 +197,7 @@ public final class NetworkTrainee implements Trainee {
     for (Layout.Slot slot : layout.slots()) {
       String regularization =
           slot.regularization().stream()
-              .filter(other -> !(other instanceof Scope.Source))
+              .filter(other -> !(other instanceof Scope.Carrier))
               .map(other -> ", " + other.getClass().getSimpleName())
               .collect(Collectors.joining());
       identity.put(

@@ -3,7 +3,7 @@ package org.iprox.train.internal.network;
 import java.util.Locale;
 import java.util.Set;
 import java.util.function.Supplier;
-import org.iprox.server.internal.Segment;
+import org.iprox.server.internal.gradient.Segment;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Penalty;
 import org.iprox.step.internal.Variant;

@@ -8,15 +8,16 @@ import java.util.DoubleSummaryStatistics;
 import java.util.List;
 import java.util.Locale;
 import java.util.function.Consumer;
-import org.iprox.server.internal.GradientSum;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.GradientSum;
+import org.iprox.server.internal.gradient.Rows;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Each worker has a batch of its own, and the server steps as each gradient arrives. The user has
- * fixed that staleness, so its {@link Harm} changes no step, and only leads to one warning.
+ * fixed that staleness, so its {@link StalenessError} changes no step, and only leads to one
+ * warning.
  */
 class AsyncPolicy extends Policy {
   private static final double HARMFUL = 0.5;

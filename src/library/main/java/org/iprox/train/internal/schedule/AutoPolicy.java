@@ -4,14 +4,15 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.List;
-import org.iprox.server.internal.GradientSum;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.GradientSum;
+import org.iprox.server.internal.gradient.Rows;
 
 /**
- * Allows as much staleness as keeps the {@link Harm} small, and begins with none. Each batch's
- * snapshot and place in the order are fixed when it is handed out, so no result depends on timing.
+ * Allows as much staleness as keeps the {@link StalenessError} small, and begins with none. Each
+ * batch's snapshot and place in the order are fixed when it is handed out, so no result depends on
+ * timing.
  */
 final class AutoPolicy extends Policy {
   private static final double HARMLESS = 0.17;

@@ -7,10 +7,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
 import org.iprox.internal.Seeds;
-import org.iprox.server.internal.GradientSum;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.GradientSum;
+import org.iprox.server.internal.gradient.Rows;
 import org.iprox.train.Delay;
 import org.jspecify.annotations.Nullable;
 

@@ -8,7 +8,7 @@ import java.util.Optional;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.internal.Seeds;
-import org.iprox.train.internal.Source;
+import org.iprox.train.internal.BatchSource;
 import org.jspecify.annotations.Nullable;
 
 /** Hands each of an epoch's batches out once. */
@@ -71,7 +71,7 @@ public final class Dispenser {
     return carried;
   }
 
-  public static Dispenser once(Source source) {
+  public static Dispenser once(BatchSource source) {
     return new Dispenser(source.inOrder(), 0, 0, 0, new SequencePiece.State(-1, 0));
   }
 

@@ -4,10 +4,10 @@ import java.io.DataInput;
 import java.io.DataOutput;
 import java.io.IOException;
 import java.util.List;
-import org.iprox.server.internal.GradientSum;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.GradientSum;
+import org.iprox.server.internal.gradient.Rows;
 
 /**
  * What sets a mode apart: how many batches are under way, at which snapshots, and in which order
@@ -15,12 +15,12 @@ import org.iprox.server.internal.Snapshot;
  */
 abstract class Policy {
   final ParameterServer server;
-  final Harm harm;
+  final StalenessError harm;
   int workers = 1;
 
   Policy(ParameterServer server) {
     this.server = server;
-    this.harm = new Harm(server);
+    this.harm = new StalenessError(server);
   }
 
   /** How many batches may be under way. */

@@ -16,7 +16,7 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.internal.Ranges;
 import org.iprox.train.Mode;
-import org.iprox.train.internal.Source;
+import org.iprox.train.internal.BatchSource;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -25,12 +25,12 @@ import org.jspecify.annotations.Nullable;
  * another is doing so.
  */
 public final class ThreadDriver implements Driver {
-  private final Source source;
+  private final BatchSource source;
   private final Context context;
   private final WorkerPool pool;
   private final Scheduler<Dispenser.Work> scheduler;
   private final Effort effort;
-  private final Crew crew;
+  private final WorkSharing sharing;
   private final ThreadTuner tuner;
   private final Queue<Scheduler.Job<Dispenser.Work>> jobs = new ConcurrentLinkedQueue<>();
 
@@ -49,13 +49,13 @@ public final class ThreadDriver implements Driver {
 
   private volatile boolean over;
 
-  public ThreadDriver(Source source, Context context, ThreadTuner tuner) {
+  public ThreadDriver(BatchSource source, Context context, ThreadTuner tuner) {
     this.tuner = tuner;
     this.source = source;
     this.context = context;
     pool = context.pool();
     effort = source.effort();
-    crew = new Crew(pool.size(), effort);
+    sharing = new WorkSharing(pool.size(), effort);
     scheduler = context.scheduler();
     scheduler.useWorkers(pool.size());
   }
@@ -77,7 +77,7 @@ public final class ThreadDriver implements Driver {
     over = false;
     draining = false;
     calls.set(0);
-    context.server().useRanges(crew);
+    context.server().useRanges(sharing);
     try {
       pool.runAll(worker -> work(worker, epoch, pause), this::end);
     } finally {
@@ -98,7 +98,7 @@ public final class ThreadDriver implements Driver {
       if (job != null) {
         compute(job, worker.engine());
         serve(worker.index(), epoch, pause);
-      } else if (!crew.await(
+      } else if (!sharing.await(
               worker.index(), () -> over || (worker.index() < needed && !jobs.isEmpty()))
           && worker.index() >= needed) {
         worker.rest();
@@ -161,7 +161,7 @@ public final class ThreadDriver implements Driver {
         draining ? List.of() : scheduler.fill(workers -> cut(epoch.next(), workers));
     added.forEach(job -> needed = Math.min(pool.size(), job.workers()));
     jobs.addAll(added);
-    crew.wake(jobs.size() - (worker < needed ? 1 : 0), needed);
+    sharing.wake(jobs.size() - (worker < needed ? 1 : 0), needed);
   }
 
   private Scheduler.@Nullable Cut<Dispenser.Work> cut(Dispenser.@Nullable Work given, int workers) {
@@ -186,7 +186,7 @@ public final class ThreadDriver implements Driver {
 
   private void end() {
     over = true;
-    crew.wake(pool.size(), pool.size());
+    sharing.wake(pool.size(), pool.size());
   }
 
   @Override

@@ -13,7 +13,7 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Vec;
-import org.iprox.train.internal.Source;
+import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.schedule.Dispenser;
 import org.iprox.train.internal.schedule.WorkerPool;
 
@@ -38,7 +38,7 @@ public final class Scorer implements Serializable {
 
   /** Scores every sample as it is. */
   public static Scorer score(
-      Source source, GradientEngine.Factory engines, WorkerPool pool, Vec weights)
+      BatchSource source, GradientEngine.Factory engines, WorkerPool pool, Vec weights)
       throws InterruptedException, ExecutionException {
     Scorer scorer =
         source instanceof Provider remote
@@ -51,7 +51,7 @@ public final class Scorer implements Serializable {
   }
 
   private static Scorer locally(
-      Source source, GradientEngine.Factory engines, WorkerPool pool, Vec weights)
+      BatchSource source, GradientEngine.Factory engines, WorkerPool pool, Vec weights)
       throws InterruptedException, ExecutionException {
     Scorer scorer = new Scorer();
     Dispenser batches = Dispenser.once(source);

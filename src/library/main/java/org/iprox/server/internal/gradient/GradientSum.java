@@ -1,0 +1,111 @@
+package org.iprox.server.internal.gradient;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.List;
+import java.util.Objects;
+import org.iprox.internal.Ranges;
+import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The gradients of a batch's parts, which are added up only as they are read, and always in one
+ * order.
+ */
+public record GradientSum(List<BatchGradient> parts) {
+  public int samples() {
+    return parts.stream().mapToInt(part -> part.samples).sum();
+  }
+
+  public double lossSum() {
+    return parts.stream().mapToDouble(part -> part.lossSum).sum();
+  }
+
+  public int version() {
+    return parts.get(0).version;
+  }
+
+  /** At least the norm of the mean gradient, and finite exactly if that is. */
+  public double normBound() {
+    return parts.stream().mapToDouble(part -> Math.sqrt(part.squares)).sum() / samples();
+  }
+
+  /** Sets the start of {@code into} to a range of the array that begins at {@code array}. */
+  public void read(int array, int from, int count, Vec into, Vec spare) {
+    for (int i = 0; i < parts.size(); i++) {
+      BatchGradient part = parts.get(i);
+      Rows rows = Rows.at(array, part.rows);
+      if (rows != null) {
+        into.clear(0, i == 0 ? count : 0);
+        rows.forEach(
+            from, from + count, at -> into.set(at - from, into.get(at - from) + part.sum.get(at)));
+      } else if (i == 0) {
+        into.assign(0, part.sum, from, count);
+      } else {
+        spare.assign(0, part.sum, from, count);
+        into.add(1, spare, 0, count);
+      }
+    }
+  }
+
+  public double get(int index) {
+    double sum = 0;
+    for (BatchGradient part : parts) {
+      sum += part.sum.get(index);
+    }
+    return sum;
+  }
+
+  /** The rows that the parts have of this table, or none unless all are sparse in it. */
+  public List<Rows> rows(int array) {
+    List<Rows> all =
+        parts.stream().map(part -> Rows.at(array, part.rows)).filter(Objects::nonNull).toList();
+    return all.size() == parts.size() ? all : List.of();
+  }
+
+  /** The squared norm of the sum, or of its difference from another, over an array. */
+  public double squares(Segment array, @Nullable GradientSum other, Ranges ranges) {
+    boolean wide = parts.get(0).sum.wide();
+    List<Rows> own = rows(array.from());
+    // Two gradients of the same samples have the same rows.
+    if (own.size() == 1 && (other == null || other.rows(array.from()).size() == 1)) {
+      double[] sum = {0};
+      Vec only = parts.get(0).sum;
+      own.get(0)
+          .forEach(
+              at -> {
+                double value = only.get(at) - (other == null ? 0 : other.get(at));
+                sum[0] += value * value;
+              });
+      return sum[0];
+    }
+    return ranges.sum(
+        array.from(),
+        array.to(),
+        (from, to) -> {
+          Scratch scratch = Scratch.of(0, wide);
+          for (int at = from; at < to; at += Scratch.PIECE) {
+            int count = Math.min(Scratch.PIECE, to - at);
+            read(array.from(), at, count, scratch.gradient, scratch.spare);
+            if (other != null) {
+              other.read(array.from(), at, count, scratch.x, scratch.spare);
+              scratch.gradient.add(-1, scratch.x, 0, count);
+            }
+            scratch.addSquares(scratch.gradient, count);
+          }
+          return scratch.takeSquares();
+        });
+  }
+
+  /** Fills in a gradient's counts for the whole batch. */
+  public BatchGradient describe(BatchGradient whole) {
+    whole.samples = samples();
+    whole.lossSum = lossSum();
+    whole.version = version();
+    whole.batches =
+        parts.get(0).batches == null
+            ? null
+            : parts.stream().flatMap(part -> requireNonNull(part.batches).stream()).toList();
+    return whole;
+  }
+}

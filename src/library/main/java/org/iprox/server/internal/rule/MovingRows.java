@@ -1,0 +1,266 @@
+package org.iprox.server.internal.rule;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.List;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.iprox.internal.Ranges;
+import org.iprox.internal.Vec;
+import org.iprox.server.internal.gradient.Batcher;
+import org.iprox.server.internal.gradient.GradientSum;
+import org.iprox.server.internal.gradient.Rows;
+import org.iprox.server.internal.gradient.Scratch;
+import org.iprox.step.internal.Penalty;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.learning.config.AdaMax;
+import org.nd4j.linalg.learning.config.IUpdater;
+
+/**
+ * The rows of a table that a step would change even without a gradient. A row rests if its
+ * displacement and its moments are zero, and no penalty pulls at it.
+ *
+ * <p>In the table such rows lie scattered over nearly all cache lines. So they are stepped in
+ * copies that lie side by side, and written back only when somebody reads them.
+ */
+final class MovingRows {
+  /** After so many steps over the whole table, it looks again whether few rows move. */
+  private static final int PATIENCE = 256;
+
+  private static final int SWEPT = 4096;
+  private static final int MOST_READS = 8;
+
+  /** The table's x, its moments and, unless that is the first moment, its displacement. */
+  private final List<float[]> tables;
+
+  private final float[] displacement;
+
+  /** A row moves while it is not zero in one of these. */
+  private final List<float[]> signs;
+
+  private final Rows shape;
+
+  /** By vector, column and slot. */
+  private final float[][][] copies;
+
+  /** Each row's slot plus one, or 0. */
+  private final int[] slots;
+
+  private int[] rows = {};
+  private int count;
+  private int countAfterSweep;
+  private boolean active;
+  private boolean ahead;
+  private int stepsUntilScan;
+
+  /** After how many steps in a row the whole table was read. */
+  private int readInTurn;
+
+  private MovingRows(Rows shape, List<float[]> tables, float[] displacement, List<float[]> signs) {
+    this.shape = shape;
+    this.tables = tables;
+    this.displacement = displacement;
+    this.signs = signs;
+    copies = new float[tables.size()][shape.width()][0];
+    slots = new int[shape.height()];
+  }
+
+  /** Null where every row may move at every step. */
+  static @Nullable MovingRows of(
+      Part part, Rows shape, Vec x, Vec displacement, List<Vec> moments) {
+    IUpdater updater = part.updater().get();
+    Penalty penalty = part.segment().penalty();
+    if (x.wide()
+        || !part.terms().isEmpty()
+        || updater instanceof AdaMax
+        || (penalty != null && !penalty.isL1())) {
+      return null;
+    }
+    List<Vec> own = moments.subList(0, (int) updater.stateSize(1));
+    List<Vec> signs = new ArrayList<>(List.of(displacement));
+    // AdaGrad's sum of squares neither decays nor moves anything.
+    signs.addAll(updater instanceof org.nd4j.linalg.learning.config.AdaGrad ? List.of() : own);
+    if (penalty != null) {
+      signs.add(x);
+    }
+    return new MovingRows(
+        shape,
+        Stream.of(List.of(x), own, List.of(displacement))
+            .flatMap(List::stream)
+            .map(Vec::floats)
+            .distinct()
+            .toList(),
+        displacement.floats(),
+        signs.stream().map(Vec::floats).toList());
+  }
+
+  /**
+   * Takes these rows in. Returns false, with the table up to date, if this step has to go over all
+   * of it.
+   */
+  boolean admit(List<Rows> touched, Ranges ranges) {
+    // Writing many rows back after every step costs more than stepping the whole table.
+    readInTurn = ahead || !active ? 0 : readInTurn + 1;
+    if (active
+        && (touched.isEmpty() || (readInTurn > MOST_READS && !Rows.areFew(count, slots.length)))) {
+      stepsUntilScan = PATIENCE;
+      return giveUp();
+    }
+    if (touched.isEmpty() || (!active && stepsUntilScan-- > 0)) {
+      return false;
+    }
+    BitSet wanted =
+        !active || count > 2 * countAfterSweep + Scratch.PIECE ? sweep(ranges) : new BitSet();
+    touched.forEach(part -> Arrays.stream(part.indices()).forEach(wanted::set));
+    int[] fresh = wanted.stream().filter(row -> slots[row] == 0).toArray();
+    if (2L * (count + fresh.length) > slots.length) {
+      stepsUntilScan = PATIENCE;
+      return giveUp();
+    }
+    if (count + fresh.length > rows.length) {
+      rows = Arrays.copyOf(rows, 3 * (count + fresh.length) / 2);
+      for (float[][] copy : copies) {
+        Arrays.setAll(copy, column -> Arrays.copyOf(copy[column], rows.length));
+      }
+    }
+    countAfterSweep = count == 0 ? fresh.length : countAfterSweep;
+    for (int row : fresh) {
+      rows[count] = row;
+      slots[row] = ++count;
+    }
+    Batcher batcher = new Batcher();
+    IntStream.range(0, shape.width())
+        .forEach(
+            column -> batcher.add(8 * fresh.length, () -> fetch(column, count - fresh.length)));
+    batcher.run(ranges, false);
+    active = true;
+    ahead = true;
+    return true;
+  }
+
+  private void fetch(int column, int firstSlot) {
+    for (int vector = 0; vector < copies.length; vector++) {
+      float[] table = tables.get(vector);
+      float[] copy = copies[vector][column];
+      for (int slot = firstSlot, top = top(column); slot < count; slot++) {
+        copy[slot] = table[top + rows[slot]];
+      }
+    }
+  }
+
+  private int top(int column) {
+    return shape.offset() + column * shape.height();
+  }
+
+  private boolean giveUp() {
+    writeBack();
+    for (; count > 0; count--) {
+      slots[rows[count - 1]] = 0;
+    }
+    active = false;
+    return false;
+  }
+
+  /** Empties the slots, and returns the rows that move. */
+  private BitSet sweep(Ranges ranges) {
+    giveUp();
+    float[][] sizes = new float[(slots.length - 1) / SWEPT + 1][];
+    ranges.forEach(sizes.length, i -> sizes[i] = sizes(i * SWEPT));
+    BitSet moving = new BitSet();
+    IntStream.range(0, slots.length)
+        .filter(row -> sizes[row / SWEPT][row % SWEPT] != 0)
+        .forEach(moving::set);
+    return moving;
+  }
+
+  private float[] sizes(int firstRow) {
+    float[] sizes = new float[Math.min(SWEPT, slots.length - firstRow)];
+    float[] piece = new float[sizes.length];
+    for (float[] sign : signs) {
+      for (int column = 0; column < shape.width(); column++) {
+        System.arraycopy(sign, top(column) + firstRow, piece, 0, piece.length);
+        for (int i = 0; i < sizes.length; i++) {
+          sizes[i] += Math.abs(piece[i]);
+        }
+      }
+    }
+    return sizes;
+  }
+
+  void writeBack() {
+    // In the table's order the processor can fetch ahead.
+    int[] ascending = ahead ? Arrays.stream(rows, 0, count).sorted().toArray() : new int[0];
+    for (int vector = 0; ahead && vector < copies.length; vector++) {
+      for (int column = 0; column < shape.width(); column++) {
+        writeBack(vector, column, ascending);
+      }
+    }
+    ahead = false;
+  }
+
+  /**
+   * Brings x and the displacement of some rows up to date in one column. Several threads may do so
+   * at once.
+   */
+  void writeBack(int column, int[] some) {
+    if (ahead) {
+      writeBack(0, column, some);
+      writeBack(tables.indexOf(displacement), column, some);
+    }
+  }
+
+  private void writeBack(int vector, int column, int[] some) {
+    float[] table = tables.get(vector);
+    float[] copy = copies[vector][column];
+    for (int i = 0, top = top(column); i < some.length; i++) {
+      if (slots[some[i]] > 0) {
+        table[top + some[i]] = copy[slots[some[i]] - 1];
+      }
+    }
+  }
+
+  /** Adds a job for each column. */
+  void plan(PieceStep step, GradientSum gradient, Batcher batcher) {
+    // Each part's rows in the order of their slots.
+    List<int[]> touched =
+        gradient.rows(shape.offset()).stream()
+            .map(
+                part -> Arrays.stream(part.indices()).map(row -> slots[row] - 1).sorted().toArray())
+            .toList();
+    IntStream.range(0, shape.width())
+        .forEach(column -> batcher.add(2 * count, () -> step(step, gradient, touched, column)));
+  }
+
+  private void step(PieceStep step, GradientSum gradient, List<int[]> touched, int column) {
+    Scratch piece = Scratch.of(0, false);
+    float[] sums = piece.gradient.floats();
+    int[] next = new int[touched.size()];
+    int moved = tables.indexOf(displacement);
+    for (int first = 0; first < count; first += Scratch.PIECE) {
+      int length = Math.min(Scratch.PIECE, count - first);
+      Arrays.fill(sums, 0, length, 0);
+      for (int part = 0; part < next.length; part++) {
+        for (int[] own = touched.get(part);
+            next[part] < own.length && own[next[part]] < first + length;
+            next[part]++) {
+          sums[own[next[part]] - first] +=
+              (float) gradient.parts().get(part).sum.get(top(column) + rows[own[next[part]]]);
+        }
+      }
+      piece.addSquares(piece.gradient, length);
+      for (int k = 0; k <= step.moments; k++) {
+        System.arraycopy(
+            copies[k][column], first, k == 0 ? piece.x.floats() : piece.state[k - 1], 0, length);
+      }
+      step.apply(piece, top(column), length);
+      for (int k = 0; k <= step.moments; k++) {
+        System.arraycopy(
+            k == 0 ? piece.x.floats() : piece.state[k - 1], 0, copies[k][column], first, length);
+      }
+      if (moved > step.moments) {
+        System.arraycopy(piece.moved.floats(), 0, copies[moved][column], first, length);
+      }
+    }
+  }
+}
