@@ -15,13 +15,13 @@ import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import org.iprox.engine.Engine;
 import org.iprox.internal.Vec;
-import org.iprox.server.internal.BatchGradient;
-import org.iprox.server.internal.Moments;
 import org.iprox.server.internal.ParameterServer;
-import org.iprox.server.internal.Part;
-import org.iprox.server.internal.Rows;
 import org.iprox.server.internal.Snapshot;
-import org.iprox.server.internal.SolverRule;
+import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.Rows;
+import org.iprox.server.internal.rule.Moments;
+import org.iprox.server.internal.rule.Part;
+import org.iprox.server.internal.rule.SolverRule;
 import org.iprox.spark.internal.Messages.Piece;
 import org.iprox.train.Mode;
 import org.iprox.train.internal.Settings;
@@ -40,7 +40,7 @@ class CoordinatorTest {
         new SolverRule(
             x,
             x::zerosLike,
-            new Moments(x::zerosLike, () -> List.of(new Moments.Block(0, 1, 1))),
+            new Moments(x::zerosLike, () -> List.of(new Moments.UpdaterBlock(0, 1, 1))),
             List.of(part),
             List.of(),
             List.of(),
