@@ -16,7 +16,7 @@ import org.jspecify.annotations.Nullable;
  */
 final class Schedule {
   private static final int MOST_SAMPLES = 256;
-  private static final int PIECE_FLOATS = 1 << 19;
+  private static final int PIECE_FLOATS = 1 << 16;
 
   final List<List<Long>> inputs;
 
