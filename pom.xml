@@ -148,6 +148,8 @@
         <configuration>
           <configLocation>${iprox.root}/config/checkstyle.xml</configLocation>
           <consoleOutput>true</consoleOutput>
+          <!-- Checkstyle cannot parse these. -->
+          <excludes>**/module-info.java</excludes>
           <sourceDirectories>
             <directory>src</directory>
             <directory>bench</directory>

@@ -139,7 +139,8 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   public String combine(Op.Combine op) {
     return inputs.stream()
         .reduce(
-            (sum, next) -> graph.node(op.kind() == Op.Combine.Kind.ADD ? "Add" : "Mul", sum, next))
+            (sum, next) ->
+                graph.node(op.kind() == Op.Combine.Operator.ADD ? "Add" : "Mul", sum, next))
         .orElseThrow();
   }
 

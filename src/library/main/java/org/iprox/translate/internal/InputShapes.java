@@ -137,24 +137,20 @@ public final class InputShapes {
                         .toList())
             .toList();
     int most = sides.stream().flatMap(List::stream).mapToInt(List::size).max().orElse(0);
-    for (int i = 0; i < Math.min(most, MOST_CANDIDATES); i++) {
-      int rank = i;
-      try {
-        return Optional.of(
-            new Dimensions(
-                plan,
-                sides.stream()
-                    .map(
-                        sample ->
-                            sample.stream()
-                                .map(axis -> axis.get(Math.min(rank, axis.size() - 1)))
-                                .toList())
-                    .toList()));
-      } catch (UnsupportedException e) {
-        continue;
-      }
-    }
-    return Optional.empty();
+    return IntStream.range(0, Math.min(most, MOST_CANDIDATES))
+        .mapToObj(
+            rank ->
+                Dimensions.ifTheyFit(
+                    plan,
+                    sides.stream()
+                        .map(
+                            sample ->
+                                sample.stream()
+                                    .map(axis -> axis.get(Math.min(rank, axis.size() - 1)))
+                                    .toList())
+                        .toList()))
+        .flatMap(Optional::stream)
+        .findFirst();
   }
 
   private static List<Long> candidates(Extent extent, boolean open, Comparator<Long> order) {

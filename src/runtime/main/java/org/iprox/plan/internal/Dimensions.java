@@ -2,6 +2,7 @@ package org.iprox.plan.internal;
 
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 
 /** The sizes of every node's result, for one sample. */
 public final class Dimensions {
@@ -30,6 +31,14 @@ public final class Dimensions {
         throw new UnsupportedException(e.obstacle(), node.site());
       }
       multiplyAdds += node.op().cost(given.get(0), nodes.get(nodes.size() - 1));
+    }
+  }
+
+  public static Optional<Dimensions> ifTheyFit(Plan plan, List<List<Long>> inputs) {
+    try {
+      return Optional.of(new Dimensions(plan, inputs));
+    } catch (UnsupportedException e) {
+      return Optional.empty();
     }
   }
 

@@ -422,12 +422,12 @@ public interface Op extends Serializable {
   }
 
   /** The sum or the product of inputs of one shape. */
-  record Combine(Kind kind) implements Op {
-    public static final Combine ADD = new Combine(Kind.ADD);
-    public static final Combine MULTIPLY = new Combine(Kind.MULTIPLY);
+  record Combine(Operator kind) implements Op {
+    public static final Combine ADD = new Combine(Operator.ADD);
+    public static final Combine MULTIPLY = new Combine(Operator.MULTIPLY);
 
     /** How two numbers become one. */
-    public enum Kind {
+    public enum Operator {
       ADD,
       MULTIPLY
     }
@@ -442,7 +442,7 @@ public interface Op extends Serializable {
 
     @Override
     public double constant(double[] inputs, int channel, IntToDoubleFunction weights) {
-      return kind == Kind.ADD
+      return kind == Operator.ADD
           ? Arrays.stream(inputs).sum()
           : Arrays.stream(inputs).anyMatch(value -> value == 0) ? 0 : VARYING;
     }

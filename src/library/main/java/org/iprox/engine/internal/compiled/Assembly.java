@@ -143,7 +143,7 @@ record Assembly(
 
   @Override
   public Tape.Value combine(Op.Combine op) {
-    return op.kind() == Op.Combine.Kind.ADD
+    return op.kind() == Op.Combine.Operator.ADD
         ? Arithmetic.add(tape, inputs)
         : Arithmetic.multiply(tape, first(), inputs.get(1));
   }

@@ -64,7 +64,7 @@ final class Version2Reader {
       case "linear" -> FieldReader.linear(in.window(), in.size(), in.size(), in.flag(), in.flag());
       case "pool" -> new Op.Pool(in.window(), in.flag(), in.flag());
       case "softmax" -> new Op.Softmax();
-      case "combine" -> new Op.Combine(Op.Combine.Kind.valueOf(in.text()));
+      case "combine" -> new Op.Combine(Op.Combine.Operator.valueOf(in.text()));
       case "layerNorm" -> new ChannelOp.LayerNorm(in.size(), 0, 0);
       case "responseNorm" ->
           new ChannelOp.ResponseNorm(in.size(), in.single(), in.single(), in.single());
