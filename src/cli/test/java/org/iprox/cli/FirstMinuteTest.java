@@ -43,7 +43,7 @@ class FirstMinuteTest extends CommandLineFixture {
     assertThat(page)
         .containsSubsequence(
             "of the test samples right",
-            "Nonlinearities",
+            "Curves",
             "Confusion matrix",
             "Some mistakes",
             "Zeros and widths",

@@ -27,7 +27,7 @@ public final class Plots {
     return Chart.grid(RunCharts.of(result));
   }
 
-  /** Draws the functions so far, for a picture that a listener keeps up to date. */
+  /** Draws the curves so far, for a picture that a listener keeps up to date. */
   public static BufferedImage history(List<EpochStats> history) {
     Checks.atLeast("the number of epochs", 1, history.size());
     return Chart.grid(RunCharts.of(history));
@@ -38,10 +38,10 @@ public final class Plots {
     return RunCharts.staleness(result).draw();
   }
 
-  /** Draws named functions whose element i belongs to epoch i + 1. */
-  public static BufferedImage functions(String title, Map<String, double[]> functions) {
+  /** Draws named curves whose element i belongs to epoch i + 1. */
+  public static BufferedImage curves(String title, Map<String, double[]> curves) {
     Chart chart = new Chart(title, "epoch");
-    functions.forEach(
+    curves.forEach(
         (name, values) ->
             chart.line(
                 name, IntStream.rangeClosed(1, values.length).asDoubleStream().toArray(), values));

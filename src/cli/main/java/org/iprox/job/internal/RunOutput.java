@@ -72,7 +72,7 @@ final class RunOutput {
             verdict.size().map(size -> size + " ").orElse("")
                 + verdict.serving().map(cost -> cost + " ").orElse("")
                 + verdict.time())
-        .heading("Nonlinearities")
+        .heading("Curves")
         .charts(RunCharts.of(rows));
     output.describe(page);
     verdict

@@ -118,8 +118,8 @@ final class PaperStudy extends Study {
         table,
         "More workers than the "
             + cores
-            + " cores are simulated by a fixed delay, and have no times. The published functions"
-            + " are from the logs of Xu, Xu, Yan and Chen, on their data at full size"
+            + " cores are simulated by a fixed delay, and have no times. The published curves are"
+            + " from the logs of Xu, Xu, Yan and Chen, on their data at full size"
             + departures());
   }
 
@@ -171,9 +171,7 @@ final class PaperStudy extends Study {
             byTime == null ? Double.NaN : result.seconds() / values.length));
   }
 
-  /**
-   * Adds the published functions up to our last epoch, or their first point if that comes later.
-   */
+  /** Adds the published curves up to our last epoch, or their first point if that comes later. */
   private void addPublished(Chart chart, int epochs) throws IOException {
     List<List<String>> rows;
     try (InputStream in =

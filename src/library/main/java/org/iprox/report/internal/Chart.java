@@ -37,7 +37,7 @@ public final class Chart {
 
   private final String title;
   private final String xLabel;
-  private final List<Curve> functions = new ArrayList<>();
+  private final List<Curve> curves = new ArrayList<>();
   private boolean logX;
   private boolean logY;
 
@@ -56,7 +56,7 @@ public final class Chart {
   }
 
   public boolean hasCurves() {
-    return !functions.isEmpty();
+    return !curves.isEmpty();
   }
 
   public String title() {
@@ -98,7 +98,7 @@ public final class Chart {
   }
 
   private Chart add(String name, double[] x, double[] y, Look look) {
-    functions.add(new Curve(name, Vec.of(x), Vec.of(y), look));
+    curves.add(new Curve(name, Vec.of(x), Vec.of(y), look));
     return this;
   }
 
@@ -121,7 +121,7 @@ public final class Chart {
     style(chart.getStyler(), font);
     int lines = 0;
     int references = 0;
-    for (Curve curve : functions) {
+    for (Curve curve : curves) {
       int[] kept =
           IntStream.range(0, curve.y().length())
               .filter(i -> Double.isFinite(curve.y().get(i)) && (!logY || curve.y().get(i) > 0))
@@ -199,7 +199,7 @@ public final class Chart {
         .setLegendBorderColor(Color.WHITE)
         .setPlotBorderVisible(false);
     style
-        .setLegendVisible(functions.size() > 1)
+        .setLegendVisible(curves.size() > 1)
         .setLegendPosition(
             isCrowded() ? Styler.LegendPosition.OutsideE : Styler.LegendPosition.OutsideS);
     style.setLegendLayout(
@@ -214,7 +214,7 @@ public final class Chart {
     style.setMarkerSize(6);
     // Over a wide range, labels at all nine ticks of a decade would overlap.
     DoubleSummaryStatistics range =
-        functions.stream()
+        curves.stream()
             .flatMapToDouble(curve -> Arrays.stream(curve.y().doubles()))
             .filter(y -> y > 0 && Double.isFinite(y))
             .summaryStatistics();
@@ -222,7 +222,7 @@ public final class Chart {
     if (!logY && range.getMax() > 0.01) {
       style.setYAxisDecimalPattern(range.getMax() > 10 ? "#,##0.##" : "0.######");
     }
-    if (functions.stream().anyMatch(curve -> curve.look() == Look.BARS)) {
+    if (curves.stream().anyMatch(curve -> curve.look() == Look.BARS)) {
       style.setXAxisDecimalPattern("#,##0");
     } else if (!logX && xLabel.equals("epoch")) {
       style.setxAxisTickLabelsFormattingFunction(
@@ -258,6 +258,6 @@ public final class Chart {
 
   /** Whether the legend is too long for one line. */
   private boolean isCrowded() {
-    return functions.stream().mapToInt(curve -> curve.name().length() + 7).sum() > 54;
+    return curves.stream().mapToInt(curve -> curve.name().length() + 7).sum() > 54;
   }
 }
