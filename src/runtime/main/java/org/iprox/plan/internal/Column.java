@@ -1,8 +1,10 @@
 package org.iprox.plan.internal;
 
 import java.io.Serializable;
+import java.math.BigDecimal;
 import java.util.List;
 import java.util.Locale;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -23,16 +25,64 @@ public record Column(
         .toLowerCase(Locale.ROOT);
   }
 
-  /** The category with this spelling, else the only one that differs from it in case, else −1. */
+  /**
+   * The category with this spelling, else the only one that differs from it in case, is the same
+   * number, or means the same yes or no. Else −1.
+   */
   public int category(String text) {
     int exact =
         categories.indexOf(java.text.Normalizer.normalize(text, java.text.Normalizer.Form.NFC));
-    if (exact >= 0) {
+    if (exact >= 0 || CsvNumbers.isMissing(text)) {
       return exact;
     }
-    List<String> keys = categories.stream().map(Column::key).toList();
-    String key = key(text);
-    return keys.indexOf(key) == keys.lastIndexOf(key) ? keys.indexOf(key) : -1;
+    int found = only(text, Column::key);
+    found = found < 0 ? only(text, this::decimal) : found;
+    // Earlier releases named a number's category by the nearest float.
+    found =
+        found < 0
+                && categories.stream()
+                    .allMatch(category -> !isNumber(category) || single(category).equals(category))
+            ? only(text, this::single)
+            : found;
+    return found < 0 && categories.stream().allMatch(category -> truth(category) >= 0)
+        ? only(text, Column::truth)
+        : found;
+  }
+
+  private int only(String text, Function<String, Object> meaning) {
+    List<Object> all = categories.stream().map(meaning).toList();
+    Object wanted = meaning.apply(text);
+    return all.indexOf(wanted) == all.lastIndexOf(wanted) ? all.indexOf(wanted) : -1;
+  }
+
+  private static boolean isNumber(String text) {
+    return CsvNumbers.isNumber(CsvNumbers.withoutOrnament(text));
+  }
+
+  /** Long codes have more digits than a double. */
+  private Object decimal(String text) {
+    return !isNumber(text)
+        ? text
+        : (text.matches("\\d+")
+                ? new BigDecimal(text)
+                : BigDecimal.valueOf(
+                    Math.max(
+                        -Double.MAX_VALUE,
+                        Math.min(Double.MAX_VALUE, parse(CsvNumbers.withoutOrnament(text))))))
+            .stripTrailingZeros();
+  }
+
+  private String single(String text) {
+    return isNumber(text)
+        ? CsvNumbers.spelled((float) parse(CsvNumbers.withoutOrnament(text)))
+        : text;
+  }
+
+  /** 1 for a yes, 0 for a no, and else −1. */
+  private static int truth(String text) {
+    return key(text).matches("y|yes|t|true|on|ja|oui|1(\\.0+)?")
+        ? 1
+        : key(text).matches("n|no|f|false|off|nein|non|0(\\.0+)?") ? 0 : -1;
   }
 
   public Stream<String> inputNames() {
@@ -56,18 +106,34 @@ public record Column(
   }
 
   /**
-   * Writes the inputs for a cell that is a number, or text as it would stand in the training file,
-   * or null.
+   * Writes the inputs for a cell that is a number, a boolean, text as it would stand in the
+   * training file, or null.
    */
   public void encode(@Nullable Object cell, float[] inputs, int at) {
-    String text = cell == null || cell instanceof Number ? "" : cell.toString().strip();
-    String plain = CsvNumbers.withoutOrnament(text);
+    if (!categories.isEmpty()) {
+      String text = cell == null ? "" : cell.toString().strip();
+      // A number's own spelling has a decimal point, whatever the file had.
+      encode(
+          category(
+              cell instanceof Number && ",".equals(mark) && !categories.contains(text)
+                  ? text.replace('.', ',')
+                  : text),
+          0,
+          inputs,
+          at);
+      return;
+    }
+    String plain =
+        cell == null || cell instanceof Number
+            ? ""
+            : CsvNumbers.withoutOrnament(cell.toString().strip());
     float number =
         cell instanceof Number given
             ? given.floatValue()
-            : CsvNumbers.isNumber(plain) ? (float) parse(plain) : Float.NaN;
-    if (categories.isEmpty()
-        && (Float.isInfinite(number) || (Float.isNaN(number) && !CsvNumbers.isMissing(plain)))) {
+            : cell instanceof Boolean yes
+                ? (yes ? 1f : 0f)
+                : CsvNumbers.isNumber(plain) ? (float) parse(plain) : Float.NaN;
+    if (Float.isInfinite(number) || (Float.isNaN(number) && !CsvNumbers.isMissing(plain))) {
       throw new IllegalArgumentException(
           "column '"
               + name
@@ -75,14 +141,7 @@ public record Column(
               + CsvNumbers.shortened(String.valueOf(cell))
               + "'");
     }
-    int category =
-        text.isEmpty() || (CsvNumbers.isMissing(text) && !categories.contains(text))
-            ? -1
-            : category(text);
-    if (category < 0 && !categories.isEmpty() && !Float.isNaN(number)) {
-      category = category(number % 1 == 0 ? CsvNumbers.spelled(number) : String.valueOf(number));
-    }
-    encode(category, number, inputs, at);
+    encode(-1, number, inputs, at);
   }
 
   private double parse(String number) {

@@ -120,6 +120,10 @@ public final class CsvNumbers {
         : String.valueOf(value);
   }
 
+  public static String spelled(float value) {
+    return value % 1 == 0 ? spelled((double) value) : String.valueOf(value);
+  }
+
   public static String shortened(String cell) {
     return (cell.length() > 40 ? cell.substring(0, 40) + "..." : cell)
         .replaceAll("\\p{Cntrl}", " ");

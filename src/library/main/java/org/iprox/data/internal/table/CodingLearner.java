@@ -48,12 +48,11 @@ public final class CodingLearner {
         options
             .notes()
             .accept(
-                "%s: leaving out %s, which %s. To keep it: --use '%s'."
+                "%s: leaving out %s, which %s."
                     .formatted(
                         whole.origin(),
                         (name.isEmpty() ? "the unnamed column" : "column '" + name + "'"),
-                        kind.reason,
-                        name));
+                        kind.reason.replace("%s", name)));
       }
       if (kind == ColumnKinds.Kind.IDENTIFIER) {
         identifiers.add(name);

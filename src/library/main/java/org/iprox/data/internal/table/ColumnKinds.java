@@ -5,6 +5,7 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.regex.Pattern;
 import java.util.stream.IntStream;
+import org.iprox.plan.internal.CsvNumbers;
 
 /**
  * Tells which of a table's columns hold numbers, which categories, and which nothing to learn from.
@@ -27,9 +28,13 @@ final class ColumnKinds {
   enum Kind {
     NUMBERS(""),
     CATEGORIES(""),
-    IDENTIFIER("identifies the rows"),
-    DATES("holds dates"),
-    FREE_TEXT("holds free text or too many categories"),
+    IDENTIFIER("identifies the rows. To keep it: --use '%s'"),
+    DATES(
+        "holds dates. Those are not supported, so give what matters of them as numbers, such as the"
+            + " month or an age in days"),
+    FREE_TEXT(
+        "holds free text or too many categories. Such columns are not supported, so give what"
+            + " matters of it as numbers or as a few categories"),
     IGNORED("");
 
     final String reason;
@@ -56,7 +61,16 @@ final class ColumnKinds {
     float[] cells = sheet.sample(index, LOOKED_AT);
     Map<Integer, Integer> counts = counts(sheet, index);
     int filled = counts.values().stream().mapToInt(count -> count).sum();
-    long texts = IntStream.range(0, cells.length).filter(i -> SheetColumn.isText(cells[i])).count();
+    long texts =
+        IntStream.range(0, cells.length)
+            .filter(
+                i ->
+                    SheetColumn.isText(cells[i])
+                        && (column.isDeclaredText()
+                            || !(column.text(cells[i]).isEmpty()
+                                ? column.words <= FEW
+                                : CsvNumbers.isNumber(column.text(cells[i])))))
+            .count();
     if (numbers) {
       return sheet.columns().size() > 1
               && isWhole(cells)
@@ -76,8 +90,8 @@ final class ColumnKinds {
     }
     // A few stray texts among numbers are mistakes. Grades such as 2, 3, 4 and "more" are not.
     if (2 * texts < filled
-        && column.texts.size() <= FEW
-        && (counts.size() > FEW || texts < 2L * column.texts.size())) {
+        && column.words <= FEW
+        && (counts.size() > FEW || texts < 2L * column.words)) {
       return Kind.NUMBERS;
     }
     return column.texts.size() > MOST_CATEGORIES

@@ -5,6 +5,7 @@ import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.List;
+import java.util.regex.Pattern;
 import org.iprox.data.InvalidDataException;
 import org.iprox.plan.internal.CsvNumbers;
 import org.jspecify.annotations.Nullable;
@@ -19,6 +20,7 @@ public final class SheetColumn implements Serializable {
   /** Further texts share one code, so that free text takes no memory. */
   static final int MOST_TEXTS = 10_000;
 
+  private static final Pattern ZERO_DECIMALS = Pattern.compile("[.,]0+$");
   private static final int MOST_CODES = 4_000_000;
   private static final int MISSING_BITS = Float.floatToRawIntBits(Float.NaN);
 
@@ -35,6 +37,15 @@ public final class SheetColumn implements Serializable {
 
   private boolean decimalComma;
   private boolean settled;
+
+  /** Whether a number that its float does not spell is kept as text, and whether there was one. */
+  private boolean verbatim;
+
+  private boolean lossy;
+
+  /** How many of the texts are no numbers. */
+  int words;
+
   private int mostTexts = MOST_TEXTS;
 
   /**
@@ -56,6 +67,7 @@ public final class SheetColumn implements Serializable {
   void expect(@Nullable String mark, List<String> categories) {
     knownMark = type == null ? mark : null;
     categories.forEach(this::code);
+    verbatim = !categories.isEmpty();
     mostTexts = categories.isEmpty() ? MOST_TEXTS : MOST_CODES;
   }
 
@@ -71,6 +83,7 @@ public final class SheetColumn implements Serializable {
   private float code(String cell) {
     if (texts.size() < mostTexts && codes.putIfAbsent(cell, texts.size()) == null) {
       texts.add(cell);
+      words += CsvNumbers.isNumber(CsvNumbers.withoutOrnament(cell)) && !isDeclaredText() ? 0 : 1;
     }
     return Float.intBitsToFloat(MISSING_BITS + 1 + codes.getOrDefault(cell, mostTexts));
   }
@@ -84,7 +97,7 @@ public final class SheetColumn implements Serializable {
       return code(written);
     }
     int simple = CsvNumbers.digits(written);
-    if (simple >= 0) {
+    if (simple >= 0 && (written.length() == 1 || written.charAt(0) != '0')) {
       return (float) simple;
     }
     String cell = CsvNumbers.withoutOrnament(written);
@@ -98,7 +111,13 @@ public final class SheetColumn implements Serializable {
             || (mark == CsvNumbers.Mark.NO_NUMBER && CsvNumbers.isInfinite(cell)))) {
       infinite = new Sight(line, cell);
     }
-    return mark == CsvNumbers.Mark.NO_NUMBER ? code(cell) : value;
+    boolean spelled =
+        mark != CsvNumbers.Mark.NO_NUMBER
+            && ((lossy && !verbatim)
+                || CsvNumbers.spelled(value)
+                    .equals(ZERO_DECIMALS.matcher(cell).replaceFirst("").replace(',', '.')));
+    lossy |= !spelled && mark != CsvNumbers.Mark.NO_NUMBER;
+    return mark == CsvNumbers.Mark.NO_NUMBER || (verbatim && !spelled) ? code(cell) : value;
   }
 
   CsvNumbers.Mark see(String cell, long line) {
@@ -131,7 +150,11 @@ public final class SheetColumn implements Serializable {
       decimalComma = unmarked ? fileHasCommas && !fileHasPoints : !shows(CsvNumbers.Mark.POINT);
       settled = !unmarked || fileHasPoints != fileHasCommas;
     }
-    return decimalComma && doubtful() != null;
+    // A column with text is never taken for numbers, so its numbers are codes, which a float could
+    // merge.
+    boolean recoded = lossy && !verbatim && !texts.isEmpty();
+    verbatim |= recoded;
+    return recoded || (decimalComma && doubtful() != null);
   }
 
   private @Nullable Sight doubtful() {
@@ -198,7 +221,7 @@ public final class SheetColumn implements Serializable {
   String text(float cell) {
     int code = Float.floatToRawIntBits(cell) - MISSING_BITS - 1;
     return !Float.isNaN(cell)
-        ? cell % 1 == 0 ? CsvNumbers.spelled(cell) : String.valueOf(cell)
+        ? CsvNumbers.spelled(cell)
         : code >= 0 && code < texts.size() ? texts.get(code) : "";
   }
 }
