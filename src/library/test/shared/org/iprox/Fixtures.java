@@ -4,7 +4,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.ByteArrayOutputStream;
+import java.io.IOException;
 import java.io.PrintStream;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -32,7 +34,27 @@ import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.indexing.NDArrayIndex;
 import org.nd4j.linalg.learning.config.IUpdater;
+import org.nd4j.linalg.lossfunctions.ILossFunction;
 import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
+import org.nd4j.linalg.lossfunctions.impl.LossBinaryXENT;
+import org.nd4j.linalg.lossfunctions.impl.LossCosineProximity;
+import org.nd4j.linalg.lossfunctions.impl.LossFMeasure;
+import org.nd4j.linalg.lossfunctions.impl.LossHinge;
+import org.nd4j.linalg.lossfunctions.impl.LossKLD;
+import org.nd4j.linalg.lossfunctions.impl.LossL1;
+import org.nd4j.linalg.lossfunctions.impl.LossL2;
+import org.nd4j.linalg.lossfunctions.impl.LossMAE;
+import org.nd4j.linalg.lossfunctions.impl.LossMAPE;
+import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
+import org.nd4j.linalg.lossfunctions.impl.LossMSE;
+import org.nd4j.linalg.lossfunctions.impl.LossMSLE;
+import org.nd4j.linalg.lossfunctions.impl.LossMixtureDensity;
+import org.nd4j.linalg.lossfunctions.impl.LossMultiLabel;
+import org.nd4j.linalg.lossfunctions.impl.LossNegativeLogLikelihood;
+import org.nd4j.linalg.lossfunctions.impl.LossPoisson;
+import org.nd4j.linalg.lossfunctions.impl.LossSparseMCXENT;
+import org.nd4j.linalg.lossfunctions.impl.LossSquaredHinge;
+import org.nd4j.linalg.lossfunctions.impl.LossWasserstein;
 
 /** Small seeded networks and data that many tests share. */
 public final class Fixtures {
@@ -169,5 +191,41 @@ public final class Fixtures {
       System.setErr(original);
     }
     return captured.toString(UTF_8);
+  }
+
+  /** DL4J's aliases have no builder of their own. */
+  public static Layer like(Class<? extends Layer> alias, Layer layer) {
+    try {
+      var mapper = NeuralNetConfiguration.mapper();
+      return mapper.readValue(
+          mapper.writeValueAsString(layer).replace(layer.getClass().getName(), alias.getName()),
+          Layer.class);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  /** One of each of DL4J's losses. */
+  public static List<ILossFunction> losses() {
+    return List.of(
+        new LossMCXENT(),
+        new LossNegativeLogLikelihood(),
+        new LossSparseMCXENT(),
+        new LossBinaryXENT(),
+        new LossMSE(),
+        new LossL2(),
+        new LossMAE(),
+        new LossL1(),
+        new LossMAPE(),
+        new LossMSLE(),
+        new LossKLD(),
+        new LossPoisson(),
+        new LossHinge(),
+        new LossSquaredHinge(),
+        new LossCosineProximity(),
+        new LossFMeasure(),
+        new LossMultiLabel(),
+        new LossWasserstein(),
+        LossMixtureDensity.builder().gaussians(1).labelWidth(1).build());
   }
 }

@@ -20,12 +20,14 @@ import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
 import org.deeplearning4j.nn.conf.graph.FrozenVertex;
 import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
+import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.BaseMultiLayerUpdater;
+import org.deeplearning4j.nn.weights.embeddings.WeightInitEmbedding;
 import org.deeplearning4j.optimize.api.TrainingListener;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -296,5 +298,15 @@ public record Network(Model model) {
             ? wrapper.getUnderlying()
             : layer)
         instanceof RecurrentLayer;
+  }
+
+  /**
+   * DL4J's initializer for pretrained vectors lays an embedding out word after word. Its gradient,
+   * its copies and its files still take that table to lie output after output.
+   */
+  public static boolean hasRowMajorTable(org.deeplearning4j.nn.api.Layer layer) {
+    return innermost(layer.conf().getLayer()) instanceof BaseLayer base
+        && base.getWeightInitFn() instanceof WeightInitEmbedding
+        && !HostArray.dense(layer.getParam("W"), 'f');
   }
 }

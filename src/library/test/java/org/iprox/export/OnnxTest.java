@@ -338,4 +338,23 @@ class OnnxTest {
           .containsExactly(output.values().floats(), within(1e-5f));
     }
   }
+
+  @Test
+  void inputsOfWhichOnlyTheSumIsKnown_takeAnyWidth(@TempDir Path folder) throws IOException {
+    ComputationGraph net =
+        init(
+            base(sparse(), DataType.FLOAT)
+                .graphBuilder()
+                .addInputs("a", "b")
+                .setInputTypes(InputType.feedForward(4), InputType.feedForward(3))
+                .addLayer("out", softmax().build(), "a", "b")
+                .setOutputs("out")
+                .build());
+    Onnx.write(net, folder.resolve("two.onnx"));
+    assertThat(
+            onnx.Onnx.ModelProto.parseFrom(Files.readAllBytes(folder.resolve("two.onnx")))
+                .getGraph()
+                .getInputList())
+        .allMatch(input -> input.getType().getTensorType().getShape().getDim(1).hasDimParam());
+  }
 }

@@ -5,13 +5,12 @@ import static org.iprox.Fixtures.hidden;
 import static org.iprox.Fixtures.init;
 import static org.iprox.Fixtures.softmax;
 
-import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.util.Arrays;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.BiConsumer;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
@@ -117,6 +116,7 @@ import org.deeplearning4j.nn.conf.preprocessor.FeedForwardToRnnPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.RnnToCnnPreProcessor;
 import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.weights.WeightInit;
+import org.iprox.Fixtures;
 import org.nd4j.linalg.activations.Activation;
 import org.nd4j.linalg.activations.IActivation;
 import org.nd4j.linalg.activations.impl.ActivationRReLU;
@@ -125,25 +125,8 @@ import org.nd4j.linalg.factory.Nd4j;
 import org.nd4j.linalg.learning.config.IUpdater;
 import org.nd4j.linalg.lossfunctions.ILossFunction;
 import org.nd4j.linalg.lossfunctions.LossFunctions.LossFunction;
-import org.nd4j.linalg.lossfunctions.impl.LossBinaryXENT;
-import org.nd4j.linalg.lossfunctions.impl.LossCosineProximity;
 import org.nd4j.linalg.lossfunctions.impl.LossFMeasure;
-import org.nd4j.linalg.lossfunctions.impl.LossHinge;
-import org.nd4j.linalg.lossfunctions.impl.LossKLD;
-import org.nd4j.linalg.lossfunctions.impl.LossL1;
-import org.nd4j.linalg.lossfunctions.impl.LossL2;
-import org.nd4j.linalg.lossfunctions.impl.LossMAE;
-import org.nd4j.linalg.lossfunctions.impl.LossMAPE;
 import org.nd4j.linalg.lossfunctions.impl.LossMCXENT;
-import org.nd4j.linalg.lossfunctions.impl.LossMSE;
-import org.nd4j.linalg.lossfunctions.impl.LossMSLE;
-import org.nd4j.linalg.lossfunctions.impl.LossMixtureDensity;
-import org.nd4j.linalg.lossfunctions.impl.LossMultiLabel;
-import org.nd4j.linalg.lossfunctions.impl.LossNegativeLogLikelihood;
-import org.nd4j.linalg.lossfunctions.impl.LossPoisson;
-import org.nd4j.linalg.lossfunctions.impl.LossSparseMCXENT;
-import org.nd4j.linalg.lossfunctions.impl.LossSquaredHinge;
-import org.nd4j.linalg.lossfunctions.impl.LossWasserstein;
 
 /** A small network for each class of layer, vertex, preprocessor, loss, activation and updater. */
 final class Catalogue {
@@ -169,10 +152,18 @@ final class Catalogue {
 
   final Map<Class<?>, Case> cases = new LinkedHashMap<>();
 
+  private final Consumer<Layer> change;
+
   /** A network for any updater, and the shape of its input. */
   record Case(Function<IUpdater, Model> build, InputType input) {}
 
   Catalogue() {
+    this(layer -> {});
+  }
+
+  /** {@code change} gets each layer that is a case, before its network is built. */
+  Catalogue(Consumer<Layer> change) {
+    this.change = change;
     rows();
     sequences();
     images();
@@ -221,9 +212,12 @@ final class Catalogue {
     layer(STEPS, () -> new TimeDistributed(dense(), RNNFormat.NCW));
     layer(STEPS, () -> new Convolution1DLayer.Builder(3).nOut(3).build());
     layer(
-        STEPS, () -> like(Convolution1D.class, new Convolution1DLayer.Builder(3).nOut(3).build()));
+        STEPS,
+        () ->
+            Fixtures.like(Convolution1D.class, new Convolution1DLayer.Builder(3).nOut(3).build()));
     layer(STEPS, () -> new Subsampling1DLayer.Builder(2, 2).build());
-    layer(STEPS, () -> like(Pooling1D.class, new Subsampling1DLayer.Builder(2, 2).build()));
+    layer(
+        STEPS, () -> Fixtures.like(Pooling1D.class, new Subsampling1DLayer.Builder(2, 2).build()));
     layer(STEPS, () -> new ZeroPadding1DLayer(1, 2));
     layer(STEPS, () -> new Cropping1D(1, 1));
     layer(STEPS, () -> new Upsampling1D.Builder(2).build());
@@ -256,13 +250,14 @@ final class Catalogue {
     layer(IMAGES, () -> new ConvolutionLayer.Builder(3, 2).nOut(3).build());
     layer(
         IMAGES,
-        () -> like(Convolution2D.class, new ConvolutionLayer.Builder(3, 2).nOut(3).build()));
+        () ->
+            Fixtures.like(Convolution2D.class, new ConvolutionLayer.Builder(3, 2).nOut(3).build()));
     layer(IMAGES, () -> new Deconvolution2D.Builder(2, 3).stride(2, 2).nOut(3).build());
     layer(IMAGES, () -> new DepthwiseConvolution2D.Builder(3, 2).depthMultiplier(2).build());
     layer(
         IMAGES, () -> new SeparableConvolution2D.Builder(3, 2).depthMultiplier(2).nOut(3).build());
     layer(IMAGES, () -> new SubsamplingLayer.Builder(2, 2).build());
-    layer(IMAGES, () -> like(Pooling2D.class, new SubsamplingLayer.Builder(2, 2).build()));
+    layer(IMAGES, () -> Fixtures.like(Pooling2D.class, new SubsamplingLayer.Builder(2, 2).build()));
     layer(IMAGES, () -> new GlobalPoolingLayer(PoolingType.PNORM));
     layer(IMAGES, () -> new LocalResponseNormalization.Builder().n(3).build());
     layer(IMAGES, () -> new ZeroPaddingLayer(1, 0, 2, 1));
@@ -422,27 +417,7 @@ final class Catalogue {
   }
 
   private void functions() {
-    for (ILossFunction loss :
-        List.of(
-            new LossMCXENT(),
-            new LossNegativeLogLikelihood(),
-            new LossSparseMCXENT(),
-            new LossBinaryXENT(),
-            new LossMSE(),
-            new LossL2(),
-            new LossMAE(),
-            new LossL1(),
-            new LossMAPE(),
-            new LossMSLE(),
-            new LossKLD(),
-            new LossPoisson(),
-            new LossHinge(),
-            new LossSquaredHinge(),
-            new LossCosineProximity(),
-            new LossFMeasure(),
-            new LossMultiLabel(),
-            new LossWasserstein(),
-            LossMixtureDensity.builder().gaussians(1).labelWidth(1).build())) {
+    for (ILossFunction loss : Fixtures.losses()) {
       list(
           loss.getClass(),
           ROWS,
@@ -475,18 +450,6 @@ final class Catalogue {
 
   private static Layer lstm() {
     return new LSTM.Builder().nOut(4).build();
-  }
-
-  /** DL4J's aliases have no builder of their own. */
-  private static Layer like(Class<? extends Layer> alias, Layer layer) {
-    try {
-      var mapper = NeuralNetConfiguration.mapper();
-      return mapper.readValue(
-          mapper.writeValueAsString(layer).replace(layer.getClass().getName(), alias.getName()),
-          Layer.class);
-    } catch (IOException e) {
-      throw new UncheckedIOException(e);
-    }
   }
 
   /** Keeps the shape, and has weights, so that a gradient has to pass through what follows. */
@@ -538,7 +501,7 @@ final class Catalogue {
             updater ->
                 init(
                     settings(updater)
-                        .list(layers.get().toArray(Layer[]::new))
+                        .list(changed(type, layers.get()))
                         .setInputType(type.getName().contains("Embedding") ? words(input) : input)
                         .build()),
             input));
@@ -596,5 +559,10 @@ final class Catalogue {
               return init(graph.addLayer("out", loss, "x").setOutputs("out").build());
             },
             input));
+  }
+
+  private Layer[] changed(Class<?> type, List<Layer> layers) {
+    layers.stream().filter(type::isInstance).limit(1).forEach(change);
+    return layers.toArray(Layer[]::new);
   }
 }

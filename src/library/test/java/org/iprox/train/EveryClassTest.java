@@ -154,7 +154,7 @@ class EveryClassTest {
     return CASES.keySet().stream().filter(type -> !BROKEN_IN_DL4J.contains(type));
   }
 
-  private static DataSet batch(Class<?> type, Model net) {
+  static DataSet batch(Class<?> type, Model net) {
     Random random = new Random(1);
     long[] shape = CASES.get(type).input().getShape(true);
     shape[0] = Catalogue.SAMPLES;
@@ -182,7 +182,7 @@ class EveryClassTest {
     return new DataSet(features, type == LossMAPE.class ? labels.addi(50) : labels);
   }
 
-  private static DataSetIterator once(DataSet batch) {
+  static DataSetIterator once(DataSet batch) {
     return new org.deeplearning4j.datasets.iterator.ExistingDataSetIterator(List.of(batch));
   }
 

@@ -22,6 +22,9 @@ import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.deeplearning4j.nn.weights.WeightInitIdentity;
+import org.deeplearning4j.nn.weights.WeightInitXavier;
+import org.deeplearning4j.nn.weights.embeddings.WeightInitEmbedding;
 import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
@@ -31,6 +34,7 @@ import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
+import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Scope;
 import org.iprox.translate.internal.DeadUnits;
 import org.iprox.translate.internal.PlanCompiler;
@@ -55,7 +59,10 @@ public final class Narrowing {
   }
 
   public Network build() {
-    Serializable configuration = new Blueprint(original, Narrowing::stock).configuration();
+    int iteration = original.iteration();
+    int epoch = original.epoch();
+    Serializable configuration =
+        new Blueprint(original, part -> stock(part, iteration, epoch)).configuration();
     // Not yet initialised, it only gives access to the configuration.
     Network draft =
         new Network(
@@ -86,9 +93,13 @@ public final class Narrowing {
   }
 
   /** Replaces what would need iprox to open. */
-  private static Object stock(Object part) {
+  private static Object stock(Object part, int iteration, int epoch) {
+    // One of these works only once, and the other only on square layers.
+    if (part instanceof WeightInitEmbedding || part instanceof WeightInitIdentity) {
+      return new WeightInitXavier();
+    }
     if (part instanceof InertialProx prox) {
-      double rate = prox.getLearningRate(0, 0);
+      double rate = Coefficients.peak(prox.learningRate(), iteration, epoch);
       return prox.variant().adaptive()
           ? new Adam(rate)
           : new Nesterovs(rate, prox.momentum().valueAt(0, 0));
@@ -99,7 +110,7 @@ public final class Narrowing {
           .collect(Collectors.toCollection(ArrayList::new));
     }
     return part instanceof ISchedule schedule && part.getClass().getName().startsWith("org.iprox.")
-        ? new FixedSchedule(schedule.valueAt(0, 0))
+        ? new FixedSchedule(Coefficients.peak(schedule, iteration, epoch))
         : part;
   }
 

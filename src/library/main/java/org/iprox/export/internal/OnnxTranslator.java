@@ -297,7 +297,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
     String table =
         graph.floats(
             i ->
-                x.get(op.weights() + i % op.nOut() * op.nIn() + i / op.nOut())
+                x.get(op.weight(i / op.nOut(), i % op.nOut()))
                     + (op.bias() < 0 ? 0 : x.get(op.bias() + i % op.nOut())),
             op.nIn(),
             op.nOut());

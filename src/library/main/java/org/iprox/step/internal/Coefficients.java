@@ -29,6 +29,25 @@ public record Coefficients(double stepSize, double momentum, double strength) {
         && rate.applyAsDouble(0, 0) > 0;
   }
 
+  /**
+   * The constant that stands for a schedule in a copy: its largest value so far or, if a warm-up
+   * has not begun, its first above zero.
+   */
+  public static double peak(ISchedule schedule, int iteration, int epoch) {
+    double peak = 0;
+    for (int next = 0; next < 1 << 24 && (peak == 0 || next <= iteration); next += 1 + next / 64) {
+      peak =
+          Math.max(
+              peak,
+              schedule.valueAt(
+                  next,
+                  next <= iteration
+                      ? (int) ((long) next * epoch / Math.max(1, iteration))
+                      : epoch + next - iteration));
+    }
+    return peak;
+  }
+
   public static String spentWarning(int iteration) {
     return "The learning rate's schedule has run out: by update "
         + (iteration + 1)

@@ -8,6 +8,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import org.iprox.plan.internal.Dimensions;
 import org.iprox.plan.internal.Extent;
 import org.iprox.plan.internal.Op;
@@ -50,14 +51,7 @@ public final class InputShapes {
         int input = node.inputs().get(i);
         List<Extent> taken = node.op().takes(wanted.get(index), i);
         if (node.op().effect() == Op.Effect.CONCATENATES && !taken.isEmpty()) {
-          long[] parts = node.inputs().stream().mapToLong(part -> widths[part]).toArray();
-          boolean last =
-              Arrays.stream(parts).filter(width -> width == 0).count() == 1
-                  && parts[i] == 0
-                  && isFixed(taken.get(0));
-          taken =
-              Extent.withChannels(
-                  taken, last ? taken.get(0).least() - Arrays.stream(parts).sum() : parts[i]);
+          taken = share(taken, node.inputs().stream().mapToLong(part -> widths[part]).toArray(), i);
         }
         wanted.set(input, Extent.common(wanted.get(input), taken));
       }
@@ -68,8 +62,23 @@ public final class InputShapes {
             .toList();
   }
 
-  private static boolean isFixed(Extent extent) {
-    return extent.least() == extent.most();
+  /**
+   * One part of a concatenation. Only the sum of those without a width is known, so any split will
+   * do, and theirs stay open.
+   */
+  private static List<Extent> share(List<Extent> whole, long[] widths, int part) {
+    long unknown = Arrays.stream(widths).filter(width -> width == 0).count();
+    if (widths[part] > 0 || whole.get(0).least() != whole.get(0).most()) {
+      return Extent.withChannels(whole, widths[part]);
+    }
+    boolean first = Arrays.stream(widths, 0, part).allMatch(width -> width > 0);
+    Extent own =
+        Extent.of(
+            first
+                ? Math.max(1, whole.get(0).least() - Arrays.stream(widths).sum() - unknown + 1)
+                : 1);
+    return Stream.concat(Stream.of(unknown > 1 ? own.opened() : own), whole.stream().skip(1))
+        .toList();
   }
 
   /** The plan with the roundest shapes that it accepts, if any can be found. */

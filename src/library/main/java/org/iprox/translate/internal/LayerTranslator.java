@@ -86,6 +86,7 @@ final class LayerTranslator {
           GravesLSTM.class,
           SimpleRnn.class,
           PReLULayer.class,
+          Upsampling2D.class,
           DropoutLayer.class);
 
   private final Map<Class<?>, Function<Layer, Translation>> rules = new HashMap<>();
@@ -291,7 +292,12 @@ final class LayerTranslator {
 
   private Op embed(FeedForwardLayer layer, boolean sequence) {
     return new SequenceOp.Embed(
-        (int) layer.getNIn(), (int) layer.getNOut(), at.at("W"), at.at("b"), sequence);
+        (int) layer.getNIn(),
+        (int) layer.getNOut(),
+        at.at("W"),
+        at.at("b"),
+        sequence,
+        at.rowMajor());
   }
 
   private Translation embedSequence(EmbeddingSequenceLayer layer) {

@@ -6,10 +6,11 @@ import java.util.stream.Collectors;
 /**
  * Where a layer's arrays begin in the flat vector, and what it is translated for.
  *
+ * @param rowMajor whether it is an embedding whose table lies word after word
  * @param training whether the plan is for training, and not the forward pass alone
  * @param noisy whether the layer's dropout and noise apply
  */
-record Parameters(Map<String, Integer> offsets, boolean training, boolean noisy) {
+record Parameters(Map<String, Integer> offsets, boolean rowMajor, boolean training, boolean noisy) {
   /** Returns −1 for an array that the layer does not have. */
   int at(String name) {
     return offsets.getOrDefault(name, -1);
@@ -23,6 +24,7 @@ record Parameters(Map<String, Integer> offsets, boolean training, boolean noisy)
             .collect(
                 Collectors.toMap(
                     array -> array.getKey().substring(prefix.length()), Map.Entry::getValue)),
+        rowMajor,
         training,
         noisy);
   }

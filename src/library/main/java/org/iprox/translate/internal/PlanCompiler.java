@@ -73,7 +73,11 @@ public final class PlanCompiler {
 
   /** The forward pass alone, with the shapes of its inputs. */
   public static Plan describe(Network network) {
-    return new InputShapes(new PlanCompiler(network, Map.of(), false).plan()).shaped();
+    return new InputShapes(unshaped(network)).shaped();
+  }
+
+  public static Plan unshaped(Network network) {
+    return new PlanCompiler(network, Map.of(), false).plan();
   }
 
   /** The same for inputs of just these shapes, if there are any. */
@@ -81,7 +85,7 @@ public final class PlanCompiler {
     if (samples.isEmpty()) {
       return describe(network);
     }
-    Plan plan = new PlanCompiler(network, Map.of(), false).plan();
+    Plan plan = unshaped(network);
     return new Plan(
         plan.nodes(),
         samples.stream().map(sample -> new Plan.Shape(sample, List.of())).toList(),
@@ -194,6 +198,7 @@ public final class PlanCompiler {
         new Parameters(
             layout.slotsOf(site.owner()).stream()
                 .collect(Collectors.toMap(Layout.Slot::name, Layout.Slot::from)),
+            Network.hasRowMajorTable(layer),
             training,
             training && learned);
     return add(

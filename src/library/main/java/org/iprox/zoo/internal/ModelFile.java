@@ -142,7 +142,7 @@ public final class ModelFile {
     ByteArrayOutputStream plain = new ByteArrayOutputStream();
     // Given a normalizer, writeModel closes its stream twice and fails, so that entry is added
     // below.
-    ModelSerializer.writeModel(network.model(), plain, withUpdater);
+    ModelSerializer.writeModel(Updaters.savable(network).model(), plain, withUpdater);
     ByteArrayOutputStream normalizer = new ByteArrayOutputStream();
     NormalizerSerializer.getDefault().write(Normalizers.of(card), normalizer);
     AtomicFiles.write(

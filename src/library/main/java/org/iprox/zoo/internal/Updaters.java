@@ -1,13 +1,17 @@
 package org.iprox.zoo.internal;
 
 import java.io.UncheckedIOException;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
 import java.util.function.BiFunction;
 import java.util.function.UnaryOperator;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
+import org.deeplearning4j.nn.weights.WeightInitXavier;
+import org.deeplearning4j.nn.weights.embeddings.WeightInitEmbedding;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
+import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Scope;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -105,6 +109,16 @@ public final class Updaters {
         .toList();
   }
 
+  /**
+   * Returns the network or, if a file would scramble one of its embeddings, a copy that is laid out
+   * as usual.
+   */
+  static Network savable(Network network) {
+    return Arrays.stream(network.layers()).anyMatch(Network::hasRowMajorTable)
+        ? rewritten(network, (field, node) -> node)
+        : network;
+  }
+
   /** Returns a copy whose configuration names no class of iprox. */
   public static Network withoutIprox(Network network) {
     ObjectMapper mapper = NeuralNetConfiguration.mapper();
@@ -113,7 +127,11 @@ public final class Updaters {
         replaced(
             network,
             updater ->
-                updater instanceof InertialProx ? new Sgd(updater.getLearningRate(0, 0)) : updater,
+                updater instanceof InertialProx prox
+                    ? new Sgd(
+                        Coefficients.peak(
+                            prox.learningRate(), network.iteration(), network.epoch()))
+                    : updater,
             false,
             List.of());
     return rewritten(
@@ -121,7 +139,11 @@ public final class Updaters {
         (field, node) ->
             node.path(CLASS).asText().startsWith("org.iprox.")
                 ? mapper.valueToTree(
-                    new FixedSchedule(mapper.convertValue(node, ISchedule.class).valueAt(0, 0)))
+                    new FixedSchedule(
+                        Coefficients.peak(
+                            mapper.convertValue(node, ISchedule.class),
+                            network.iteration(),
+                            network.epoch())))
                 : node);
   }
 
@@ -129,8 +151,20 @@ public final class Updaters {
     try {
       JsonNode tree = NeuralNetConfiguration.mapper().readTree(network.toJson());
       rewrite(tree, change);
+      // An embedding's vectors are in its weights, and no longer in its initializer.
+      rewrite(
+          tree,
+          (field, node) ->
+              node.path(CLASS).asText().equals(WeightInitEmbedding.class.getName())
+                  ? NeuralNetConfiguration.mapper().valueToTree(new WeightInitXavier())
+                  : node);
       Network copy = Network.build(Network.parse(tree.toString(), network.isGraph()));
       copy.setWeights(network.copyWeights());
+      for (int i = 0; i < network.layers().length; i++) {
+        if (Network.hasRowMajorTable(network.layers()[i])) {
+          copy.layers()[i].getParam("W").assign(network.layers()[i].getParam("W"));
+        }
+      }
 
       return copy;
     } catch (JsonProcessingException e) {

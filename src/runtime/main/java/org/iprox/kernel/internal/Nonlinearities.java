@@ -149,9 +149,10 @@ public final class Nonlinearities {
     float[] slope = spare;
     switch (op.kind()) {
       case RELU -> {
-        isAbove(kept, 0, 1, slope, count);
+        // At exactly 0, DL4J's slope is 0 for a plain ReLU and 1 for a leaky one.
+        isAbove(kept, 0, op.alpha() == 0 ? 1 : -1, slope, count);
         if (op.alpha() != 0) {
-          Loops.affine(slope, 1 - op.alpha(), op.alpha(), count);
+          Loops.affine(slope, op.alpha() - 1, 1, count);
         }
       }
       case TANH -> parabola(kept, 1, 0, slope, count);

@@ -17,6 +17,11 @@ public interface ChannelOp extends Op {
   }
 
   @Override
+  default long width(long[] inputs) {
+    return channels() == 0 ? inputs[0] : channels();
+  }
+
+  @Override
   default List<Extent> takes(List<Extent> result, int input) {
     return channels() == 0 ? result : Extent.withChannels(result, channels());
   }

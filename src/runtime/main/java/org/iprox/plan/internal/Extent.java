@@ -11,8 +11,8 @@ import java.util.stream.Stream;
  * The sizes that an axis may have: from the least to the most, in steps. A list of them is what is
  * known of a sample's shape, and an empty one says nothing.
  *
- * @param open whether it counts positions where a sample's channels would stand, as an embedding's
- *     words
+ * @param open whether other sizes may do although a sample's channels stand there, as for an
+ *     embedding's words
  */
 public record Extent(long least, long most, long step, boolean open) {
   /** Every size from here on stands for "no limit". */
@@ -33,7 +33,7 @@ public record Extent(long least, long most, long step, boolean open) {
         false);
   }
 
-  Extent opened() {
+  public Extent opened() {
     return new Extent(least, most, step, true);
   }
 
@@ -54,7 +54,7 @@ public record Extent(long least, long most, long step, boolean open) {
         Math.max(1, multiples.step / factor));
   }
 
-  /** The sizes in both or, if there are none, these. */
+  /** The sizes in both or, if there are none, those that are no guess. */
   private Extent common(Extent other) {
     long first = least + Math.max(0, (other.least - least + step - 1) / step) * step;
     for (long size = first; size < first + step * other.step && size <= most; size += step) {
@@ -65,7 +65,7 @@ public record Extent(long least, long most, long step, boolean open) {
             size, Math.min(most, other.most), step / divisor * other.step, open || other.open);
       }
     }
-    return this;
+    return open ? other : this;
   }
 
   /**

@@ -66,6 +66,11 @@ public interface Op extends Serializable {
     return inputs[0];
   }
 
+  /** Whether its result depends on its mask. */
+  default boolean heedsMask() {
+    return false;
+  }
+
   default Masking masking() {
     return window() == null ? Masking.KEEPS : Masking.POOLS;
   }
@@ -395,6 +400,11 @@ public interface Op extends Serializable {
       return window == null
           ? Extent.withAxes(Extent.withAxes(result, 1), 2)
           : window.takes(result, false);
+    }
+
+    @Override
+    public boolean heedsMask() {
+      return window == null;
     }
 
     @Override

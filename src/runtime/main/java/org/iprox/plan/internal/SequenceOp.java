@@ -8,8 +8,16 @@ import org.iprox.plan.internal.Parameter.Role;
 
 /** The operations on words, time steps and their masks. */
 public interface SequenceOp extends Op {
-  /** Looks up a row, or a sequence, of indices. The table holds one output after another. */
-  record Embed(int nIn, int nOut, int weights, int bias, boolean sequence) implements SequenceOp {
+  /**
+   * Looks up a row, or a sequence, of indices. The table holds one output after another or, if it
+   * is row-major, one word after another.
+   */
+  record Embed(int nIn, int nOut, int weights, int bias, boolean sequence, boolean rowMajor)
+      implements SequenceOp {
+    public int weight(int word, int output) {
+      return weights + (rowMajor ? word * nOut + output : output * nIn + word);
+    }
+
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] in = inputs.get(0);
@@ -35,7 +43,11 @@ public interface SequenceOp extends Op {
     @Override
     public List<Parameter> parameters() {
       return List.of(
-          Parameter.matrix(weights, 1, Role.OTHER.of(nIn, 1), Role.OTHER.of(nOut, nIn)),
+          Parameter.matrix(
+              weights,
+              1,
+              Role.OTHER.of(nIn, rowMajor ? nOut : 1),
+              Role.OTHER.of(nOut, rowMajor ? 1 : nIn)),
           Parameter.vector(bias, Role.OTHER.of(nOut, 1)));
     }
 
@@ -47,6 +59,11 @@ public interface SequenceOp extends Op {
 
   /** Zeroes the samples, steps or pixels that the mask leaves out. */
   record ApplyMask() implements SequenceOp {
+    @Override
+    public boolean heedsMask() {
+      return true;
+    }
+
     @Override
     public Effect effect() {
       return Effect.PADS;
@@ -96,6 +113,11 @@ public interface SequenceOp extends Op {
 
   /** Each sequence's last unmasked step. A second input gives only its mask. */
   record LastStep() implements SequenceOp {
+    @Override
+    public boolean heedsMask() {
+      return true;
+    }
+
     @Override
     public long[] shape(List<long[]> inputs) {
       return Arrays.copyOf(Dims.require(inputs.get(0).length == 3, inputs.get(0)), 2);
@@ -154,6 +176,11 @@ public interface SequenceOp extends Op {
       SIMPLE,
       LSTM,
       PEEPHOLES
+    }
+
+    @Override
+    public boolean heedsMask() {
+      return masked;
     }
 
     public int gates() {
@@ -333,6 +360,11 @@ public interface SequenceOp extends Op {
   record Attend(int heads, int size) implements SequenceOp {
     /** What DL4J adds to a hidden key's score. */
     public static final float HIDDEN = -1e9f;
+
+    @Override
+    public boolean heedsMask() {
+      return true;
+    }
 
     public float scale() {
       return (float) (1 / Math.sqrt(size));

@@ -60,7 +60,7 @@ final class Demands {
     List<Rows> tables = new ArrayList<>();
     for (Plan.Node node : compiled ? plan.nodes() : List.<Plan.Node>of()) {
       boolean large =
-          node.op() instanceof SequenceOp.Embed
+          (node.op() instanceof SequenceOp.Embed table && !table.rowMajor())
               || (node.op() instanceof Op.Linear linear && SparseDense.suits(linear));
       int input = large ? inputBefore(node) : -1;
       if (input >= 0 && input < batch.features().size()) {

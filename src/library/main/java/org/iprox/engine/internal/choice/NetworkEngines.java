@@ -10,13 +10,14 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.function.Supplier;
+import java.util.function.Function;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
+import org.iprox.engine.internal.batch.SequencePiece;
 import org.iprox.engine.internal.compiled.CompiledEngine;
 import org.iprox.engine.internal.dl4j.Blueprint;
 import org.iprox.engine.internal.dl4j.Delegate;
@@ -59,6 +60,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
 
   private final Engine choice;
   private final @Nullable TrainingPlan plan;
+  private final Plan forward;
   private final Blueprint blueprint;
   private final transient Network original;
   private final @Nullable String copyObstacle;
@@ -77,6 +79,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
     this.choice = choice;
     this.original = network;
     this.blueprint = new Blueprint(network);
+    this.forward = PlanCompiler.unshaped(network);
     this.copyObstacle = findCopyObstacle();
     this.plan = choice == Engine.DL4J ? null : compile();
   }
@@ -245,21 +248,22 @@ public final class NetworkEngines implements GradientEngine.Factory {
                 .orElseGet(
                     () -> plan == null ? new Dl4jEngine(blueprint.build(), false) : compiled());
     private boolean sound = copyObstacle == null;
+    private final MaskCheck masks = new MaskCheck(forward);
     private final Runnable vacate = plan == null ? () -> {} : backend().occupy();
 
     @Override
     public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
-      return call(() -> engine.gradient(at, batch, seed, sum));
+      return call(batch, ready -> engine.gradient(at, ready, seed, sum));
     }
 
     @Override
     public double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
-      return call(() -> engine.sparseGradient(at, batch, seed, into));
+      return call(batch, ready -> engine.sparseGradient(at, ready, seed, into));
     }
 
     @Override
     public Outcome evaluate(Vec weights, Batch batch) {
-      Outcome outcome = call(() -> engine.evaluate(weights, batch));
+      Outcome outcome = call(batch, ready -> engine.evaluate(weights, ready));
       // A ReLU or a maximum would hide these.
       return batch.examples().isFinite() ? outcome : new Outcome(Double.NaN, outcome.output());
     }
@@ -271,12 +275,14 @@ public final class NetworkEngines implements GradientEngine.Factory {
       engine.useThreads(count);
     }
 
-    private <T> T call(Supplier<T> work) {
+    private <T> T call(Batch batch, Function<Batch, T> work) {
+      Batch ready = batch instanceof SequencePiece ? batch : batch.examples();
+      masks.run(ready.examples());
       boolean before = sound;
       sound = false;
       while (true) {
         try {
-          T result = work.get();
+          T result = work.apply(ready);
           sound = before;
           return result;
         } catch (UnsupportedException e) {

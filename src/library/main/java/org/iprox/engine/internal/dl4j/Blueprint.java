@@ -13,7 +13,9 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.IdentityHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
@@ -25,9 +27,12 @@ import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
 import org.deeplearning4j.nn.conf.dropout.IDropout;
 import org.deeplearning4j.nn.conf.graph.GraphVertex;
+import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.variational.ReconstructionDistribution;
 import org.deeplearning4j.nn.conf.weightnoise.IWeightNoise;
+import org.deeplearning4j.nn.weights.IWeightInit;
+import org.deeplearning4j.nn.weights.embeddings.WeightInitEmbedding;
 import org.iprox.internal.Network;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.activations.IActivation;
@@ -70,6 +75,14 @@ public final class Blueprint implements Serializable {
 
   private record Shared(int index) implements Serializable {}
 
+  /** Pretrained vectors can be loaded only once, and a copy gets its weights from its original. */
+  private record Unset(boolean rowMajor) implements IWeightInit {
+    @Override
+    public INDArray init(double fanIn, double fanOut, long[] shape, char order, INDArray view) {
+      return view.reshape(rowMajor ? 'c' : order, shape);
+    }
+  }
+
   private record Absent() implements Regularization {
     @Override
     public ApplyStep applyStep() {
@@ -96,7 +109,18 @@ public final class Blueprint implements Serializable {
         part ->
             part instanceof IUpdater
                 ? new NoOp()
-                : part instanceof Regularization ? new Absent() : part);
+                : part instanceof Regularization
+                    ? new Absent()
+                    : part instanceof WeightInitEmbedding
+                        ? new Unset(isRowMajor(original, part))
+                        : part);
+  }
+
+  private static boolean isRowMajor(Network network, Object initializer) {
+    return Arrays.stream(network.layers())
+        .filter(Network::hasRowMajorTable)
+        .map(layer -> ((BaseLayer) Network.innermost(layer.conf().getLayer())).getWeightInitFn())
+        .anyMatch(new IdentityHashMap<>(Map.of(initializer, true))::containsKey);
   }
 
   /**
@@ -212,7 +236,7 @@ public final class Blueprint implements Serializable {
     protected Object replaceObject(Object found) {
       Object part = change.apply(found);
       Class<?> type = part.getClass();
-      if (part instanceof Absent) {
+      if (part instanceof Absent || part instanceof Unset) {
         return part;
       }
       boolean copied = COPIED.stream().anyMatch(kind -> kind.isInstance(part));

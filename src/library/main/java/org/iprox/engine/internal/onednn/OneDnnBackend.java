@@ -3,6 +3,7 @@ package org.iprox.engine.internal.onednn;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 
 import java.util.stream.IntStream;
+import org.iprox.engine.internal.layers.Pointwise;
 import org.iprox.engine.internal.portable.PortableBackend;
 import org.iprox.engine.internal.tape.Arena;
 import org.iprox.engine.internal.tape.Assembler;
@@ -20,6 +21,12 @@ import org.jspecify.annotations.Nullable;
  * length.
  */
 public final class OneDnnBackend extends PortableBackend {
+  /** It has no softsign, and its leaky ReLU has another slope than DL4J's at 0. */
+  private static boolean agrees(Op.Activate op) {
+    return op.kind() != Op.Activate.Kind.SOFTSIGN
+        && (op.kind() != Op.Activate.Kind.RELU || op.alpha() == 0);
+  }
+
   private static boolean isImage(Tape.Value value) {
     return value.data.dims().length == 4;
   }
@@ -66,6 +73,9 @@ public final class OneDnnBackend extends PortableBackend {
   @Override
   public Tape.Value linear(
       Tape tape, Op.Linear op, boolean winograd, Op.@Nullable Activate then, Tape.Value input) {
+    if (isImage(input) && then != null && !agrees(then)) {
+      return Pointwise.activate(tape, then, linear(tape, op, winograd, null, input), true);
+    }
     return isImage(input)
         ? new LinearLayer(tape, op, winograd, input.data.dims()).assemble(then, input)
         : super.linear(tape, op, winograd, then, input);
@@ -102,7 +112,7 @@ public final class OneDnnBackend extends PortableBackend {
 
   @Override
   public Tape.Value activate(Tape tape, Op.Activate op, Tape.Value input) {
-    return isImage(input) && op.kind() != Op.Activate.Kind.SOFTSIGN
+    return isImage(input) && agrees(op)
         ? Elementwise.activate(tape, op, input)
         : super.activate(tape, op, input);
   }

@@ -57,7 +57,7 @@ public final class EmbeddingLookup {
     EmbeddingLookup layer = new EmbeddingLookup(op, Dims.count(given));
     Site site = tape.site;
     FloatSpan source = tape.assembler.inLayout(input.data, Strides.plain(given)).data();
-    FloatSpan table = tape.parameter(op.weights(), 1).data();
+    FloatSpan table = tape.parameter(0, 1).data();
     FloatSpan bias = tape.bias(op.bias(), op.nOut());
     Memory result = tape.assembler.allocateRows(op.shape(List.of(given)));
     tape.assembler.emit(
@@ -97,8 +97,8 @@ public final class EmbeddingLookup {
     int width = line.length;
     for (int output = 0; output < width; output++) {
       float shift = bias.get(output);
-      for (int i = 0, top = output * op.nIn(); i < indices.length; i++) {
-        compact[i * width + output] = table.get(top + indices[i]) + shift;
+      for (int i = 0; i < indices.length; i++) {
+        compact[i * width + output] = table.get(op.weight(indices[i], output)) + shift;
       }
     }
     for (int i = 0; i < slots.length; i++) {

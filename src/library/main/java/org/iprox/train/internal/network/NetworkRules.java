@@ -11,7 +11,6 @@ import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.GradientNormalization;
 import org.iprox.engine.internal.Loans;
-import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
@@ -53,8 +52,7 @@ final class NetworkRules {
     this.layout = layout;
     this.learned =
         layout.slots().stream().filter(slot -> slot.role() == Layout.Role.LEARNED).toList();
-    Checks.that(
-        !learned.isEmpty(), "the number of parameters that are not frozen", "at least 1", 0);
+
     DataType type = network.model().params().dataType();
     Supplier<Vec> zeros =
         () -> loans.zeros((int) network.model().params().length(), type != DataType.FLOAT);
@@ -70,7 +68,7 @@ final class NetworkRules {
     boolean fits =
         type == DataType.FLOAT
             || (type == DataType.DOUBLE && SolverRule.isPublished(parts, clippings()));
-    if (onHeap && fits && learned.stream().allMatch(this::isKnown)) {
+    if (onHeap && fits && !learned.isEmpty() && learned.stream().allMatch(this::isKnown)) {
       moments = new Moments(zeros, this::blocks);
       rule =
           new SolverRule(

@@ -71,6 +71,21 @@ public final class NetworkTrainee implements Trainee {
           .warn("Training on the network itself, with one worker: {}.", obstacle.get());
     }
 
+    for (Layout.Slot slot : layout.slots()) {
+      var layer = network.layer(slot.owner());
+      if (slot.role() == Layout.Role.LEARNED
+          && slot.name().equals("W")
+          && layer != null
+          && Network.hasRowMajorTable(layer)) {
+        LoggerFactory.getLogger(Settings.LOGGER)
+            .warn(
+                "Layer {} was initialised with weightInit(vectors), so DL4J adds each word's"
+                    + " gradient to other words' weights, and the trainer does as fit does. Freeze"
+                    + " the layer, or leave that setting out and call"
+                    + " getParam(\"W\").assign(vectors) after init().",
+                slot.owner());
+      }
+    }
     this.coupling = BatchCoupling.find(network);
     if (coupling.isPresent() && settings.mode() == Mode.SYNC && settings.workers() > 1) {
       LoggerFactory.getLogger(Settings.LOGGER)

@@ -188,7 +188,8 @@ final class Version1Reader {
       case 18 -> new ShapeOp.MoveChannels(in.flag());
       case 19 -> new ShapeOp.Crop(in.size(), in.index(), in.integer());
       case 20 ->
-          new SequenceOp.Embed(in.size(), skipping(2, in.size()), 0, 0, skipping(1, in.flag()));
+          new SequenceOp.Embed(
+              in.size(), skipping(2, in.size()), 0, 0, skipping(1, in.flag()), false);
       case 21 -> new SequenceOp.ApplyMask();
       case 22 -> {
         maskOf = in.integer();

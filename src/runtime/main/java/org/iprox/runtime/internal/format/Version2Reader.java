@@ -76,7 +76,7 @@ final class Version2Reader {
       case "upsample" -> new ShapeOp.Upsample(FieldReader.spatial(in.sizes()));
       case "reshape" -> new ShapeOp.Reshape(in.sample(), in.flag());
       case "moveChannels" -> new ShapeOp.MoveChannels(in.flag());
-      case "embed" -> new SequenceOp.Embed(in.size(), in.size(), 0, 0, in.flag());
+      case "embed" -> new SequenceOp.Embed(in.size(), in.size(), 0, 0, in.flag(), false);
       case "applyMask" -> new SequenceOp.ApplyMask();
       case "maskZero" -> new SequenceOp.MaskZero(in.single());
       case "dropMask" -> new SequenceOp.DropMask();
