@@ -1,13 +1,11 @@
 import com.sun.net.httpserver.HttpExchange;
 import com.sun.net.httpserver.HttpServer;
-import java.awt.image.BufferedImage;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Path;
 import java.util.concurrent.Executors;
-import javax.imageio.ImageIO;
 import org.iprox.runtime.Predictor;
 
 /**
@@ -30,11 +28,8 @@ public final class Serve {
         "/",
         exchange -> {
           try {
-            BufferedImage image = ImageIO.read(exchange.getRequestBody());
-            if (image == null) {
-              throw new IllegalArgumentException("Post a PNG or JPEG image.");
-            }
-            Predictor.Prediction answer = predictor.predict(image);
+            Predictor.Prediction answer =
+                predictor.predictImage(exchange.getRequestBody().readAllBytes());
             reply(exchange, 200, answer.label() + "\t" + (float) answer.probability());
           } catch (IllegalArgumentException | IOException e) {
             reply(exchange, 400, e.getMessage());

@@ -1,17 +1,19 @@
 package org.iprox.zoo;
 
 import java.awt.image.BufferedImage;
+import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Path;
 import java.util.List;
-import javax.imageio.ImageIO;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.download.NamedData;
 import org.iprox.data.internal.image.ImageFile;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Vec;
+import org.iprox.runtime.internal.EncodedImage;
 import org.iprox.runtime.internal.Picture;
+import org.iprox.runtime.internal.Resampler;
 
 /**
  * A grey or colour image as a signal of length 1, and the way back to a picture.
@@ -48,7 +50,7 @@ public final class ImageSignal {
         nameOrPath,
         () -> {
           try (InputStream in = NamedData.bundled("images/" + nameOrPath + ".png")) {
-            return new ImageSignal(Picture.of(ImageIO.read(in)));
+            return new ImageSignal(whole(new EncodedImage(in.readAllBytes())));
           }
         });
   }
@@ -58,11 +60,11 @@ public final class ImageSignal {
     double factor = Math.sqrt((double) Checks.atLeast("dimension", 1, dimension) / dimension());
     List<Integer> shape = picture.shape();
     return new ImageSignal(
-        picture.withShape(
-            List.of(
-                shape.get(0),
+        Resampler.read(
+                picture.toImage(),
                 (int) Math.max(1, Math.round(shape.get(1) * factor)),
-                (int) Math.max(1, Math.round(shape.get(2) * factor)))));
+                (int) Math.max(1, Math.round(shape.get(2) * factor)))
+            .withChannels(shape.get(0)));
   }
 
   /** Returns the number of values: pixels times channels. */
@@ -123,5 +125,9 @@ public final class ImageSignal {
   @Override
   public String toString() {
     return "ImageSignal(shape=" + picture.shape() + ")";
+  }
+
+  private static Picture whole(EncodedImage image) throws IOException {
+    return image.read(image.size().get(0), image.size().get(1));
   }
 }

@@ -1,19 +1,23 @@
 package org.iprox.runtime;
 
 import java.awt.image.BufferedImage;
+import java.io.EOFException;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.UUID;
 import org.iprox.runtime.internal.Answers;
+import org.iprox.runtime.internal.EncodedImage;
 import org.iprox.runtime.internal.MaskedArray;
 import org.iprox.runtime.internal.Picture;
+import org.iprox.runtime.internal.Resampler;
 import org.iprox.runtime.internal.Runner;
 import org.iprox.runtime.internal.StoredModel;
 import org.iprox.runtime.internal.format.PredictorFile;
@@ -29,8 +33,8 @@ import org.iprox.runtime.internal.format.PredictorFile;
  * }</pre>
  *
  * <p>All input is raw: the model's normalization is applied here. Input that does not fit gets an
- * {@link IllegalArgumentException} that says why. It is faster on a JVM that has {@code
- * --add-modules jdk.incubator.vector}.
+ * {@link IllegalArgumentException} that says why, as does input or output that is not finite. It is
+ * faster on a JVM that has {@code --add-modules jdk.incubator.vector}.
  */
 public final class Predictor {
   private final Runner runner;
@@ -103,18 +107,34 @@ public final class Predictor {
   /** Returns all outputs, for inputs that may have masks. Both are in the network's order. */
   public List<Values> outputs(List<Values> inputs) {
     return runner.run(inputs.stream().map(input -> input.array).toList()).stream()
-        .map(Values::new)
+        .map(output -> new Values(new MaskedArray(output.values(), output.shape())))
         .toList();
   }
 
-  /** Answers one sample, as {@link #output(float[])} takes it. */
+  /**
+   * Answers one sample, as {@link #output(float[])} takes it. A sequence of outputs is answered at
+   * its last step that is not masked. A model that gives several numbers, or an image, is refused:
+   * use {@link #output(float[])} for that.
+   */
   public Prediction predict(float[] sample) {
-    float[] output = output(sample);
+    return predictAll(Values.of(sample, model.shapeFor(sample.length))).get(0);
+  }
+
+  /** Answers each sample of a batch, which may have a mask. */
+  public List<Prediction> predictAll(Values batch) {
     Answers answers = model.signature().answers();
-    int best = answers.best(output);
-    double value = answers.value(output, best);
+    List<Prediction> all = new ArrayList<>(batch.array.shape()[0]);
+    for (float[] output : runner.rows(batch.array)) {
+      all.add(prediction(output, answers.best(output)));
+    }
+    return all;
+  }
+
+  private Prediction prediction(float[] output, int index) {
+    Answers answers = model.signature().answers();
+    double value = answers.value(output, index);
     return new Prediction(
-        answers.label(output, best),
+        answers.label(output, index),
         answers.kind() == Answers.Kind.PROBABILITIES ? value : Double.NaN,
         value);
   }
@@ -127,9 +147,33 @@ public final class Predictor {
     return predict(model.signature().encode(row));
   }
 
-  /** Answers an image, which is converted to the model's size and colours. */
+  /**
+   * Answers an image, which is converted to the model's size and colours. {@code ImageIO.read}
+   * ignores a photo's rotation, so prefer {@link #predictImage} for a file.
+   */
   public Prediction predict(BufferedImage image) {
-    return predict(Picture.of(image).toSample(shape(), model.signature().bgr()));
+    List<Integer> shape = model.imageShape();
+    return predict(model.sample(Resampler.read(image, shape.get(1), shape.get(2))));
+  }
+
+  /**
+   * Answers the bytes of an image file, which are read as in training: upright, and converted to
+   * the model's size and colours. The formats are those of the JDK, and of any ImageIO plugin on
+   * the class path.
+   */
+  public Prediction predictImage(byte[] file) {
+    List<Integer> shape = model.imageShape();
+    Picture picture;
+    try {
+      picture = new EncodedImage(file).read(shape.get(1), shape.get(2));
+    } catch (IOException | IllegalArgumentException e) {
+      throw new IllegalArgumentException(
+          "The image cannot be read: "
+              + (e instanceof EOFException ? "the file is truncated" : e.getMessage())
+              + ".",
+          e);
+    }
+    return predict(model.sample(picture));
   }
 
   /** Returns the classes' names in the order of the outputs. It is empty if the model has none. */

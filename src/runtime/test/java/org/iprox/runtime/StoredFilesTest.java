@@ -87,7 +87,7 @@ class StoredFilesTest {
         ByteBuffer.wrap(bytes).putInt(bytes.length - 4, (int) crc.getValue());
         try {
           Predictor.load(new ByteArrayInputStream(bytes)).outputs(List.of(input(words)));
-        } catch (IOException | IllegalArgumentException | ArithmeticException e) {
+        } catch (IOException | IllegalArgumentException e) {
           refused++;
         }
       }

@@ -1,5 +1,7 @@
 package org.iprox.kernel.internal;
 
+import java.util.stream.IntStream;
+
 /** Loops over the first elements of arrays, in the forms that the JIT vectorises with no flag. */
 public final class Loops {
   private Loops() {}
@@ -65,5 +67,20 @@ public final class Loops {
     for (int i = 0; i < count; i++) {
       values[i] = (values[i] + 0x1p-60f) - 0x1p-60f;
     }
+  }
+
+  /** The place of the first infinity or NaN, or −1. */
+  public static int firstNotFinite(float[] values) {
+    int carries = 0;
+    for (float value : values) {
+      // Only a full exponent carries into the sign.
+      carries |= (Float.floatToRawIntBits(value) & 0x7f800000) + 0x800000;
+    }
+    return carries >= 0
+        ? -1
+        : IntStream.range(0, values.length)
+            .filter(i -> !Float.isFinite(values[i]))
+            .findFirst()
+            .orElse(-1);
   }
 }

@@ -41,6 +41,13 @@ public record Answers(Kind kind, List<String> classes, LossFunction loss) {
 
   /** A single output is the second of two classes. */
   public int best(float[] output) {
+    if (kind == Kind.NUMBERS && output.length > 1) {
+      throw new IllegalArgumentException(
+          "The model gives "
+              + output.length
+              + " numbers, and not one or a class. Take them from Predictor.output, or name its"
+              + " classes when you export it.");
+    }
     int best = output.length == 1 && output[0] > 0.5f ? 1 : 0;
     for (int i = 1; i < output.length; i++) {
       best = output[i] > output[best] ? i : best;

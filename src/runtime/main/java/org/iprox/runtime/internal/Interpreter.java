@@ -20,6 +20,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Computes a plan's nodes for one piece of a batch. */
 final class Interpreter implements Op.Visitor<Planes> {
+  private final List<Layer> layers;
   private final Schedule schedule;
   private final Allocator memory;
   private final int samples;
@@ -41,6 +42,7 @@ final class Interpreter implements Op.Visitor<Planes> {
       Allocator memory,
       List<Planes> inputs,
       List<@Nullable Mask> inputMasks) {
+    this.layers = layers;
     this.schedule = schedule;
     this.memory = memory;
     first = inputs.get(0);
@@ -74,6 +76,20 @@ final class Interpreter implements Op.Visitor<Planes> {
 
   Planes result(int node) {
     return results[node];
+  }
+
+  /** The nearest mask on the way to a sequence that fits its steps. */
+  @Nullable Mask latestMask(int output) {
+    int node =
+        layers.get(output).node().op().effect() == Op.Effect.MOVES
+            ? layers.get(output).node().source()
+            : output;
+    long[] sequence = results[node].dims;
+    while (masks.get(node) == null && !layers.get(node).node().inputs().isEmpty()) {
+      node = layers.get(node).node().source();
+    }
+    Mask mask = masks.get(node);
+    return sequence.length == 3 && mask != null && mask.fits(sequence) ? mask : null;
   }
 
   private Planes input(int index) {

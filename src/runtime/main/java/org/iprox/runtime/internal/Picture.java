@@ -1,10 +1,6 @@
 package org.iprox.runtime.internal;
 
 import java.awt.image.BufferedImage;
-import java.awt.image.ColorModel;
-import java.awt.image.IndexColorModel;
-import java.awt.image.Raster;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Set;
 
@@ -20,38 +16,6 @@ public final class Picture {
     this.height = height;
     this.width = width;
     this.values = values;
-  }
-
-  /** Transparent parts are laid over white, as a viewer shows them. */
-  public static Picture of(BufferedImage image) {
-    int size = image.getWidth() * image.getHeight();
-    ColorModel model = image.getColorModel();
-    // getRGB takes grey values for linear light and would brighten them.
-    boolean rawGrey = model.getNumColorComponents() == 1 && !(model instanceof IndexColorModel);
-    float[] values = new float[rawGrey ? size : 3 * size];
-    Raster raster = image.getRaster();
-    for (int i = 0; i < size; i++) {
-      int x = i % image.getWidth();
-      int y = i / image.getWidth();
-      int argb = rawGrey && !model.hasAlpha() ? -1 : image.getRGB(x, y);
-      float opacity = (argb >>> 24) / 255f;
-      for (int channel = 0; channel < values.length / size; channel++) {
-        float value =
-            rawGrey
-                ? raster.getSample(x, y, 0) * 255f / ((1L << model.getComponentSize(0)) - 1)
-                : (argb >> (16 - 8 * channel)) & 0xff;
-        values[channel * size + i] = value * opacity + 255 * (1 - opacity);
-      }
-    }
-    boolean grey =
-        rawGrey
-            || (Arrays.equals(values, 0, size, values, size, 2 * size)
-                && Arrays.equals(values, 0, size, values, 2 * size, 3 * size));
-    return new Picture(
-        grey ? 1 : 3,
-        image.getHeight(),
-        image.getWidth(),
-        grey ? Arrays.copyOf(values, size) : values);
   }
 
   public List<Integer> shape() {
@@ -71,18 +35,17 @@ public final class Picture {
     return pixels;
   }
 
-  /** The levels in a model's shape and order of colours. */
-  public float[] toSample(List<Integer> shape, boolean bgr) {
-    if (shape.size() != 3 || (shape.get(0) != 1 && shape.get(0) != 3)) {
-      throw new IllegalArgumentException(
-          "The model takes samples of the shape " + shape + ", not images.");
+  /** The levels with so many channels, in a model's order of colours. */
+  public float[] toSample(int wanted, boolean bgr) {
+    float[] rounded = new float[values.length];
+    for (int i = 0; i < rounded.length; i++) {
+      rounded[i] = (float) level(values[i]);
     }
-    float[] fitted = withShape(shape).values;
-    int plane = shape.get(1) * shape.get(2);
+    float[] fitted = new Picture(channels, height, width, rounded).withChannels(wanted).values;
+    int plane = height * width;
     float[] sample = new float[fitted.length];
     for (int i = 0; i < sample.length; i++) {
-      sample[i] =
-          (float) level(fitted[bgr ? (shape.get(0) - 1 - i / plane) * plane + i % plane : i]);
+      sample[i] = (float) level(fitted[bgr ? (wanted - 1 - i / plane) * plane + i % plane : i]);
     }
     return sample;
   }
@@ -97,10 +60,6 @@ public final class Picture {
           level(values[i]) << 16 | level(values[plane + i]) << 8 | level(values[2 * plane + i]));
     }
     return image;
-  }
-
-  public Picture withShape(List<Integer> shape) {
-    return resized(shape.get(1), shape.get(2)).withChannels(shape.get(0));
   }
 
   public Picture withChannels(int wanted) {
@@ -119,33 +78,6 @@ public final class Picture {
                   + 0.114f * values[2 * size + i % size];
     }
     return new Picture(wanted, height, width, converted);
-  }
-
-  /** Each new pixel is the mean of the area that it covers. */
-  public Picture resized(int newHeight, int newWidth) {
-    if (newHeight == height && newWidth == width) {
-      return this;
-    }
-    float[] result = new float[channels * newHeight * newWidth];
-    double down = (double) height / newHeight;
-    double across = (double) width / newWidth;
-    for (int i = 0; i < result.length; i++) {
-      int channel = i / (newHeight * newWidth);
-      int line = i / newWidth % newHeight;
-      double top = line * down;
-      double left = (i % newWidth) * across;
-      double sum = 0;
-      for (int y = (int) top; y < Math.min(height, top + down); y++) {
-        for (int x = (int) left; x < Math.min(width, left + across); x++) {
-          sum +=
-              values[(channel * height + y) * width + x]
-                  * (Math.min(y + 1, top + down) - Math.max(y, top))
-                  * (Math.min(x + 1, left + across) - Math.max(x, left));
-        }
-      }
-      result[i] = (float) (sum / (down * across));
-    }
-    return new Picture(channels, newHeight, newWidth, result);
   }
 
   /** Applies an Exif orientation, 1 to 8. */
@@ -168,7 +100,7 @@ public final class Picture {
     return new Picture(channels, transposed ? width : height, transposed ? height : width, result);
   }
 
-  private static int level(float value) {
+  static int level(float value) {
     return Math.max(0, Math.min(255, Math.round(value)));
   }
 }

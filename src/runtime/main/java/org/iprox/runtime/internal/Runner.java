@@ -1,12 +1,16 @@
 package org.iprox.runtime.internal;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import org.iprox.kernel.internal.Loops;
 import org.iprox.kernel.internal.Product;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.ShapeOp;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -14,6 +18,11 @@ import org.jspecify.annotations.Nullable;
  * the cache.
  */
 public final class Runner {
+  public static final String TOO_SMALL_HEAP =
+      "Java's heap of "
+          + (Runtime.getRuntime().maxMemory() >> 20)
+          + " MB is too small for this model; raise it with -Xmx";
+
   private static final int SCHEDULES = 4;
 
   private final StoredModel model;
@@ -55,8 +64,78 @@ public final class Runner {
     return model;
   }
 
+  /** Each sample's first output as one row: of a sequence, the last step that is not masked. */
+  public List<float[]> rows(MaskedArray batch) {
+    MaskedArray output = run(List.of(batch)).get(0);
+    int[] shape = output.shape();
+    int length = output.values().length / shape[0];
+    boolean last =
+        model.plan().op(model.plan().outputs().get(0)).equals(new ShapeOp.MoveChannels(true));
+    int channels = shape[last ? shape.length - 1 : 1];
+    int steps = length / channels;
+    if (shape.length == 4 && steps > 1) {
+      throw new IllegalArgumentException(
+          "The model gives an image of the shape "
+              + output.sample()
+              + ", and no one answer. Take it from Predictor.output.");
+    }
+    List<float[]> rows = new ArrayList<>(shape[0]);
+    for (int sample = 0; sample < shape[0]; sample++) {
+      int step = steps - 1;
+      while (output.mask() != null
+          && step > 0
+          && output.mask().values()[sample * steps + step] == 0) {
+        step--;
+      }
+      float[] row = new float[channels];
+      for (int channel = 0; channel < channels; channel++) {
+        row[channel] =
+            output
+                .values()[
+                sample * length + (last ? step * channels + channel : channel * steps + step)];
+      }
+      rows.add(row);
+    }
+    return rows;
+  }
+
+  /**
+   * A sequence among the results has the latest mask of its steps, also where the network has
+   * dropped that.
+   */
   public List<MaskedArray> run(List<MaskedArray> given) {
+    try {
+      List<MaskedArray> results = inPieces(given);
+      requireFinite("output", results);
+      return results;
+    } catch (OutOfMemoryError e) {
+      throw new IllegalStateException(TOO_SMALL_HEAP + ".", e);
+    }
+  }
+
+  private static void requireFinite(String kind, List<MaskedArray> arrays) {
+    for (int index = 0; index < arrays.size(); index++) {
+      float[] values = arrays.get(index).values();
+      int at = Loops.firstNotFinite(values);
+      if (at >= 0) {
+        int length = values.length / arrays.get(index).shape()[0];
+        throw new IllegalArgumentException(
+            "the "
+                + kind
+                + (arrays.size() > 1 ? " " + index : "")
+                + " must be finite, but value "
+                + at % length
+                + " of sample "
+                + at / length
+                + " was "
+                + values[at]);
+      }
+    }
+  }
+
+  private List<MaskedArray> inPieces(List<MaskedArray> given) {
     Schedule schedule = schedule(given);
+    requireFinite("input", given);
     int all = given.get(0).shape()[0];
     List<MaskedArray> results = new ArrayList<>(model.plan().outputs().size());
     for (int output : model.plan().outputs()) {
@@ -139,7 +218,21 @@ public final class Runner {
           memory.copy(memory.toRowMajor(interpreter.result(model.plan().outputs().get(i))));
       int length = rows.count / rows.samples;
       model.signature().outputs().get(i).revert(rows.data, rows.count, length);
-      System.arraycopy(rows.data, 0, results.get(i).values(), first * length, rows.count);
+      MaskedArray result = results.get(i);
+      System.arraycopy(rows.data, 0, result.values(), first * length, rows.count);
+      Mask mask = interpreter.latestMask(model.plan().outputs().get(i));
+      if (mask != null) {
+        int steps = mask.values().length / rows.samples;
+        results.set(
+            i,
+            result.mask() != null ? result : result.withMask(new float[result.shape()[0] * steps]));
+        System.arraycopy(
+            mask.values(),
+            0,
+            requireNonNull(results.get(i).mask()).values(),
+            first * steps,
+            mask.values().length);
+      }
     }
   }
 

@@ -53,14 +53,14 @@ final class Schedule {
                         count(dims[node], window),
                         count(dims[plan.nodes().get(node).source()], window)));
       }
-    } catch (UnsupportedException e) {
+    } catch (UnsupportedException | ArithmeticException e) {
       throw new IllegalArgumentException(
           "The model cannot take input of the shape "
               + inputs.stream()
                   .map(sample -> Arrays.toString(Dims.batch(1, sample)))
                   .collect(Collectors.joining(" and "))
               + ": "
-              + e.obstacle()
+              + e.getMessage()
               + ".",
           e);
     }

@@ -78,9 +78,25 @@ public record StoredModel(Signature signature, Plan plan, List<Tensors> tensors)
 
   /** One sample of the first input as users know it. It is empty if that is not known. */
   public List<Integer> shape() {
-    return signature.shown().isEmpty()
-        ? plan.inputs().get(0).sizes().stream().map(Math::toIntExact).toList()
-        : signature.shown();
+    return plan.inputs().size() > 1
+        ? List.of()
+        : signature.shown().isEmpty()
+            ? plan.inputs().get(0).sizes().stream().map(Math::toIntExact).toList()
+            : signature.shown();
+  }
+
+  /** The channels, height and width of the images that the model takes. */
+  public List<Integer> imageShape() {
+    List<Integer> shape = shape();
+    if (shape.size() != 3 || (shape.get(0) != 1 && shape.get(0) != 3)) {
+      throw new IllegalArgumentException(
+          "The model takes samples of the shape " + shape + ", not images.");
+    }
+    return shape;
+  }
+
+  public float[] sample(Picture picture) {
+    return picture.toSample(imageShape().get(0), signature.bgr());
   }
 
   /** The shape of a batch of one sample with so many numbers. */

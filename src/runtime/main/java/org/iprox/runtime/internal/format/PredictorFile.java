@@ -9,6 +9,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.zip.CRC32;
 import java.util.zip.CheckedOutputStream;
+import org.iprox.runtime.internal.Runner;
 import org.iprox.runtime.internal.StoredModel;
 
 /**
@@ -44,6 +45,14 @@ public final class PredictorFile {
 
   /** {@code name} says in messages what was read. */
   public static StoredModel read(InputStream in, String name) throws IOException {
+    try {
+      return parse(in, name);
+    } catch (OutOfMemoryError e) {
+      throw new IOException(name + ": " + Runner.TOO_SMALL_HEAP + ".", e);
+    }
+  }
+
+  private static StoredModel parse(InputStream in, String name) throws IOException {
     byte[] header = in.readNBytes(HEADER);
     require(
         hasMagic(header),
@@ -62,7 +71,7 @@ public final class PredictorFile {
     require(
         length > 0 && length < Runtime.getRuntime().maxMemory() / 3,
         name,
-        "it claims " + length + " bytes, so it is damaged or too large for this heap");
+        "it claims " + length + " bytes, so it is damaged, or " + Runner.TOO_SMALL_HEAP);
     // This allocates only as much as there is to read.
     byte[] content = in.readNBytes(length);
     byte[] sum = in.readNBytes(Integer.BYTES);
