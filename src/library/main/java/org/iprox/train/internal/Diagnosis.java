@@ -9,12 +9,13 @@ import org.iprox.server.internal.gradient.Segment;
 import org.iprox.server.internal.rule.StepRule;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.train.EpochStats;
-import org.iprox.train.internal.score.Scorer;
 
 /** Recognises a run that stayed finite but learned nothing. */
 final class Diagnosis {
   /** A shorter run may simply not have got anywhere yet. */
   private static final int FEWEST_UPDATES = 200;
+
+  private static final int MANY_EPOCHS = 20;
 
   private Diagnosis() {}
 
@@ -32,11 +33,12 @@ final class Diagnosis {
     if (opening > 0 && last.loss() > 10 * opening && useless.getAsBoolean()) {
       return finding("Training diverged: the loss rose from %.3g to %.3g.", opening, last.loss());
     }
-    if (tally.updates() < FEWEST_UPDATES) {
+    // A few rows give a run few updates, however many epochs it has.
+    if (tally.updates() < FEWEST_UPDATES && last.epoch() < MANY_EPOCHS) {
       return Optional.empty();
     }
     double accuracy = last.metric("testAccuracy");
-    if (accuracy <= Scorer.barelyAbove(chance)) {
+    if (!Double.isNaN(chance)) {
       return finding(
           "Training collapsed to chance: the accuracy is %.1f%%, and guessing gives %.1f%%.",
           100 * accuracy, 100 * chance);
@@ -51,6 +53,21 @@ final class Diagnosis {
           opening, last.loss());
     }
     return Optional.empty();
+  }
+
+  /**
+   * Finds a model that has learned its training samples by heart, and errs on more than a quarter
+   * of the others.
+   */
+  static Optional<String> overfit(EpochStats last, Tally tally) {
+    double accuracy = last.metric("testAccuracy");
+    return last.loss() < Math.min(0.05, 0.05 * tally.openingLoss()) && accuracy < 0.75
+        ? finding(
+            "The model has learned its training samples by heart: their loss is %.2g, but the test"
+                + " accuracy is %.1f%%. It needs more samples, fewer features, or a start from a"
+                + " trained model.",
+            last.loss(), 100 * accuracy)
+        : Optional.empty();
   }
 
   /** Finds a schedule that had come down to zero by the given update. */

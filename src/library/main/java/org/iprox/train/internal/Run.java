@@ -78,6 +78,11 @@ public final class Run {
     this.settings = settings;
     this.fromScratch = trainee.iteration() == 0;
     StepRule rule = trainee.rule();
+    Checks.that(
+        !rule.segments().isEmpty(),
+        "the number of parameters that are not frozen",
+        "at least 1",
+        0);
     this.randomIterate =
         settings.randomIterate()
             ? new RandomIterate(rule.weights(), Seeds.derive(settings.seed(), ITERATE_STREAM))
@@ -165,13 +170,13 @@ public final class Run {
               trainee.rampEnd(),
               100 * trainee.sparsity()));
     }
-    Diagnosis.collapse(
-            kept.orElse(history.get(history.size() - 1)),
-            fromScratch,
-            server.tally(),
-            chance,
-            this::blindLoss)
-        .ifPresent(finding -> warn(finding + " " + advice()));
+    EpochStats last = kept.orElse(history.get(history.size() - 1));
+    Diagnosis.overfit(last, server.tally())
+        .or(
+            () ->
+                Diagnosis.collapse(last, fromScratch, server.tally(), chance, this::blindLoss)
+                    .map(finding -> finding + " " + advice()))
+        .ifPresent(this::warn);
     trainee.release();
     return new Outcome(
         List.copyOf(history),

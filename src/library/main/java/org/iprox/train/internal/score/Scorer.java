@@ -163,12 +163,16 @@ public final class Scorer implements Serializable {
                         / actual.getValue())
             .average()
             .orElseThrow();
-    return recall > barelyAbove(1.0 / perClass.size())
+    double common = (double) Collections.max(perClass.values()) / labelled;
+    return recall > barelyAbove(1.0 / perClass.size(), labelled)
+            || accuracy() > barelyAbove(common, labelled)
         ? Double.NaN
-        : (double) Collections.max(perClass.values()) / labelled;
+        : common;
   }
 
-  public static double barelyAbove(double chance) {
-    return chance + 0.03 * (1 - chance);
+  /** On few samples, luck alone gives more: here one and a half standard errors. */
+  private static double barelyAbove(double chance, long samples) {
+    return chance
+        + Math.max(0.03 * (1 - chance), 1.5 * Math.sqrt(chance * (1 - chance) / (double) samples));
   }
 }
