@@ -7,11 +7,12 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.stream.Stream;
-import org.iprox.data.Samples;
 import org.iprox.job.internal.ClassFigures;
+import org.iprox.job.internal.Console;
 import org.iprox.job.internal.Inputs;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.internal.score.Scorer;
+import org.iprox.zoo.internal.Evaluation;
 import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.Scoring;
 import org.jspecify.annotations.Nullable;
@@ -49,14 +50,13 @@ final class EvaluateCommand extends Subcommand {
   void run() {
     Scoring scoring = Scoring.open(modelFile(model));
     ModelCard card = scoring.card();
-    Samples samples =
-        scoring.toScore(
-            new Inputs(terminal())
-                .reader(givenFlags(), card.shape())
-                .expecting(card.coding())
-                .readTest(requireNonNull(data)),
-            terminal()::line);
-    Scorer result = scoring.score(samples);
+    Console notes = terminal().withoutRepeats();
+    Evaluation evaluation = new Evaluation(scoring, terminal().withoutRepeats()::line);
+    new Inputs(notes)
+        .reader(givenFlags(), card.shape())
+        .expecting(card.coding())
+        .forEachTestPart(requireNonNull(data), evaluation::add);
+    Scorer result = evaluation.result();
     if (card.isRegression()) {
       out()
           .printf(
@@ -68,7 +68,7 @@ final class EvaluateCommand extends Subcommand {
     } else {
       printClasses(result, card.classes());
     }
-    out().printf(Locale.ROOT, "%nSpeed: %,.0f samples a second%n", scoring.speed(samples));
+    out().printf(Locale.ROOT, "%nSpeed: %,.0f samples a second%n", evaluation.speed());
   }
 
   private void printClasses(Scorer result, List<String> classes) {

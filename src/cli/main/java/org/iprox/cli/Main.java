@@ -2,6 +2,8 @@ package org.iprox.cli;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import java.io.FileDescriptor;
+import java.io.FileOutputStream;
 import java.io.OutputStreamWriter;
 import java.io.PrintWriter;
 import java.util.List;
@@ -89,7 +91,8 @@ public final class Main {
       status.complete(
           run(
               args,
-              new PrintWriter(new OutputStreamWriter(System.out, UTF_8), true),
+              new PrintWriter(
+                  new OutputStreamWriter(new FileOutputStream(FileDescriptor.out), UTF_8), true),
               new PrintWriter(new OutputStreamWriter(System.err, UTF_8), true)));
     } finally {
       status.complete(FAILED);
@@ -169,7 +172,10 @@ public final class Main {
     if (Natives.isMissing(e)) {
       return fail(err, Natives.explain(e, Loader.getPlatform()), FAILED);
     }
-    boolean explained = e instanceof IllegalArgumentException || e instanceof TrainingException;
+    boolean explained =
+        e instanceof IllegalArgumentException
+            || e instanceof TrainingException
+            || e instanceof Subcommand.OutputFailure;
     return fail(
         err,
         explained ? String.valueOf(e.getMessage()) : e.toString(),

@@ -40,11 +40,11 @@ final class PredictCommand extends Subcommand {
   @Override
   void run() {
     Scoring scoring = Scoring.open(modelFile(model));
-    DataReader reader = new Inputs(terminal()).reader(givenFlags(), List.of());
-    List<Scoring.Labelled> files =
+    DataReader reader = new Inputs(terminal().withoutRepeats()).reader(givenFlags(), List.of());
+    List<Scoring.Answering> files =
         inputs.stream().map(input -> scoring.answer(input, reader)).toList();
     List<String> identifiers =
-        files.stream().flatMap(file -> file.identifiers().keySet().stream()).distinct().toList();
+        files.stream().flatMap(file -> file.identifiers().stream()).distinct().toList();
     boolean regression = scoring.card().isRegression();
     List<Object> header =
         new ArrayList<>(
@@ -53,19 +53,32 @@ final class PredictCommand extends Subcommand {
                 : List.of(
                     "source", "label", scoring.givesProbabilities() ? "probability" : "score"));
     header.addAll(identifiers);
-    out().print(Tables.csv(List.of(header)));
-    for (Scoring.Labelled file : files) {
-      for (int i = 0; i < file.rows().size(); i++) {
-        Scoring.Answer answer = file.rows().get(i);
-        List<Object> row =
-            new ArrayList<>(
-                regression ? List.of(answer.source()) : List.of(answer.source(), answer.label()));
-        row.add((float) answer.value());
-        for (String name : identifiers) {
-          row.add(file.identifiers().containsKey(name) ? file.identifiers().get(name).get(i) : "");
-        }
-        out().print(Tables.csv(List.of(row)));
-      }
+    // The header waits for the first answers, so that a file which is refused prints nothing.
+    List<List<Object>> lines = new ArrayList<>(List.of(header));
+    for (Scoring.Answering file : files) {
+      file.parts()
+          .accept(
+              part -> {
+                for (int i = 0; i < part.rows().size(); i++) {
+                  Scoring.Answer answer = part.rows().get(i);
+                  List<Object> row =
+                      new ArrayList<>(
+                          regression
+                              ? List.of(answer.source())
+                              : List.of(answer.source(), answer.label()));
+                  row.add((float) answer.value());
+                  for (String name : identifiers) {
+                    row.add(
+                        part.identifiers().containsKey(name)
+                            ? part.identifiers().get(name).get(i)
+                            : "");
+                  }
+                  lines.add(row);
+                }
+                out().print(Tables.csv(lines));
+                lines.clear();
+                requireWritten();
+              });
     }
   }
 }

@@ -22,7 +22,26 @@ abstract class Subcommand implements Callable<Integer> {
   @Override
   public final Integer call() throws IOException, InterruptedException {
     run();
+    requireWritten();
     return 0;
+  }
+
+  /** A PrintWriter hides a full disk or a closed pipe. */
+  final void requireWritten() {
+    if (out().checkError()) {
+      throw new OutputFailure();
+    }
+  }
+
+  /** Standard output has refused some of its text. */
+  static final class OutputFailure extends RuntimeException {
+    private static final long serialVersionUID = 1;
+
+    OutputFailure() {
+      super(
+          "The output is incomplete, as it could not be written. Is the disk full, or has its"
+              + " reader gone?");
+    }
   }
 
   final CommandLine commandLine() {

@@ -2,9 +2,12 @@ package org.iprox.cli;
 
 import java.io.PrintWriter;
 import java.time.Duration;
+import java.util.HashSet;
 import java.util.Locale;
+import java.util.Set;
 import org.iprox.job.internal.Console;
 import org.iprox.report.internal.Tables;
+import org.jspecify.annotations.Nullable;
 
 /** Standard error: one progress bar on a terminal, and plain lines anywhere. */
 final class Terminal implements Console {
@@ -17,6 +20,7 @@ final class Terminal implements Console {
   private final boolean interactive = Boolean.getBoolean("iprox.terminal");
 
   private final PrintWriter err;
+  private @Nullable Set<String> said;
   private long drawn = System.nanoTime();
   private long began;
   private long doneAtFirst;
@@ -28,6 +32,9 @@ final class Terminal implements Console {
 
   @Override
   public synchronized void line(String text) {
+    if (said != null && !isNews(said, text)) {
+      return;
+    }
     err.println((interactive ? ERASE_LINE : "") + Tables.printable(text));
   }
 
@@ -91,5 +98,18 @@ final class Terminal implements Console {
         && ModuleLayer.boot().findModule("jdk.incubator.vector").isPresent()) {
       System.err.print("\u001b[A" + ERASE_LINE);
     }
+  }
+
+  /**
+   * For a file that is read in parts, each of which may have the same to say. After many different
+   * lines it falls silent.
+   */
+  Terminal withoutRepeats() {
+    said = new HashSet<>();
+    return this;
+  }
+
+  private static boolean isNews(Set<String> said, String text) {
+    return said.size() < 50 ? said.add(text) : text.startsWith("Warning");
   }
 }

@@ -14,7 +14,6 @@ import java.util.TreeSet;
 import java.util.function.Consumer;
 import org.iprox.data.internal.Formats;
 import org.iprox.data.internal.ReadOptions;
-import org.iprox.data.internal.Row;
 import org.iprox.data.internal.Table;
 import org.iprox.data.internal.download.NamedData;
 import org.iprox.data.internal.image.ImageFile;
@@ -69,7 +68,24 @@ public final class DataReader {
    */
   public Samples readTest(String nameOrPath) {
     Table.Split split = tables(nameOrPath);
-    Table table = Objects.requireNonNullElse(split.test(), split.train());
+    return tested(Objects.requireNonNullElse(split.test(), split.train()));
+  }
+
+  /**
+   * As {@link #readTest}, but a part at a time where the format allows that.
+   *
+   * @hidden only other packages of iprox call it
+   */
+  public void forEachTestPart(String nameOrPath, Consumer<Samples> action) {
+    if (NamedData.isName(nameOrPath)) {
+      action.accept(readTest(nameOrPath));
+    } else {
+      Formats.forEachTestPart(
+          NamedData.existing(Path.of(nameOrPath)), options, table -> action.accept(tested(table)));
+    }
+  }
+
+  private Samples tested(Table table) {
     TableCoding expected = options.table().expected();
     Sheet sheet = table.sheet();
     return Samples.of(
@@ -110,17 +126,8 @@ public final class DataReader {
   public Map<String, float[]> readUnlabelled(Path path, List<Integer> shape, List<String> columns) {
     Map<String, float[]> inputs = new LinkedHashMap<>();
     if (Files.isDirectory(path) || ImageFile.named(path)) {
-      if (shape.size() != 3) {
-        throw new InvalidDataException(
-            path, "the model takes rows of " + shape.get(0) + " features, not images");
-      }
-      for (Path image : Files.isDirectory(path) ? ImageFile.under(path) : List.of(path)) {
-        inputs.put(
-            image.toString(), Row.of(ImageFile.read(image).withShape(shape).levels()).values());
-      }
-      if (inputs.isEmpty()) {
-        throw new InvalidDataException(path, "it holds no images");
-      }
+      ImageFile.at(path)
+          .forEach(image -> inputs.put(image.toString(), ImageFile.sample(image, shape)));
     } else {
       int width = shape.stream().reduce(1, Math::multiplyExact);
       TableFiles.unlabelled(
@@ -129,8 +136,10 @@ public final class DataReader {
                   options.table().expected(),
                   () -> TableCoding.ofNumbers(columns, width, input -> Double.NaN)),
               options)
-          .rows()
-          .forEach(row -> inputs.put(path + ":" + (inputs.size() + 1), row.values()));
+          .forEachPart(
+              part ->
+                  part.rows()
+                      .forEach(row -> inputs.put(path + ":" + (inputs.size() + 1), row.values())));
     }
     return inputs;
   }

@@ -7,7 +7,6 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
-import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
 import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataReader;
@@ -15,6 +14,7 @@ import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.internal.Network;
 import org.iprox.train.TestResult;
+import org.iprox.zoo.internal.Evaluation;
 import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.ModelFile;
 import org.iprox.zoo.internal.Scoring;
@@ -128,8 +128,7 @@ public final class Classifier {
    * on another scale.
    */
   public TestResult evaluate(Samples raw) {
-    Scoring scoring = new Scoring(network, card, null);
-    return scoring.scoreInTrainer(scoring.toScore(raw, LOG::warn));
+    return new Evaluation(new Scoring(network, card, null), LOG::warn).inTrainer(raw);
   }
 
   /**
@@ -152,12 +151,21 @@ public final class Classifier {
   public List<Prediction> predict(Path path, DataReader reader) {
     Scoring scoring = scoring();
     boolean probabilities = scoring.givesProbabilities();
-    return scoring.answer(path, reader).rows().stream()
-        .map(
-            answer ->
-                new Prediction(
-                    answer.source(), answer.label(), probabilities ? answer.value() : Double.NaN))
-        .collect(Collectors.toCollection(ArrayList::new));
+    List<Prediction> all = new ArrayList<>();
+    scoring
+        .answer(path, reader)
+        .parts()
+        .accept(
+            part ->
+                part.rows()
+                    .forEach(
+                        answer ->
+                            all.add(
+                                new Prediction(
+                                    answer.source(),
+                                    answer.label(),
+                                    probabilities ? answer.value() : Double.NaN))));
+    return all;
   }
 
   @Override

@@ -6,6 +6,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
+import java.util.function.Consumer;
 import java.util.regex.Pattern;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.image.CifarReader;
@@ -29,6 +30,35 @@ public final class Formats {
   public static Table.Split read(Path path, ReadOptions options) {
 
     return Files.isDirectory(path) ? readFolder(path, options) : readFile(path, options);
+  }
+
+  /**
+   * Goes through the test part or, if there is none, everything. One table, and folders of images,
+   * come a part at a time.
+   */
+  public static void forEachTestPart(Path path, ReadOptions options, Consumer<Table> action) {
+    List<Path> files = Files.isDirectory(path) ? Input.files(path, DEPTH) : List.of(path);
+    if (files.stream()
+            .anyMatch(
+                file ->
+                    IdxReader.named(file)
+                        || CifarReader.named(Input.lowerName(file))
+                        || ARCHIVE.matcher(Input.lowerName(file)).matches())
+        || (Files.isDirectory(path)
+            ? !hasImages(path, files) || options.imageShape().isEmpty()
+            : ImageFile.named(path))) {
+      Table.Split split = read(path, options);
+      action.accept(Objects.requireNonNullElse(split.test(), split.train()));
+    } else if (Files.isDirectory(path)) {
+      ImageFolderReader.forEachTestPart(path, options, action);
+    } else {
+      TableFiles.forEachLabelledPart(path, options, action);
+    }
+  }
+
+  private static boolean hasImages(Path folder, List<Path> files) {
+    return files.stream()
+        .anyMatch(file -> ImageFile.named(file) && !folder.equals(file.getParent()));
   }
 
   private static Table.Split readFile(Path file, ReadOptions options) {
@@ -59,8 +89,7 @@ public final class Formats {
     if (!cifar.isEmpty()) {
       return CifarReader.readFiles(folder, cifar, options);
     }
-    if (files.stream()
-        .anyMatch(file -> ImageFile.named(file) && !folder.equals(file.getParent()))) {
+    if (hasImages(folder, files)) {
       return ImageFolderReader.read(folder, options);
     }
 

@@ -11,7 +11,9 @@ import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
+import java.util.function.BiFunction;
 import java.util.function.Consumer;
+import java.util.function.IntFunction;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.ChannelOrder;
@@ -21,8 +23,6 @@ import org.iprox.data.Samples;
 import org.iprox.data.internal.Input;
 import org.iprox.data.internal.Row;
 import org.iprox.data.internal.image.ImageFile;
-import org.iprox.data.internal.table.Sheet;
-import org.iprox.data.internal.table.TableCoding;
 import org.iprox.data.internal.table.TableFiles;
 import org.iprox.engine.Engine;
 import org.iprox.engine.internal.GradientEngine;
@@ -30,18 +30,18 @@ import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.choice.NetworkEngines;
+import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.plan.internal.Column;
+import org.iprox.kernel.internal.Loops;
 import org.iprox.plan.internal.LossFunction;
 import org.iprox.runtime.internal.Answers;
 import org.iprox.runtime.internal.MaskedArray;
 import org.iprox.runtime.internal.Runner;
+import org.iprox.runtime.internal.Scaling;
 import org.iprox.runtime.internal.StoredModel;
 import org.iprox.runtime.internal.format.PredictorFile;
-import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Batches;
-import org.iprox.train.TestResult;
 import org.iprox.train.internal.IndexedSource;
 import org.iprox.train.internal.SourceBatches;
 import org.iprox.train.internal.score.Scorer;
@@ -54,7 +54,7 @@ import org.slf4j.LoggerFactory;
  * layer that only DL4J computes.
  */
 public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runner runner) {
-  private static final int BATCH = 100;
+  static final int BATCH = 100;
 
   public static Scoring of(Network network, ModelCard card) {
     try {
@@ -99,8 +99,13 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
    */
   public record Answer(String source, String label, double value) {}
 
-  /** With the cells of each column that identifies the rows. */
+  /** Some samples' answers, with the cells of each column that identifies the rows. */
   public record Labelled(List<Answer> rows, Map<String, List<String>> identifiers) {}
+
+  /**
+   * A file or folder that is answered a part at a time, with the names of its identifying columns.
+   */
+  public record Answering(List<String> identifiers, Consumer<Consumer<Labelled>> parts) {}
 
   public static Scoring load(Path file) {
     ModelFile.Content content = ModelFile.read(file);
@@ -112,36 +117,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     return new Scoring(content.network(), content.card(), null);
   }
 
-  /** Returns the samples as the model takes them, without those that it was trained on. */
-  public Samples toScore(Samples raw, Consumer<String> notes) {
-    Sheet sheet = raw.table().sheet();
-    TableCoding own = card.table();
-    if (sheet != null
-        && own != null
-        && own.named()
-        && sheet.named()
-        && own.columns().stream()
-            .anyMatch(column -> Column.key(column.name()).equals(Column.key(sheet.label())))) {
-      throw new InvalidDataException(
-          raw.origin(),
-          "its labels were taken from column '%s', but the model predicts '%s'"
-              .formatted(sheet.label(), own.label()));
-    }
-    Samples prepared = card.prepare(raw, notes);
-    ScaleCheck.run(raw.origin(), prepared.table().rows(), card, notes);
-    return Fitting.toOutputs(
-        outputs(prepared.table().rows().subList(0, 1))[0].length,
-        TrainedRows.heldOut(prepared, card.trainedRows(), notes));
-  }
-
-  public TestResult scoreInTrainer(Samples prepared) {
-    return AsyncTrainer.builder(requireNonNull(network).model())
-        .build()
-        .evaluate(inOwnUnits(prepared, BATCH));
-  }
-
-  public Scorer score(Samples prepared) {
-    Scorer scorer = new Scorer();
+  void score(Samples prepared, Scorer scorer) {
     Iterator<Batch> batches = prepared.batches(BATCH).source().inOrder();
     if (runner == null
         || (network != null && answers().loss().kind() == LossFunction.Kind.UNKNOWN)) {
@@ -159,8 +135,6 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
             scorer.add(examples, outcome(examples.labels().get(0), outputs));
           });
     }
-    scorer.errors().scale(card.target().divisors()[0]);
-    return scorer;
   }
 
   /** In the units that the network was trained in. */
@@ -196,30 +170,49 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     return answers().kind() == Answers.Kind.PROBABILITIES;
   }
 
-  public Labelled answer(Path path, DataReader reader) {
-    List<String> sources;
-    TableFiles.Unlabelled inputs;
-    if (Files.isDirectory(path) || ImageFile.named(path)) {
-      Map<String, float[]> images = reader.readUnlabelled(path, card.shape(), List.of());
-      sources = List.copyOf(images.keySet());
-      inputs = new TableFiles.Unlabelled(images.values().stream().map(Row::of).toList(), Map.of());
-    } else {
-      inputs = TableFiles.unlabelled(path, card.coding(), reader.options());
-      sources =
-          IntStream.rangeClosed(1, inputs.rows().size()).mapToObj(row -> path + ":" + row).toList();
-    }
-    List<Row> rows =
-        card.order() == ChannelOrder.RGB
-            ? inputs.rows()
-            : inputs.rows().stream().map(Row::withPlanesReversed).toList();
-    ScaleCheck.run(path.toString(), rows, card, reader.options().notes());
-    float[][] outputs = outputs(rows);
+  public Answering answer(Path path, DataReader reader) {
     Answers answers = answers();
-    return new Labelled(
-        IntStream.range(0, outputs.length)
-            .mapToObj(row -> answer(sources.get(row), outputs[row], answers))
-            .toList(),
-        inputs.identifiers());
+    long[] done = {0};
+    BiFunction<IntFunction<String>, List<Row>, List<Answer>> answering =
+        (sources, given) -> {
+          List<Row> rows =
+              card.order() == ChannelOrder.RGB
+                  ? given
+                  : given.stream().map(Row::withPlanesReversed).toList();
+          if (done[0] == 0) {
+            ScaleCheck.run(path.toString(), rows, card, reader.options().notes());
+          }
+          float[][] outputs = outputs(rows);
+          List<Answer> part =
+              IntStream.range(0, outputs.length)
+                  .mapToObj(row -> answer(sources.apply(row), outputs[row], answers))
+                  .toList();
+          done[0] += rows.size();
+          return part;
+        };
+    if (Files.isDirectory(path) || ImageFile.named(path)) {
+      List<Path> images = ImageFile.at(path);
+      return new Answering(
+          List.of(),
+          action ->
+              ImageFile.forEachPart(
+                  images,
+                  card.shape(),
+                  (files, rows) ->
+                      action.accept(
+                          new Labelled(
+                              answering.apply(row -> files.get(row).toString(), rows), Map.of()))));
+    }
+    TableFiles.Unlabelled table = TableFiles.unlabelled(path, card.coding(), reader.options());
+    return new Answering(
+        table.identifiers(),
+        action ->
+            table.forEachPart(
+                part ->
+                    action.accept(
+                        new Labelled(
+                            answering.apply(row -> path + ":" + (done[0] + row + 1), part.rows()),
+                            part.identifiers()))));
   }
 
   /** Labelled some of the prepared samples. */
@@ -232,7 +225,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
   }
 
   /** Each raw row's output, in the target's units. A predictor takes the batches on all cores. */
-  private float[][] outputs(List<Row> rows) {
+  float[][] outputs(List<Row> rows) {
     IntStream batches = IntStream.range(0, (rows.size() + BATCH - 1) / BATCH);
     return (runner == null ? batches : batches.parallel())
         .boxed()
@@ -240,15 +233,12 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
             batch -> {
               List<Row> part =
                   rows.subList(batch * BATCH, Math.min(rows.size(), (batch + 1) * BATCH));
-              float[] all = output(part);
-              int width = all.length / part.size();
-              return IntStream.range(0, part.size())
-                  .mapToObj(row -> Arrays.copyOfRange(all, row * width, (row + 1) * width));
+              return output(part).stream();
             })
         .toArray(float[][]::new);
   }
 
-  private float[] output(List<Row> rows) {
+  private List<float[]> output(List<Row> rows) {
     Vec values =
         Vec.join(
             rows.stream()
@@ -264,17 +254,19 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
           Stream.concat(Stream.of(rows.size()), card.inputShape().stream())
               .mapToInt(size -> size)
               .toArray();
-      return runner.run(List.of(new MaskedArray(values.floats(), shape))).get(0).values();
+      return runner.rows(new MaskedArray(values.floats(), shape));
     }
     double[] output =
         Fitting.output(requireNonNull(network), values, rows.size(), card.inputShape())
             .values()
             .doubles();
-    return Vec.of(
-            Arrays.stream(output)
-                .map(value -> value * card.target().divisors()[0] + card.target().means()[0])
-                .toArray())
-        .floats();
+    float[] all = Vec.of(output).floats();
+    int width = all.length / rows.size();
+    new Scaling(card.target().means(), card.target().divisors()).revert(all, all.length, width);
+    Checks.that(Loops.firstNotFinite(all) < 0, "the output", "finite", "not");
+    return IntStream.range(0, rows.size())
+        .mapToObj(row -> Arrays.copyOfRange(all, row * width, (row + 1) * width))
+        .toList();
   }
 
   private static Answer answer(String source, float[] output, Answers answers) {

@@ -3,8 +3,7 @@ package org.iprox.zoo.internal;
 import java.nio.ByteBuffer;
 import java.nio.IntBuffer;
 import java.util.Base64;
-import java.util.HashMap;
-import java.util.Map;
+import java.util.BitSet;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import org.iprox.data.Samples;
@@ -13,7 +12,17 @@ import org.iprox.data.Samples;
 public final class TrainedRows {
   private static final int MOST_IMAGES = 5000;
 
-  private TrainedRows() {}
+  private final int[] hashes;
+  private final BitSet met = new BitSet();
+  private long trained;
+  private long fresh;
+
+  /** Takes what {@link #of} has made. */
+  TrainedRows(String stored) {
+    IntBuffer sorted = ByteBuffer.wrap(Base64.getDecoder().decode(stored)).asIntBuffer();
+    hashes = new int[sorted.remaining()];
+    sorted.get(hashes);
+  }
 
   /**
    * Empty for a large set of images, whose hashes could outweigh a sparse model, and which mostly
@@ -36,33 +45,48 @@ public final class TrainedRows {
         + samples.table().labels().get(index).hashCode();
   }
 
-  /** Each training sample takes one equal sample out, so a held-out duplicate stays. */
-  public static Samples heldOut(Samples samples, String hashes, Consumer<String> notes) {
-    Map<Integer, Integer> left = new HashMap<>();
-    IntBuffer stored = ByteBuffer.wrap(Base64.getDecoder().decode(hashes)).asIntBuffer();
-    while (stored.hasRemaining()) {
-      left.merge(stored.get(), 1, Integer::sum);
-    }
-    int[] fresh =
+  /**
+   * The samples that were held out. Each training sample takes one equal sample out, so a held-out
+   * duplicate stays.
+   */
+  int[] heldOut(Samples samples) {
+    int[] kept =
         IntStream.range(0, samples.size())
-            .filter(
-                index -> hashes.isEmpty() || left.merge(hash(samples, index), -1, Integer::sum) < 0)
+            .filter(index -> hashes.length == 0 || !meets(hash(samples, index)))
             .toArray();
-    if (fresh.length == samples.size()) {
-      return samples;
+    fresh += kept.length;
+    trained += samples.size() - kept.length;
+    return kept;
+  }
+
+  private boolean meets(int hash) {
+    int first = 0;
+    for (int end = hashes.length; first < end; ) {
+      int middle = (first + end) >>> 1;
+      first = hashes[middle] < hash ? middle + 1 : first;
+      end = hashes[middle] < hash ? end : middle;
     }
-    notes.accept(
-        samples.origin()
-            + ": the model was trained on "
-            + (fresh.length == 0
-                ? "all of its " + samples.size() + " samples, so the figures flatter it."
-                : samples.size()
-                    - fresh.length
-                    + " of its "
-                    + samples.size()
-                    + " samples. Scoring only the "
-                    + fresh.length
-                    + " that were held out."));
-    return fresh.length == 0 ? samples : samples.select(fresh);
+    int free =
+        first < hashes.length && hashes[first] == hash ? met.nextClearBit(first) : hashes.length;
+    boolean found = free < hashes.length && hashes[free] == hash;
+    met.set(free, found || met.get(free));
+    return found;
+  }
+
+  /** Says what was left out, of all samples so far. */
+  void report(String origin, Consumer<String> notes) {
+    if (trained > 0) {
+      notes.accept(
+          origin
+              + ": the model was trained on "
+              + (fresh == 0
+                  ? "all of its " + trained + " samples, so the figures flatter it."
+                  : trained
+                      + " of its "
+                      + (trained + fresh)
+                      + " samples. Scoring only the "
+                      + fresh
+                      + " that were held out."));
+    }
   }
 }

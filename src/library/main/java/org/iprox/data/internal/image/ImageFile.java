@@ -1,35 +1,27 @@
 package org.iprox.data.internal.image;
 
-import java.awt.image.BufferedImage;
-import java.io.BufferedInputStream;
-import java.io.IOException;
-import java.io.InputStream;
-import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
-import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.ArrayList;
-import java.util.Iterator;
 import java.util.List;
+import java.util.function.BiConsumer;
 import java.util.regex.Pattern;
 import javax.imageio.ImageIO;
-import javax.imageio.ImageReader;
-import javax.imageio.stream.ImageInputStream;
-import javax.imageio.stream.MemoryCacheImageInputStream;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.Input;
+import org.iprox.data.internal.Row;
 import org.iprox.internal.ClassLoaders;
+import org.iprox.runtime.internal.EncodedImage;
 import org.iprox.runtime.internal.Picture;
 
 /** Decodes one image file, whatever its name says. */
 public final class ImageFile {
   private static final Pattern NAME =
       Pattern.compile(".*\\.(png|jpe?g|jfif|bmp|gif|tiff?|webp|heic|heif|avif|p[bgnp]m)");
-  private static final long MOST_PIXELS = 120_000_000;
 
-  static {
-    // ImageIO looks for its plugins only once, and in a notebook that may have been before iprox
+  private static final int PART = 128;
+
+  static { // ImageIO looks for its plugins only once, and in a notebook that may have been before
+    // iprox
     // was loaded.
     Thread thread = Thread.currentThread();
     ClassLoader context = thread.getContextClassLoader();
@@ -50,105 +42,69 @@ public final class ImageFile {
     return Input.files(folder, 8).stream().filter(ImageFile::named).toList();
   }
 
+  /** At its own size. */
   public static Picture read(Path file) {
-    return withReader(file, reader -> decode(file, reader)).upright(orientation(file));
+    List<Integer> size = size(file);
+    Input.requireMemory(file, 40L * size.get(0) * size.get(1));
+    return read(file, size.get(0), size.get(1));
   }
 
-  /** Reads height and width from the header alone. */
-  static List<Integer> size(Path file) {
-    boolean transposed = orientation(file) >= 5;
-    return withReader(
-        file,
-        reader ->
-            transposed
-                ? List.of(reader.getWidth(0), reader.getHeight(0))
-                : List.of(reader.getHeight(0), reader.getWidth(0)));
+  public static Picture read(Path file, int height, int width) {
+    return decoding(file, () -> new EncodedImage(Files.readAllBytes(file)).read(height, width));
   }
 
-  private static Picture decode(Path file, ImageReader reader) throws IOException {
-    List<String> warnings = new ArrayList<>();
-    reader.addIIOReadWarningListener((source, warning) -> warnings.add(warning));
-    BufferedImage image = reader.read(0);
-    // The JPEG decoder only warns, and fills the rest in with grey.
-    if (warnings.stream().anyMatch(warning -> warning.matches("(?is).*(truncated|premature).*"))) {
-      throw new InvalidDataException(file, "the file is truncated");
+  /** The raw values of a sample of this shape. */
+  public static float[] sample(Path file, List<Integer> shape) {
+    if (shape.size() != 3) {
+      throw new InvalidDataException(
+          file, "the model takes rows of " + shape.get(0) + " features, not images");
     }
-    return Picture.of(FloatImages.toBytes(file, image));
+    return read(file, shape.get(1), shape.get(2)).toSample(shape.get(0), false);
   }
 
-  private interface Decoding<T> {
-    T run(ImageReader reader) throws IOException;
+  /** The image, or the images under the folder. */
+  public static List<Path> at(Path path) {
+    List<Path> images = Files.isDirectory(path) ? under(path) : List.of(path);
+    if (images.isEmpty()) {
+      throw new InvalidDataException(path, "it holds no images");
+    }
+    return images;
   }
 
-  private static <T> T withReader(Path file, Decoding<T> decoding) {
+  static List<Integer> size(Path file) {
+    return decoding(file, () -> new EncodedImage(Files.readAllBytes(file)).size());
+  }
+
+  private static <T> T decoding(Path file, Input.Reading<T> reading) {
+    Input.requireMemory(file, 2 * Input.from(file, () -> Files.size(file)));
     return Input.from(
         file,
         () -> {
-          try (InputStream bytes = new BufferedInputStream(Files.newInputStream(file));
-              ImageInputStream in = new MemoryCacheImageInputStream(bytes)) {
-            Iterator<ImageReader> readers = ImageIO.getImageReaders(in);
-            if (!readers.hasNext()) {
-              throw new InvalidDataException(
-                  file, "it is not a PNG, JPEG, BMP, GIF, TIFF, WebP or PNM image");
-            }
-            ImageReader reader = readers.next();
-            try {
-              reader.setInput(in, false, true);
-              // The library's TIFF reader would clip floats at 1, which the JDK's does not.
-              if (readers.hasNext() && FloatImages.hasFloats(reader.getRawImageType(0))) {
-                reader.dispose();
-                reader = readers.next();
-                in.seek(0);
-                reader.setInput(in, false, true);
-              }
-              long pixels = (long) reader.getWidth(0) * reader.getHeight(0);
-              if (pixels > MOST_PIXELS || pixels <= 0) {
-                throw new InvalidDataException(
-                    file,
-                    "it claims %s by %s pixels, and the limit is 120 million"
-                        .formatted(reader.getWidth(0), reader.getHeight(0)));
-              }
-              Input.requireMemory(file, pixels * 28);
-              return decoding.run(reader);
-            } catch (InvalidDataException e) {
-              throw e;
-            } catch (RuntimeException e) {
-              // The JDK's decoders answer some damage with an unchecked exception.
-              throw new IOException(e.toString(), e);
-            } finally {
-              reader.dispose();
-            }
+          try {
+            return reading.read();
+          } catch (IllegalArgumentException e) {
+            throw new InvalidDataException(file, String.valueOf(e.getMessage()));
           }
         });
   }
 
-  /** Cameras store the sensor's rows, and say in a JPEG's Exif block which way is up. */
-  private static int orientation(Path file) {
-    byte[] head =
-        Input.from(
-            file,
-            () -> {
-              try (InputStream in = Files.newInputStream(file)) {
-                return in.readNBytes(1 << 14);
-              }
-            });
-    int start = new String(head, StandardCharsets.ISO_8859_1).indexOf("Exif\0\0") + 6;
-    if (start < 6 || head[0] != (byte) 0xff) {
-      return 1;
-    }
-    try {
-      ByteBuffer tiff = ByteBuffer.wrap(head).slice(start, head.length - start);
-      tiff.order(tiff.get(0) == 'I' ? ByteOrder.LITTLE_ENDIAN : ByteOrder.BIG_ENDIAN);
-      int directory = tiff.getInt(4);
-      for (int i = 0; i < tiff.getShort(directory); i++) {
-        int entry = directory + 2 + 12 * i;
-        if (tiff.getShort(entry) == 0x0112) {
-          return tiff.getShort(entry + 8) > 8 ? 1 : Math.max(1, tiff.getShort(entry + 8));
-        }
-      }
-      return 1;
-    } catch (IndexOutOfBoundsException e) {
-      return 1;
+  /**
+   * Reads samples of this shape, some at a time and on as many cores as the heap has room for
+   * photos.
+   */
+  public static void forEachPart(
+      List<Path> files, List<Integer> shape, BiConsumer<List<Path>, List<Row>> action) {
+    boolean roomy =
+        Runtime.getRuntime().maxMemory() / Runtime.getRuntime().availableProcessors() > 1 << 28;
+    for (int first = 0, end; first < files.size(); first = end) {
+      // The first part is small, so that its answers come at once.
+      end = Math.min(files.size(), first + Math.min(PART, first + PART / 8));
+      List<Path> part = files.subList(first, end);
+      action.accept(
+          part,
+          (roomy ? part.parallelStream() : part.stream())
+              .map(file -> Row.of(sample(file, shape)))
+              .toList());
     }
   }
 }

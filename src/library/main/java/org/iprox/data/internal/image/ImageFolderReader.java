@@ -11,6 +11,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
 import java.util.function.BiFunction;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 import org.iprox.data.InvalidDataException;
@@ -33,8 +34,7 @@ public final class ImageFolderReader {
 
   public static Table.Split read(Path folder, ReadOptions options) {
     Path trainFolder = child(folder, "train", "training");
-    Path testFolder =
-        trainFolder == null ? null : child(folder, "test", "testing", "val", "valid", "validation");
+    Path testFolder = testFolder(folder);
     Map<Path, String> train = list(Objects.requireNonNullElse(trainFolder, folder), options);
     Map<Path, String> test = testFolder == null ? Map.of() : list(testFolder, options);
 
@@ -45,8 +45,7 @@ public final class ImageFolderReader {
     Stream.concat(train.keySet().stream(), test.keySet().stream())
         .forEach(
             file ->
-                rows.put(
-                    file, Row.of(ImageFile.read(file).resized(size.get(0), size.get(1)).levels())));
+                rows.put(file, Row.of(ImageFile.read(file, size.get(0), size.get(1)).levels())));
     int channels =
         options.imageShape().isEmpty()
             ? rows.values().stream().mapToInt(row -> row.length() / pixels).max().orElse(1)
@@ -69,6 +68,34 @@ public final class ImageFolderReader {
                 List.of());
     return new Table.Split(
         table.apply(folder, train), testFolder == null ? null : table.apply(testFolder, test));
+  }
+
+  private static @Nullable Path testFolder(Path folder) {
+    return child(folder, "train", "training") == null
+        ? null
+        : child(folder, "test", "testing", "val", "valid", "validation");
+  }
+
+  /** The options say the shape. */
+  public static void forEachTestPart(Path folder, ReadOptions options, Consumer<Table> action) {
+    Path scored =
+        Objects.requireNonNullElse(
+            testFolder(folder),
+            Objects.requireNonNullElse(child(folder, "train", "training"), folder));
+    Map<Path, String> labels = list(scored, options);
+    List<String> classes = labels.values().stream().distinct().toList();
+    ImageFile.forEachPart(
+        List.copyOf(labels.keySet()),
+        options.imageShape(),
+        (files, rows) ->
+            action.accept(
+                new Table(
+                    scored.toString(),
+                    rows,
+                    options.imageShape(),
+                    files.stream().map(labels::get).toList(),
+                    classes,
+                    List.of())));
   }
 
   /**

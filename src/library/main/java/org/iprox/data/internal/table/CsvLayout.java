@@ -33,8 +33,13 @@ record CsvLayout(
     List<Integer> columns,
     List<Cells> sample,
     @Nullable ArffFile arff) {
-
   private static final int SAMPLE_ROWS = 60;
+  private static final int PART_CELLS = 1 << 16;
+
+  /** Some of a table's rows, which can be gone through more than once. */
+  interface Rows {
+    void forEach(Consumer<Cells> action) throws IOException;
+  }
 
   static CsvLayout declared(Path file, Charset charset) throws IOException {
     ArffFile arff = ArffFile.readHeader(file, charset);
@@ -254,6 +259,27 @@ record CsvLayout(
         action.accept(row);
       }
     }
+  }
+
+  /**
+   * Goes through the rows in parts of a bounded size or, if they are not {@code independent}, as
+   * one.
+   */
+  void forEachPart(boolean independent, Consumer<Rows> action) throws IOException {
+    if (!independent) {
+      action.accept(this::forEachRow);
+      return;
+    }
+    List<Cells> part = new ArrayList<>();
+    forEachRow(
+        row -> {
+          if (part.size() >= Math.max(SAMPLE_ROWS, PART_CELLS / width)) {
+            action.accept(part::forEach);
+            part.clear();
+          }
+          part.add(row);
+        });
+    action.accept(part::forEach);
   }
 
   /**

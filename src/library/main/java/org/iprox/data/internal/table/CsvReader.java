@@ -7,6 +7,7 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.regex.Pattern;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
@@ -25,6 +26,10 @@ import org.jspecify.annotations.Nullable;
  */
 final class CsvReader {
   private static final int NO_LABELS = -1;
+
+  /** What a spreadsheet calls a row that is no sample. */
+  static final Pattern SUMMARY =
+      Pattern.compile("(?i)((grand |sub)?totals?|sum|summe|gesamt|average):?");
 
   private final CsvLayout layout;
   private final int labelColumn;
@@ -76,7 +81,8 @@ final class CsvReader {
     }
   }
 
-  static Table labelled(CsvLayout layout, ReadOptions options) throws IOException {
+  static Table labelled(CsvLayout layout, CsvLayout.Rows source, ReadOptions options)
+      throws IOException {
     if (layout.columns().size() < 2) {
       throw new InvalidDataException(
           layout.file() + ", line " + layout.sample().get(0).line(),
@@ -85,7 +91,7 @@ final class CsvReader {
     }
     LabelColumn.Choice label = LabelColumn.find(layout, options);
     CsvReader reader = new CsvReader(layout, label.column(), options.table().expected());
-    Sheet sheet = reader.read();
+    Sheet sheet = reader.read(source);
     long[] lines = reader.lines.build().toArray();
     reader.refuseStrayRows(lines);
     Attribute.Type type = reader.labelCells.type;
@@ -101,8 +107,9 @@ final class CsvReader {
     return table;
   }
 
-  /** Reads every row for a model, whether or not the table has labels. */
-  static Sheet unlabelled(CsvLayout layout, TableCoding coding, ReadOptions options)
+  /** Reads rows for a model, whether or not the table has labels. */
+  static Sheet unlabelled(
+      CsvLayout layout, CsvLayout.Rows source, TableCoding coding, ReadOptions options)
       throws IOException {
     return new CsvReader(
             layout,
@@ -110,11 +117,11 @@ final class CsvReader {
                 ? LabelColumn.find(layout, options).column()
                 : NO_LABELS,
             coding)
-        .read();
+        .read(source);
   }
 
-  private Sheet read() throws IOException {
-    layout.forEachRow(
+  private Sheet read(CsvLayout.Rows source) throws IOException {
+    source.forEach(
         cells -> {
           lines.add(cells.line());
           if (labelColumn != NO_LABELS) {
@@ -135,7 +142,7 @@ final class CsvReader {
     if (again) {
       rows.clear();
       bytes = 0;
-      layout.forEachRow(this::add);
+      source.forEach(this::add);
     }
     return sheet();
   }
@@ -194,7 +201,7 @@ final class CsvReader {
                     .mapToObj(i -> columns.get(i).text(rows.get(last).get(i)))
                     .filter(cell -> !cell.equalsIgnoreCase("average")))
             .toList()) {
-      if (text.matches("(?i)((grand |sub)?totals?|sum|summe|gesamt|average):?")) {
+      if (SUMMARY.matcher(text).matches()) {
         throw new InvalidDataException(
             layout.file() + ", line " + lines[last],
             "the row '" + text + "' looks like a summary and not a sample, so remove it");

@@ -247,4 +247,12 @@ public record TableCoding(
     }
     return encoded;
   }
+
+  /**
+   * Whether it knows each column's decimal mark, so that a part of a table is read as the whole
+   * would be.
+   */
+  boolean knowsMarks() {
+    return columns.stream().allMatch(column -> column.mark() != null);
+  }
 }

@@ -1,14 +1,17 @@
 package org.iprox.data.internal.table;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.IOException;
 import java.nio.charset.Charset;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.TreeMap;
+import java.util.function.Consumer;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import org.iprox.data.InvalidDataException;
@@ -25,8 +28,17 @@ public final class TableFiles {
   private static final int HEAD = 60;
   private static final int SMALLEST_SIDE = 16;
 
-  /** A table's rows for a model, and the cells of those of its columns that identify them. */
-  public record Unlabelled(List<Row> rows, Map<String, List<String>> identifiers) {}
+  /**
+   * Some of a table's rows for a model, and the cells of those of its columns that identify them.
+   */
+  public record Part(List<Row> rows, Map<String, List<String>> identifiers) {}
+
+  /** A table that is read a part at a time, with the names of its identifying columns. */
+  public record Unlabelled(List<String> identifiers, Consumer<Consumer<Part>> reading) {
+    public void forEachPart(Consumer<Part> action) {
+      reading.accept(action);
+    }
+  }
 
   private TableFiles() {}
 
@@ -37,7 +49,8 @@ public final class TableFiles {
           Charset charset = TextFile.detect(file, options);
           List<String> head = head(file, charset);
           if (!LibSvmReader.begins(head, options.table().expected())) {
-            return CsvReader.labelled(layout(file, charset, head, options), options);
+            CsvLayout layout = layout(file, charset, head, options);
+            return CsvReader.labelled(layout, layout::forEachRow, options);
           }
           List<String> labels = new ArrayList<>();
           List<Long> lines = new ArrayList<>();
@@ -52,6 +65,32 @@ public final class TableFiles {
             }
           }
           return Labels.table(sheet, labels, row -> lines.get((int) row), options);
+        });
+  }
+
+  /** As {@link #labelled}, but a part at a time where the expected coding allows that. */
+  public static void forEachLabelledPart(Path file, ReadOptions options, Consumer<Table> action) {
+    TableCoding coding = requireNonNull(options.table().expected());
+    Charset charset = Input.from(file, () -> TextFile.detect(file, options));
+    List<String> head = Input.from(file, () -> head(file, charset));
+    if (LibSvmReader.begins(head, coding)) {
+      action.accept(labelled(file, options));
+    } else {
+      CsvLayout layout = Input.from(file, () -> layout(file, charset, head, options));
+      forEachPart(
+          layout,
+          coding,
+          rows -> action.accept(Input.from(file, () -> CsvReader.labelled(layout, rows, options))));
+    }
+  }
+
+  private static void forEachPart(
+      CsvLayout layout, TableCoding coding, Consumer<CsvLayout.Rows> action) {
+    Input.from(
+        layout.file(),
+        () -> {
+          layout.forEachPart(coding.knowsMarks(), action);
+          return layout;
         });
   }
 
@@ -82,53 +121,78 @@ public final class TableFiles {
   }
 
   public static Unlabelled unlabelled(Path file, TableCoding coding, ReadOptions options) {
-    return Input.from(
-        file,
-        () -> {
-          Charset charset = TextFile.detect(file, options);
-          List<String> head = head(file, charset);
-          if (LibSvmReader.begins(head, coding)) {
-            return new Unlabelled(
-                coding.encode(
-                    LibSvmReader.read(file, charset, new ArrayList<>(), line -> {}),
-                    options.notes()),
-                Map.of());
-          }
-          ReadOptions expecting = options.expecting(coding);
-          CsvLayout layout = layout(file, charset, head, expecting);
-          List<Row> rows =
-              coding.encode(CsvReader.unlabelled(layout, coding, expecting), options.notes());
-          Set<String> features =
-              coding.columns().stream()
-                  .map(column -> Column.key(column.name()))
-                  .collect(Collectors.toSet());
-          List<Integer> copied =
-              layout.columns().stream()
-                  .filter(
-                      column ->
-                          !layout.header().isEmpty()
-                              && !features.contains(Column.key(layout.name(column)))
-                              && (ColumnKinds.namesIdentifier(layout.name(column))
-                                  || coding.identifiers().stream()
-                                      .anyMatch(layout.name(column)::equalsIgnoreCase)))
-                  .toList();
-          Map<Integer, List<String>> cells = new TreeMap<>();
-          if (!copied.isEmpty()) {
-            layout.forEachRow(
-                row ->
-                    copied.forEach(
-                        column ->
-                            cells
-                                .computeIfAbsent(column, unused -> new ArrayList<>())
-                                .add(row.values().get(column))));
-          }
-          Map<String, List<String>> identifiers = new LinkedHashMap<>();
-          cells.forEach(
-              (column, values) ->
-                  identifiers.put(
-                      layout.name(column).isEmpty() ? "row" : layout.name(column), values));
-          return new Unlabelled(rows, identifiers);
-        });
+    Charset charset = Input.from(file, () -> TextFile.detect(file, options));
+    List<String> head = Input.from(file, () -> head(file, charset));
+    if (LibSvmReader.begins(head, coding)) {
+      return new Unlabelled(
+          List.of(),
+          action ->
+              action.accept(
+                  new Part(
+                      coding.encode(
+                          Input.from(
+                              file,
+                              () ->
+                                  LibSvmReader.read(file, charset, new ArrayList<>(), line -> {})),
+                          options.notes()),
+                      Map.of())));
+    }
+    ReadOptions expecting = options.expecting(coding);
+    CsvLayout layout = Input.from(file, () -> layout(file, charset, head, expecting));
+    Set<String> features =
+        coding.columns().stream()
+            .map(column -> Column.key(column.name()))
+            .collect(Collectors.toSet());
+    Map<String, Integer> copied = new LinkedHashMap<>();
+    for (int column : layout.header().isEmpty() ? List.<Integer>of() : layout.columns()) {
+      String name = layout.name(column);
+      if (!features.contains(Column.key(name))
+          && (ColumnKinds.namesIdentifier(name)
+              || coding.identifiers().stream().anyMatch(name::equalsIgnoreCase))) {
+        copied.put(name.isEmpty() ? "row" : name, column);
+      }
+    }
+    return new Unlabelled(
+        List.copyOf(copied.keySet()),
+        action ->
+            forEachPart(
+                layout,
+                coding,
+                rows ->
+                    action.accept(
+                        Input.from(
+                            file,
+                            () -> {
+                              Map<String, List<String>> identifiers = new HashMap<>();
+                              rows.forEach(
+                                  row -> {
+                                    copied.forEach(
+                                        (name, column) ->
+                                            identifiers
+                                                .computeIfAbsent(name, unused -> new ArrayList<>())
+                                                .add(row.values().get(column)));
+                                    String first = row.values().get(layout.columns().get(0));
+                                    if (CsvReader.SUMMARY.matcher(first).matches()
+                                        && !coding.hasCategory(first)) {
+                                      options
+                                          .notes()
+                                          .accept(
+                                              "Warning: "
+                                                  + file
+                                                  + ", line "
+                                                  + row.line()
+                                                  + ": the row '"
+                                                  + first
+                                                  + "' looks like a summary and not a sample, so"
+                                                  + " its answer means nothing.");
+                                    }
+                                  });
+                              return new Part(
+                                  coding.encode(
+                                      CsvReader.unlabelled(layout, rows, coding, expecting),
+                                      options.notes()),
+                                  identifiers);
+                            }))));
   }
 
   private static CsvLayout layout(
