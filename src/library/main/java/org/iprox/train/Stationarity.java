@@ -7,8 +7,8 @@ import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.server.internal.gradient.BatchGradient;
 import org.iprox.server.internal.gradient.Segment;
+import org.iprox.step.internal.Chain;
 import org.iprox.step.internal.Coefficients;
-import org.iprox.step.internal.ProxStep;
 import org.iprox.train.internal.BatchSource;
 import org.iprox.train.internal.Settings;
 import org.iprox.train.internal.Trainee;
@@ -86,19 +86,17 @@ public final class Stationarity {
 
   private Vec proxStep(Vec y, Vec gradient, double stepSize) {
     Vec displacement = y.zerosLike();
-    ProxStep step = new ProxStep();
+
     for (Segment segment : trainee.rule().segments()) {
       double strength = segment.schedule().at(trainee.iteration(), trainee.epoch()).strength();
-      step.apply(
+      Chain.step(
           y,
           gradient,
           displacement,
           segment.from(),
           segment.to(),
-          1,
           new Coefficients(stepSize, 0, strength),
-          segment.penalty(),
-          null);
+          segment.penalty());
       for (int i = segment.from(); i < segment.to(); i++) {
         y.set(i, y.get(i) - gradient.get(i));
       }

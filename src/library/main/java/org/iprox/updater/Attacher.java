@@ -37,8 +37,10 @@ import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.step.Regularizers;
 import org.iprox.step.internal.Scope;
+import org.iprox.step.internal.Variant;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.autodiff.samediff.SameDiff;
+import org.nd4j.autodiff.samediff.VariableType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.learning.config.IUpdater;
 import org.nd4j.linalg.learning.regularization.L1Regularization;
@@ -123,21 +125,60 @@ final class Attacher {
     if (training == null) {
       throw new IllegalStateException("Call setTrainingConfig before InertialProx.attach.");
     }
+    Variant variant =
+        training.getUpdater() instanceof InertialProx prox ? prox.variant() : Variant.PLAIN;
     Checks.that(
-        !(training.getUpdater() instanceof InertialProx prox) || !prox.variant().prunes(),
-        "in SameDiff, the updater",
-        "without sparsity, compute and keepZeros",
+        variant.compute() == 1,
+        "in SameDiff, which has no layers with units, the updater",
+        "without compute",
         String.valueOf(training.getUpdater()));
+    Checks.that(
+        !variant.prunes()
+            || graph.variables().stream()
+                .anyMatch(
+                    variable ->
+                        variable.getVariableType() == VariableType.VARIABLE
+                            && !Targets.isBias(variable.getShape())),
+        "for sparsity or keepZeros, some variable",
+        "a matrix of several rows, since a vector counts as a bias",
+        "none");
     List<Regularization> list = withoutHooks(training.getRegularization());
-    if (training.getUpdater() instanceof InertialProx updater
-        && updater.regularizer().isPresent()) {
+    if (training.getUpdater() instanceof InertialProx updater && updater.needsWeights()) {
       Checks.that(training.isMinimize(), "minimize", "true for a proximal step", false);
       warnOfStockL1(
           training.getRegularization() == null ? List.of() : training.getRegularization(),
           "the SameDiff graph");
-      list.add(new ProxHook(updater.regularizer().get(), updater.strength(), null, decayed(list)));
+      addHook(list, updater, null, 0, true);
     }
     training.setRegularization(list);
+  }
+
+  private static void addHook(
+      List<Regularization> list,
+      InertialProx prox,
+      @Nullable Map<Long, Integer> units,
+      long shift,
+      boolean ofWeights) {
+    ISchedule l2 =
+        list.stream()
+            .filter(L2Regularization.class::isInstance)
+            .map(stock -> ((L2Regularization) stock).getL2())
+            .findAny()
+            .orElse(new FixedSchedule(0));
+    boolean prunes = prox.variant().prunes();
+    ProxHook hook =
+        new ProxHook(
+            prox.regularizer().orElse(Regularizers.l1()),
+            prox.strength(),
+            units,
+            decayed(list),
+            shift,
+            null,
+            prunes && ofWeights ? l2 : null);
+    list.add(hook);
+    if (prunes && hook.decayed()) {
+      list.add(new AfterDecay(1));
+    }
   }
 
   static void warnOnce(Object about, String message) {
@@ -380,26 +421,7 @@ final class Attacher {
         boolean ofWeights) {
       List<Regularization> list = withoutHooks(before);
       if (updater instanceof InertialProx prox && prox.needsWeights() && !units.isEmpty()) {
-        ISchedule l2 =
-            list.stream()
-                .filter(L2Regularization.class::isInstance)
-                .map(stock -> ((L2Regularization) stock).getL2())
-                .findAny()
-                .orElse(new FixedSchedule(0));
-        boolean prunes = prox.variant().prunes();
-        ProxHook hook =
-            new ProxHook(
-                prox.regularizer().orElse(Regularizers.l1()),
-                prox.strength(),
-                units,
-                decayed(list),
-                shift,
-                null,
-                prunes && ofWeights ? l2 : null);
-        list.add(hook);
-        if (prunes && hook.decayed()) {
-          list.add(new AfterDecay(1));
-        }
+        addHook(list, prox, units, shift, ofWeights);
       }
       return list;
     }

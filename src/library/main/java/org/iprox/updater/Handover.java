@@ -5,6 +5,8 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import org.iprox.step.internal.Variant;
+import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.api.ndarray.INDArray;
 
 /**
  * What passes between the calls that DL4J's solver makes for one update. It gives them no common
@@ -21,6 +23,9 @@ final class Handover {
 
   /** What is left to do once DL4J has added its weight decay to the array at this address. */
   final Map<Long, Runnable> afterDecay = new HashMap<>();
+
+  /** The network's flat weights, while a round is open. */
+  @Nullable INDArray parameters;
 
   int iteration;
 

@@ -34,14 +34,6 @@ record ProxHook(
   /** One parameter array on its way to the updater. */
   record Handed(ProxHook hook, INDArray weights, INDArray gradient) {}
 
-  ProxHook(
-      Regularizer regularizer,
-      ISchedule strength,
-      @Nullable Map<Long, Integer> unitsByLength,
-      boolean decayed) {
-    this(regularizer, strength, unitsByLength, decayed, 0, null, null);
-  }
-
   /**
    * With the scope of a target, and the strength of the L2 that DL4J adds to this array's gradient.
    */

@@ -2,24 +2,24 @@ package org.iprox.updater;
 
 import java.util.Arrays;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.NavigableMap;
-import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
+import java.util.stream.Stream;
 import org.iprox.internal.Checks;
 import org.iprox.internal.HostArray;
-import org.iprox.internal.Vec;
-import org.iprox.step.internal.AdaptiveSizes;
+import org.iprox.step.internal.Chain;
 import org.iprox.step.internal.Coefficients;
 import org.iprox.step.internal.Damped;
 import org.iprox.step.internal.Penalty;
-import org.iprox.step.internal.Scope;
+import org.iprox.step.internal.ProxStep;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -30,15 +30,16 @@ import org.nd4j.linalg.learning.GradientUpdater;
 final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
 
   private final InertialProx config;
-  private final ArrayStepper stepper = new ArrayStepper();
+  private final Map<Integer, double[]> roomByLength = new HashMap<>();
+  private final @Nullable Targets targets;
   private final StepWarnings warnings = new StepWarnings();
   private List<INDArray> moments = List.of();
-  private @Nullable PruningRound round;
-  private float @Nullable [] sizes;
+
   private float @Nullable [] damping;
 
   ProxUpdater(InertialProx config) {
     this.config = config;
+    targets = config.variant().prunes() ? new Targets(config.variant()) : null;
   }
 
   @Override
@@ -104,111 +105,34 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
 
   @Override
   public void applyUpdater(INDArray gradient, int iteration, int epoch) {
-    List<ProxHook.Handed> handed = Handover.ofThisThread().collect();
+    NavigableMap<Long, ProxHook.Handed> arrays =
+        locate(Handover.ofThisThread().collect(), gradient);
     Coefficients step = config.coefficients(iteration, epoch);
-    INDArray state = moments.get(0);
-    NavigableMap<Long, ProxHook.Handed> arrays = locate(handed, gradient);
     requireAttached(arrays.values(), gradient.length());
-
     warnings.checkSchedule(config.learningRate(), iteration, epoch);
-    Optional<PruningRound> pruning = pruning(arrays.values(), iteration);
-    pruning.ifPresent(open -> open.enter(gradient, moments, arrays, epoch));
-    sizes = config.variant().adaptive() ? adapt(gradient, arrays, step, iteration) : damping;
+    List<INDArray> block = Stream.concat(Stream.of(gradient), moments.stream()).toList();
+    Runnable prune =
+        targets == null ? () -> {} : targets.enter(config, block, arrays, iteration, epoch);
     boolean anyWeights = false;
     boolean anyLeft = false;
-    long done = 0;
+    int done = 0;
     for (Map.Entry<Long, ProxHook.Handed> entry : arrays.entrySet()) {
-      ProxHook.Handed array = entry.getValue();
-      long start = entry.getKey();
-      long end = start + array.weights().length();
-      stepPlain(gradient, state, done, start, step);
-      Penalty penalty = penaltyOf(array);
-      if (penalty == null) {
-        stepPlain(gradient, state, start, end, step);
-      } else {
-        char order = penalty.isL1() ? state.ordering() : array.hook().unitOrder(array.weights());
-        boolean left =
-            stepper.step(
-                array.weights(),
-                new ArrayStepper.Range(gradient, state, start, end),
-                step,
-                penalty,
-                order,
-                array.hook().decayed(),
-                damping(start, end));
+      Penalty penalty = penaltyOf(entry.getValue());
+      if (penalty != null) {
+        int start = entry.getKey().intValue();
+        step(block, done, start, null, step, iteration);
+        done = start + (int) entry.getValue().weights().length();
+        boolean left = step(block, start, done, entry.getValue(), step, iteration);
         // Each of a bias's numbers is a unit of its own.
-        if (penalty.units() < end - start) {
-          anyWeights = true;
-          anyLeft |= left;
-        }
+        anyWeights |= penalty.units() < done - start;
+        anyLeft |= left && penalty.units() < done - start;
       }
-      done = end;
     }
-    stepPlain(gradient, state, done, gradient.length(), step);
+    step(block, done, (int) gradient.length(), null, step, iteration);
     if (anyWeights && !anyLeft) {
       warnings.allWeightsAreZero(iteration);
     }
-    pruning.filter(PruningRound::isComplete).ifPresent(last -> close(last, arrays.values()));
-  }
-
-  private void close(PruningRound last, Collection<ProxHook.Handed> arrays) {
-    Handover handover = Handover.ofThisThread();
-    handover.rounds.remove(config.variant());
-    arrays.stream()
-        .filter(array -> array.hook().decayed())
-        .map(array -> HostArray.address(ProxHook.shifted(array.weights(), -array.hook().shift())))
-        .max(Long::compare)
-        .ifPresentOrElse(address -> handover.afterDecay.put(address, last::finish), last::finish);
-  }
-
-  /** The first block of a target carries its scope, and begins its round. */
-  private Optional<PruningRound> pruning(Collection<ProxHook.Handed> arrays, int iteration) {
-    for (ProxHook.Handed array : arrays) {
-      Scope scope = array.hook().scope();
-      if (scope != null && config.variant().prunes()) {
-        round =
-            round != null
-                ? round
-                : new PruningRound(
-                    config.variant(), scope, array.weights().dataType() != DataType.FLOAT);
-        round.begin(array.weights(), iteration);
-        Handover.ofThisThread().rounds.put(config.variant(), round);
-        break;
-      }
-    }
-    Optional<PruningRound> open =
-        Optional.ofNullable(Handover.ofThisThread().rounds.get(config.variant()));
-    if (open.isEmpty() && config.variant().prunes() && !arrays.isEmpty()) {
-      throw StepWarnings.notAttached(config);
-    }
-    return open;
-  }
-
-  private float[] adapt(
-      INDArray gradient, Map<Long, ProxHook.Handed> arrays, Coefficients step, int iteration) {
-    char order = moments.get(0).ordering();
-    float[] squares = HostArray.copyOf(moments.get(1), order).floats();
-    float[] factors = new float[squares.length];
-    AdaptiveSizes.update(
-        HostArray.copyOf(gradient, order).floats(),
-        squares,
-        factors,
-        0,
-        factors.length,
-        step.momentum(),
-        iteration);
-    HostArray.write(Vec.of(squares), moments.get(1), order);
-    arrays.forEach(
-        (start, array) -> {
-          if (!array.hook().penaltyFor(array.weights()).isL1()) {
-            AdaptiveSizes.equalize(
-                factors, start.intValue(), (int) (start + array.weights().length()));
-          }
-        });
-    if (damping != null) {
-      Vec.of(factors).multiply(damping, 0, factors.length);
-    }
-    return factors;
+    prune.run();
   }
 
   /** Finds each handed array's offset in the block. Arrays outside it belong to another updater. */
@@ -260,20 +184,56 @@ final class ProxUpdater implements GradientUpdater<InertialProx>, Damped {
     }
   }
 
-  private void stepPlain(INDArray gradient, INDArray state, long from, long to, Coefficients step) {
-    if (from < to) {
-      stepper.step(
-          null,
-          new ArrayStepper.Range(gradient, state, from, to),
-          step,
-          null,
-          state.ordering(),
-          false,
-          damping(from, to));
+  /**
+   * Steps a range of the block, and returns false if each of its weights is known to end at zero.
+   */
+  private boolean step(
+      List<INDArray> block,
+      int from,
+      int to,
+      ProxHook.@Nullable Handed array,
+      Coefficients step,
+      int iteration) {
+    if (from == to) {
+      return true;
     }
-  }
-
-  private float @Nullable [] damping(long from, long to) {
-    return sizes == null ? null : Arrays.copyOfRange(sizes, (int) from, (int) to);
+    INDArray weights = array == null ? null : array.weights();
+    Penalty penalty = array == null ? null : array.hook().penaltyFor(array.weights());
+    boolean general = penalty != null && !penalty.isL1();
+    boolean decayed = array != null && array.hook().decayed();
+    char order =
+        array != null && general
+            ? array.hook().unitOrder(array.weights())
+            : block.get(1).ordering();
+    List<INDArray> stepped = block.subList(0, 1 + config.variant().steppedMoments());
+    // What cannot be reached from the CPU stays where it is. ND4J's operations are not to be
+    // trusted with mixed orders.
+    if (!HostArray.reachable(block.get(0))
+        && !general
+        && !decayed
+        && damping == null
+        && stepped.size() == 2
+        && stepped.stream().allMatch(each -> HostArray.dense(each, order))
+        && (weights == null || HostArray.dense(weights, order))) {
+      List<INDArray> views =
+          stepped.stream()
+              .map(
+                  each ->
+                      to - from == each.length() ? each : each.get(NDArrayIndex.interval(from, to)))
+              .toList();
+      ProxStep.shrink(
+          weights, views.get(0), views.get(1).reshape(order, views.get(0).shape()), step);
+      return true;
+    }
+    BlockStorage storage =
+        new BlockStorage(weights, general || decayed, stepped, from, to, order, damping);
+    Chain.of(
+            List.of(),
+            new Chain.Proximal(
+                step, penalty, config.variant().adaptive(), damping != null, decayed, 1, iteration),
+            List.of(),
+            () -> roomByLength.computeIfAbsent(to - from, double[]::new))
+        .run(storage, 0, to - from, block.get(0).dataType() != DataType.FLOAT);
+    return storage.anyLeft;
   }
 }

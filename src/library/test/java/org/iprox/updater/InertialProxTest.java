@@ -231,7 +231,7 @@ class InertialProxTest {
             .l1(5)
             .build()
             .instantiate(Map.of("displacement", Nd4j.zeros(3, 4).dup('f')), true);
-    new ProxHook(Regularizers.l1(), new FixedSchedule(5), null, false)
+    new ProxHook(Regularizers.l1(), new FixedSchedule(5), null, false, 0, null, null)
         .apply(weights, gradient, 0.1, 0, 0);
     updater.applyUpdater(gradient, 0, 0);
     double[] expected =

@@ -19,8 +19,8 @@ import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Vec;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.server.internal.gradient.Segment;
+import org.iprox.step.internal.Chain;
 import org.iprox.step.internal.Coefficients;
-import org.iprox.step.internal.ProxStep;
 import org.iprox.train.EpochStats;
 import org.iprox.train.Mode;
 import org.iprox.train.TestResult;
@@ -60,7 +60,7 @@ final class FullBatchFinish {
   private final Vec sharpest;
   private final Snapshot probe;
   private final float[] free;
-  private final ProxStep step = new ProxStep();
+
   private final double decay;
   private double loss;
   private int sinceRestart;
@@ -166,16 +166,14 @@ final class FullBatchFinish {
     Vec before = displacement.copy();
     for (Segment segment : trainee.rule().segments()) {
       double strength = segment.schedule().at(trainee.iteration(), trainee.epoch()).strength();
-      step.apply(
+      Chain.step(
           x,
           gradient,
           displacement,
           segment.from(),
           segment.to(),
-          1,
           new Coefficients(rate, momentum, strength),
-          segment.penalty(),
-          null);
+          segment.penalty());
     }
     x.add(-1, gradient);
     double against = 0;

@@ -11,10 +11,10 @@ import org.iprox.internal.Vec;
 import org.iprox.server.internal.gradient.BatchGradient;
 import org.iprox.server.internal.gradient.GradientSum;
 import org.iprox.server.internal.gradient.Rows;
-import org.iprox.server.internal.gradient.Scratch;
 import org.iprox.server.internal.rule.StepRule;
 import org.iprox.server.internal.rule.Update;
 import org.iprox.server.internal.safeguard.Safeguard;
+import org.iprox.step.internal.Piece;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -159,7 +159,7 @@ public final class ParameterServer {
     }
     boolean inside = observer.looksInside();
     BatchGradient merged =
-        inside || safeguard != null || rule.needsWholeGradient() ? merge(gradient) : null;
+        inside || safeguard != null || rule.needsWholeGradient(version) ? merge(gradient) : null;
     BatchGradient shown =
         merged != null ? merged : gradient.describe(new BatchGradient(NO_NUMBERS));
     float[] damping =
@@ -216,9 +216,9 @@ public final class ParameterServer {
                     array[0],
                     array[1],
                     (from, to) -> {
-                      Scratch piece = Scratch.of(0, merged.sum.wide());
-                      for (int at = from; at < to; at += Scratch.PIECE) {
-                        int count = Math.min(Scratch.PIECE, to - at);
+                      Piece piece = Piece.of(merged.sum.wide());
+                      for (int at = from; at < to; at += Piece.LENGTH) {
+                        int count = Math.min(Piece.LENGTH, to - at);
                         gradient.read(array[0], at, count, piece.gradient, piece.spare);
                         merged.sum.assign(at, piece.gradient, 0, count);
                       }

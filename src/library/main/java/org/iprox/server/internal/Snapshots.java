@@ -6,17 +6,16 @@ import java.util.Comparator;
 import java.util.Deque;
 import java.util.List;
 import java.util.function.Supplier;
-import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.server.internal.gradient.Batcher;
 import org.iprox.server.internal.gradient.Rows;
-import org.iprox.server.internal.gradient.Scratch;
 import org.iprox.server.internal.gradient.Segment;
 import org.iprox.server.internal.rule.StepRule;
 import org.iprox.server.internal.rule.Update;
+import org.iprox.step.internal.Piece;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -27,7 +26,7 @@ import org.jspecify.annotations.Nullable;
 final class Snapshots {
   private final StepRule rule;
   private final Vec x;
-  private final Vec moved;
+  private final StepRule.View plain;
   private final Supplier<Vec> vectors;
   private final List<Segment> segments;
 
@@ -45,7 +44,7 @@ final class Snapshots {
   Snapshots(StepRule rule, List<RunningStatistics> statistics, Supplier<Vec> vectors) {
     this.rule = rule;
     this.x = rule.weights();
-    this.moved = rule.displacement();
+    this.plain = new StepRule.View(x, rule.displacement(), null);
     this.vectors = vectors;
     segments = rule.segments();
     statistics.forEach(running -> live.add(new int[] {running.offset(), running.end()}));
@@ -117,7 +116,7 @@ final class Snapshots {
       @Override
       public void publish(int segment, int from, int to) {
         if (snapshot.copied.get(segment)) {
-          copy(snapshot, reaches[segment], from, to);
+          copy(snapshot, plain, reaches[segment], from, to);
         }
       }
 
@@ -150,17 +149,16 @@ final class Snapshots {
       double reach = reach(segment, snapshot);
       snapshot.copied.set(i, rows == null);
       if (rows == null) {
-        // Asking for x brings all of it up to date.
-        rule.weights();
-        copy(snapshot, reach, segment.from(), segment.to(), batcher);
+        rule.refresh();
+        copy(snapshot, rule.view(i), reach, segment.from(), segment.to(), batcher);
       } else {
-        copy(snapshot, (float) reach, rows, batcher);
+        copy(snapshot, rule.view(i), reach, rows, batcher);
       }
     }
     if (!snapshot.copied.get(segments.size())) {
       snapshot.copied.set(segments.size());
       (snapshot.generation == generation ? live.stream() : gaps())
-          .forEach(gap -> copy(snapshot, 0, gap[0], gap[1], batcher));
+          .forEach(gap -> copy(snapshot, plain, 0, gap[0], gap[1], batcher));
       snapshot.generation = generation;
     }
     batcher.run(ranges, x.wide());
@@ -177,47 +175,67 @@ final class Snapshots {
     return beta * (1 - StrictMath.pow(beta, snapshot.ahead)) / (1 - beta);
   }
 
-  private void copy(Snapshot into, float reach, Rows rows, Batcher batcher) {
-    float[] weights = x.floats();
-    float[] last = moved.floats();
-    IntStream.range(0, rows.width())
-        .forEach(
-            column ->
-                batcher.add(
-                    8 * rows.indices().length,
-                    () -> {
-                      int top = rows.offset() + column * rows.height();
-                      rule.refresh(rows, column);
-                      for (int row : rows.indices()) {
-                        into.weights.set(
-                            top + row,
-                            reach == 0
-                                ? weights[top + row]
-                                : weights[top + row] + reach * last[top + row]);
-                      }
-                    }));
-  }
-
-  private void copy(Snapshot into, double reach, int from, int to, Batcher batcher) {
-    for (long start = from; start < to; start += 4 * Ranges.CHUNK) {
-      int first = (int) start;
-      int end = (int) Math.min(to, start + 4 * Ranges.CHUNK);
-      batcher.add((end - first) / 4, () -> copy(into, reach, first, end));
+  private void copy(Snapshot into, StepRule.View view, double reach, Rows rows, Batcher batcher) {
+    for (int column = 0; column < rows.width(); column++) {
+      int own = column;
+      batcher.add(
+          8 * rows.indices().length,
+          () -> {
+            rule.refresh(rows, own);
+            copy(into, view, reach, rows.offset() + own * rows.height(), rows.indices());
+          });
     }
   }
 
-  private void copy(Snapshot into, double reach, int from, int to) {
-    if (reach == 0) {
-      into.weights.assign(from, x, from, to - from);
+  private static void copy(Snapshot into, StepRule.View view, double reach, int top, int[] rows) {
+    Piece piece = Piece.of(false);
+    float[] weights = view.x().floats();
+    float[] last = view.moved().floats();
+    float[] values = piece.x.floats();
+    for (int first = 0; first < rows.length; first += piece.count) {
+      piece.at(first, rows.length).places = index -> top + rows[index];
+      for (int i = 0; i < piece.count; i++) {
+        values[i] = weights[top + rows[first + i]];
+      }
+      for (int i = 0; reach != 0 && i < piece.count; i++) {
+        piece.moved.set(i, last[top + rows[first + i]]);
+      }
+      lookAhead(piece, view, reach);
+      for (int i = 0; i < piece.count; i++) {
+        into.weights.set(top + rows[first + i], values[i]);
+      }
+    }
+  }
+
+  private static void lookAhead(Piece piece, StepRule.View view, double reach) {
+    if (view.pruner() != null) {
+      view.pruner().shrink(piece, reach != 0);
+    }
+    piece.x.add(reach, piece.moved, 0, reach == 0 ? 0 : piece.count);
+  }
+
+  private void copy(
+      Snapshot into, StepRule.View view, double reach, int from, int to, Batcher batcher) {
+    int chunk = view.pruner() == null ? 4 * Ranges.CHUNK : Ranges.CHUNK;
+    for (long start = from; start < to; start += chunk) {
+      int first = (int) start;
+      int end = (int) Math.min(to, start + chunk);
+      batcher.add(
+          (end - first) / (chunk / Ranges.CHUNK), () -> copy(into, view, reach, first, end));
+    }
+  }
+
+  private static void copy(Snapshot into, StepRule.View view, double reach, int from, int to) {
+    if (reach == 0 && view.pruner() == null) {
+      into.weights.assign(from, view.x(), from, to - from);
       return;
     }
-    Scratch piece = Scratch.of(0, x.wide());
-    for (int at = from; at < to; at += Scratch.PIECE) {
-      int count = Math.min(Scratch.PIECE, to - at);
-      piece.x.assign(0, x, at, count);
-      piece.spare.assign(0, moved, at, count);
-      piece.x.add(reach, piece.spare, 0, count);
-      into.weights.assign(at, piece.x, 0, count);
+    Piece piece = Piece.of(view.x().wide());
+    for (int first = from; first < to; first += piece.count) {
+      piece.x.assign(0, view.x(), first, piece.at(first, to).count);
+      piece.moved.assign(0, view.moved(), first, reach == 0 ? 0 : piece.count);
+      lookAhead(piece, view, reach);
+      into.weights.assign(first, piece.x, 0, piece.count);
     }
   }
 }

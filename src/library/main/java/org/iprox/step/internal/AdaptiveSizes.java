@@ -17,28 +17,35 @@ public final class AdaptiveSizes {
    * does in Adam. The threshold shrinks by the same factor, which leaves the minimisers alone (Yun,
    * Lozano and Yang, arXiv:2007.07484).
    */
-  public static void update(
-      float[] g,
-      float[] meanSquares,
-      float[] factors,
-      int from,
-      int to,
-      double momentum,
-      int iteration) {
-    StockSteps.mixSquares(meanSquares, (float) MEMORY, g, (float) (1 - MEMORY), from, to);
+  static void update(Piece piece, double momentum, int iteration) {
+    float[] meanSquares = piece.moments[1].floats();
+    float[] factors = piece.factors;
+    int to = piece.count;
+    StockSteps.mixSquares(
+        meanSquares, (float) MEMORY, piece.gradient.floats(), (float) (1 - MEMORY), 0, to);
+    for (int i = 0; piece.x.wide() && i < to; i++) {
+      piece.moments[1].set(i, meanSquares[i]);
+    }
     float unbiased =
         (float) ((1 - momentum) * Math.sqrt(1 - StrictMath.pow(MEMORY, iteration + 1.0)));
-    for (int i = from; i < to; i++) {
+    for (int i = 0; i < to; i++) {
       factors[i] = unbiased / ((float) Math.sqrt(meanSquares[i]) + EPSILON);
     }
   }
 
-  /** A general prox takes one step size for its whole array: that of the mean square. */
-  public static void equalize(float[] factors, int from, int to) {
-    double sum = 0;
-    for (int i = from; i < to; i++) {
-      sum += 1 / ((double) factors[i] * factors[i]);
+  /** The one step size of a whole array: that of its mean square. */
+  static final class Shared {
+    private double sum;
+    private int count;
+
+    void add(Piece piece) {
+      for (int i = 0; i < piece.count; i++, count++) {
+        sum += 1 / ((double) piece.factors[i] * piece.factors[i]);
+      }
     }
-    Arrays.fill(factors, from, to, (float) Math.sqrt((to - from) / sum));
+
+    void spread(Piece piece) {
+      Arrays.fill(piece.factors, (float) Math.sqrt(count / sum));
+    }
   }
 }

@@ -2,197 +2,231 @@ package org.iprox.step.internal;
 
 import java.util.Arrays;
 import java.util.List;
+import java.util.NavigableMap;
+import java.util.TreeMap;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.iprox.internal.Ranges;
+import org.iprox.internal.Vec;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Keeps exactly so many of the largest weights, as sign(z)·(|z|³ − t³)^⅓ (Glentis Georgoulakis,
- * Retsinas and Maragos, <i>Feather</i>, arXiv:2310.02448). The threshold is found anew at each
- * step, so it needs no state; the last one only speeds the search up.
+ * Retsinas and Maragos, <i>Feather</i>, arXiv:2310.02448). The threshold t follows from the weights
+ * alone, so it needs no state. The last ones only say where a {@link Census} should look.
  */
 final class CubicThreshold {
-  private static final int BINS = 1024;
+  private static final int SAMPLE = 1 << 14;
 
-  /** In steps of the last bit: a tenth of the threshold or less, and bins that span half of it. */
-  private static final int MARGIN = 1 << 18;
+  /** In steps of a float's last bit, of which a factor of two has 2²³. */
+  private static final int NARROWEST = 1 << 9;
 
-  private static final int FINE_BIN = 10;
-  private static final int COARSE_BIN = 21;
-
-  /** Keeps a weight that ties with the threshold from vanishing. */
-  private static final float LEAST_CUBE = 1e-6f;
+  /** What a weight keeps that ties with the threshold, so that it does not vanish. */
+  private static final float TIED = 0.01f;
 
   private final List<Scope.Range> arrays;
   private final int total;
-  private final int[] places;
-  private final int[] sizes;
-  private final float[] cubes;
-  private final float[] roots;
-  private final int[] histogram = new int[BINS];
 
-  /** The bits of the last threshold, which sort as the floats do. */
-  private int last;
+  /** How many weights of each array are not zero. */
+  private final int[] kept;
+
+  /** The weights that are kept although they do not exceed the threshold, by their factors. */
+  private final NavigableMap<Integer, Float> exceptions = new TreeMap<>();
+
+  private int threshold;
+
+  /** How far it has moved at the last step, and how far off such a forecast usually is. */
+  private int drift;
+
+  private double error;
+  private @Nullable Census last;
 
   CubicThreshold(List<Scope.Range> arrays) {
     this.arrays = arrays;
     total = arrays.stream().mapToInt(array -> array.to() - array.from()).sum();
-    places = new int[total + 1];
-    sizes = new int[total + 1];
-    cubes = new float[total];
-    roots = new float[total];
+    kept = new int[arrays.size()];
+  }
+
+  void countKept(Vec x, Ranges ranges) {
+    Arrays.setAll(
+        kept,
+        i ->
+            arrays.get(i).to()
+                - arrays.get(i).from()
+                - (int) ranges.sum(arrays.get(i).from(), arrays.get(i).to(), x::zeros));
+  }
+
+  /** An array that is zero as a whole has not been trained yet, so its zeros do not count. */
+  double zeros() {
+    long zeros = 0;
+    for (int i = 0; i < kept.length; i++) {
+      zeros += kept[i] == 0 ? 0 : arrays.get(i).to() - arrays.get(i).from() - kept[i];
+    }
+    return (double) zeros / total;
   }
 
   /**
-   * Sets what each weight is multiplied by. An array that would be emptied keeps its largest
-   * weight.
+   * An empty census around the next threshold. With {@code steady}, a band stays while it will do,
+   * since a new one costs a pass over resting rows.
    */
-  void factors(float[] z, double share, float[] factors, Ranges ranges) {
+  Census forecast(boolean steady) {
+    long centre = (long) threshold + drift;
+    long reach = NARROWEST + (long) (5 * error) + Math.abs(drift) / 4;
+    if (steady
+        && last != null
+        && centre - reach / 2 > last.low
+        && centre + reach / 2 <= last.high
+        && last.high - last.low < 64 * reach) {
+      return last.blank();
+    }
+    long ahead = steady ? 8 * reach : reach;
+    return band(centre - ahead, centre + ahead);
+  }
+
+  private Census band(long low, long high) {
+    return new Census(
+        (int) Math.max(0, Math.min(Census.LARGEST, low)),
+        (int) Math.max(1, Math.min(Census.LARGEST, high)),
+        arrays.size());
+  }
+
+  /**
+   * Finds the threshold in the census. If it lies outside the band, the shadow weights are counted
+   * again. An array that would be emptied keeps its largest weight.
+   */
+  void select(Census taken, double share, Supplier<Vec> shadow, Ranges ranges) {
     int wanted = total - (int) Math.round(share * total);
-    List<Scope.Range> starved = List.of();
-    while (true) {
-      int kept = select(z, Math.max(0, wanted - starved.size()), ranges);
-      List<Scope.Range> now =
-          arrays.stream()
-              .filter(
-                  array -> {
-                    int next = Arrays.binarySearch(places, 0, kept, array.from());
-                    return next < 0 && (-next - 1 == kept || places[-next - 1] >= array.to());
-                  })
-              .toList();
-      if (now.size() == starved.size()) {
-        arrays.forEach(
-            array ->
-                ranges.over(
-                    array.from(), array.to(), (from, to) -> Arrays.fill(factors, from, to, 0)));
-        ranges.over(0, kept, (from, to) -> shrink(from, to, factors));
-        starved.forEach(
-            array ->
-                factors[
-                        IntStream.range(array.from(), array.to())
-                            .reduce((a, b) -> Math.abs(z[b]) > Math.abs(z[a]) ? b : a)
-                            .orElseThrow()] =
-                    1);
-        return;
+    int before = threshold;
+    Census census = taken;
+    int starved = 0;
+    for (int misses = 0; ; ) {
+      if (!selectIn(census, Math.max(0, wanted - starved))) {
+        census = recount(shadow.get(), 1 - (double) wanted / total, misses++, ranges);
+      } else if (starved < (int) Arrays.stream(kept).filter(count -> count == 0).count()) {
+        starved = (int) Arrays.stream(kept).filter(count -> count == 0).count();
+      } else {
+        break;
       }
-      starved = now;
     }
+    for (int array = 0; starved > 0 && array < kept.length; array++) {
+      if (kept[array] == 0) {
+        Vec z = shadow.get();
+        int largest =
+            IntStream.range(arrays.get(array).from(), arrays.get(array).to())
+                .reduce((a, b) -> Math.abs(z.get(b)) > Math.abs(z.get(a)) ? b : a)
+                .orElseThrow();
+        exceptions.put(largest, 1f);
+        kept[array] = z.get(largest) == 0 ? 0 : 1;
+      }
+    }
+    // The first threshold says nothing of how it moves.
+    error =
+        last == null
+            ? 0
+            : Math.max(0.9 * error, 0.5 * Math.abs((double) threshold - before - drift));
+    drift = last == null ? 0 : (drift + threshold - before) / 2;
+    last = census.blank();
   }
 
-  /** Lists the largest weights in order of place, and returns how many. */
-  private int select(float[] z, int wanted, Ranges ranges) {
-    int floor = Math.max(0, last - MARGIN);
-    int count = above(z, floor, ranges);
-    if (count <= wanted && floor > 0) {
-      floor = 0;
-      count = above(z, 0, ranges);
+  private boolean selectIn(Census census, int wanted) {
+    long inBand = wanted - Arrays.stream(census.above).asLongStream().sum();
+    if ((inBand < 0 && census.high < Census.LARGEST)
+        || (inBand >= census.listed && census.low > 0)) {
+      return false;
     }
-    if (count <= wanted) {
-      last = 0;
-      return count;
+    int taken = (int) Math.max(0, Math.min(census.listed, inBand));
+    census.partition(taken);
+    threshold = taken < census.listed ? Census.sizeOf(census.keys[taken]) : 0;
+    exceptions.clear();
+    System.arraycopy(census.above, 0, kept, 0, kept.length);
+    for (int i = 0, array = 0; i < taken; i++) {
+      int place = Census.placeOf(census.keys[i]);
+      while (place < arrays.get(array).from() || place >= arrays.get(array).to()) {
+        array = (array + 1) % kept.length;
+      }
+      kept[array]++;
+      if (Census.sizeOf(census.keys[i]) == threshold) {
+        exceptions.put(place, TIED);
+      }
     }
-    last = smallest(count, count - wanted - 1, floor, floor == 0 ? COARSE_BIN : FINE_BIN);
-    int ties = wanted;
-    for (int i = 0; i < count; i++) {
-      ties -= (last - sizes[i]) >>> 31;
+    return true;
+  }
+
+  /** A sample's quantiles give the band, which widens with each miss. */
+  private Census recount(Vec z, double share, int misses, Ranges ranges) {
+    int apart = total / SAMPLE | 1;
+    int[] sample =
+        arrays.stream()
+            .flatMapToInt(
+                array ->
+                    IntStream.range(0, (array.to() - array.from() - 1) / apart + 1)
+                        .map(i -> Census.size((float) z.get(array.from() + i * apart))))
+            .sorted()
+            .toArray();
+    double margin = (2 * Math.sqrt(sample.length) + arrays.size()) * Math.pow(8, misses);
+    double rank = share * sample.length;
+    Census census =
+        band(
+            rank < margin ? 0 : sample[(int) (rank - margin)] - 1,
+            rank + margin >= sample.length ? Census.LARGEST : sample[(int) (rank + margin)]);
+    for (int array = 0; array < kept.length; array++) {
+      count(z, array, census, ranges);
     }
-    int kept = 0;
-    for (int i = 0; i < count; i++) {
-      int size = sizes[i];
-      places[kept] = places[i];
-      sizes[kept] = size;
-      kept += size == last && ties-- > 0 ? 1 : (last - size) >>> 31;
-    }
-    return kept;
+    return census;
+  }
+
+  void count(Vec z, int array, Census census, Ranges ranges) {
+    Transform counter = census.counter(array);
+    ranges.over(
+        arrays.get(array).from(),
+        arrays.get(array).to(),
+        (from, to) -> {
+          Piece piece = Piece.of(z.wide());
+          for (int first = from; first < to; first += piece.count) {
+            piece.x.assign(0, z, first, piece.at(first, to).count);
+            counter.apply(piece);
+          }
+          counter.finish(piece);
+        });
   }
 
   /**
-   * Each chunk lists its weights in its own stretch of the lists, and the gaps are closed
-   * afterwards.
+   * Sets what each of the piece's shadow weights is multiplied by. The cube root is one round of
+   * Halley's method, in short loops that the JIT vectorises.
    */
-  private int above(float[] z, int floor, Ranges ranges) {
-    int count = 0;
-    for (Scope.Range array : arrays) {
-      int shift = count - array.from();
-      int[] found = new int[(array.to() - array.from()) / Ranges.CHUNK + 1];
-      ranges.over(
-          array.from(),
-          array.to(),
-          (from, to) ->
-              found[(from - array.from()) / Ranges.CHUNK] = list(z, floor, from, to, from + shift));
-      for (int chunk = 0; chunk < found.length; count += found[chunk++]) {
-        System.arraycopy(
-            places, array.from() + shift + chunk * Ranges.CHUNK, places, count, found[chunk]);
-        System.arraycopy(
-            sizes, array.from() + shift + chunk * Ranges.CHUNK, sizes, count, found[chunk]);
-      }
+  void setFactors(Piece piece) {
+    float[] z = piece.x.floats();
+    float[] cubes = piece.work;
+    float[] roots = piece.factors;
+    int count = piece.count;
+    float bound = Float.intBitsToFloat(threshold);
+    if (threshold == 0) {
+      Arrays.fill(roots, 0, count, 1);
+      return;
     }
-    return count;
-  }
-
-  private int list(float[] z, int floor, int from, int to, int start) {
-    int count = start;
-    for (int first = from; first < to; first += Long.SIZE) {
-      // A branch for each weight would be mispredicted, so they are first marked in a word.
-      long marks = 0;
-      for (int i = Math.min(first + Long.SIZE, to) - 1; i >= first; i--) {
-        marks = 2 * marks + ((floor - size(z[i])) >>> 31);
-      }
-      for (; marks != 0; marks &= marks - 1) {
-        places[count] = first + Long.numberOfTrailingZeros(marks);
-        sizes[count] = size(z[places[count]]);
-        count++;
-      }
-    }
-    return count - start;
-  }
-
-  private static int size(float value) {
-    return Float.floatToRawIntBits(value) & Integer.MAX_VALUE;
-  }
-
-  /** The size of the given rank, counted from the smallest. */
-  private int smallest(int count, int rank, int floor, int binWidth) {
-    Arrays.fill(histogram, 0);
     for (int i = 0; i < count; i++) {
-      histogram[Math.min(BINS - 1, (sizes[i] - floor) >> binWidth)]++;
+      float beyond = Math.abs(z[i]) - bound;
+      float ratio = bound / (bound + 0.5f * (beyond + Math.abs(beyond)));
+      cubes[i] = 1 - ratio * ratio * ratio;
     }
-    int bin = 0;
-    int left = rank;
-    for (; left >= histogram[bin]; bin++) {
-      left -= histogram[bin];
+    for (int i = 0; i < count; i++) {
+      roots[i] = (float) Math.sqrt((float) Math.sqrt(cubes[i]));
     }
-    int[] near = new int[histogram[bin]];
-    for (int i = 0, found = 0; found < near.length; i++) {
-      if (Math.min(BINS - 1, (sizes[i] - floor) >> binWidth) == bin) {
-        near[found++] = sizes[i];
-      }
+    for (int i = 0; i < count; i++) {
+      float fourth = roots[i];
+      roots[i] = fourth * (0.35f + fourth * (1.08f - 0.43f * fourth));
     }
-    Arrays.sort(near);
-    return near[left];
-  }
-
-  /** The cube root by Halley's method, in short loops that the JIT vectorises. */
-  private void shrink(int from, int to, float[] factors) {
-    float threshold = Float.intBitsToFloat(last);
-    for (int i = from; i < to; i++) {
-      roots[i] = Float.intBitsToFloat(sizes[i]);
+    for (int i = 0; i < count; i++) {
+      float cube = roots[i] * roots[i] * roots[i];
+      roots[i] *= (cube + 2 * cubes[i]) / (2 * cube + cubes[i] + Float.MIN_NORMAL);
     }
-    for (int i = from; i < to; i++) {
-      float ratio = threshold / roots[i];
-      cubes[i] = (1 - ratio * ratio * ratio) * (1 - LEAST_CUBE) + LEAST_CUBE;
+    if (!exceptions.isEmpty() && piece.places == null) {
+      exceptions
+          .subMap(piece.first, piece.first + count)
+          .forEach((place, factor) -> roots[place - piece.first] = factor);
     }
-    for (int i = from; i < to; i++) {
-      float half = (float) Math.sqrt(cubes[i]);
-      roots[i] = (float) Math.sqrt(half * (float) Math.sqrt(half));
-    }
-    for (int round = 0; round < 2; round++) {
-      for (int i = from; i < to; i++) {
-        float cube = roots[i] * roots[i] * roots[i];
-        roots[i] *= (cube + 2 * cubes[i]) / (2 * cube + cubes[i]);
-      }
-    }
-    for (int i = from; i < to; i++) {
-      factors[places[i]] = roots[i];
+    for (int i = 0; !exceptions.isEmpty() && piece.places != null && i < count; i++) {
+      roots[i] = exceptions.getOrDefault(piece.place(i), roots[i]);
     }
   }
 }

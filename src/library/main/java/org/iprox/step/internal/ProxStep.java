@@ -1,7 +1,5 @@
 package org.iprox.step.internal;
 
-import java.util.HashMap;
-import java.util.Map;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -26,39 +24,24 @@ public final class ProxStep {
 
   private static final double FLUSH_DOUBLE = 1e-290;
 
-  private final Map<Integer, double[]> scratchByLength = new HashMap<>();
+  private ProxStep() {}
 
   /**
-   * Steps one range. Where x − u would miss the prox's result by rounding, x is set to it and u to
-   * 0.
-   *
-   * @param gradientScale turns g into a mean gradient
-   * @param damping scales each element's α, and so its gradient step and its shrinkage alike; all
-   *     equal under a penalty other than L1
+   * Steps one range. {@code damping} scales each element's α, and so its gradient step and its
+   * shrinkage alike.
    */
-  public void apply(
+  static void shrink(
       Vec x,
       Vec g,
       Vec d,
       int from,
       int to,
-      double gradientScale,
-      Coefficients step,
-      @Nullable Penalty penalty,
+      double alpha,
+      double beta,
+      double threshold,
       float @Nullable [] damping) {
-    double alpha = step.stepSize() * gradientScale;
-    double threshold = penalty != null && penalty.isL1() ? step.threshold() : 0;
     if (x.wide()) {
-      shrink(
-          x.doubles(),
-          g.doubles(),
-          d.doubles(),
-          from,
-          to,
-          alpha,
-          step.momentum(),
-          threshold,
-          damping);
+      shrink(x.doubles(), g.doubles(), d.doubles(), from, to, alpha, beta, threshold, damping);
     } else if (damping == null) {
       shrink(
           x.floats(),
@@ -67,7 +50,7 @@ public final class ProxStep {
           from,
           to,
           (float) alpha,
-          (float) step.momentum(),
+          (float) beta,
           (float) threshold);
     } else {
       shrink(
@@ -77,12 +60,9 @@ public final class ProxStep {
           from,
           to,
           (float) alpha,
-          (float) step.momentum(),
+          (float) beta,
           (float) threshold,
           damping);
-    }
-    if (penalty != null && !penalty.isL1()) {
-      prox(x, g, d, from, to, penalty, step.threshold() * (damping == null ? 1 : damping[from]));
     }
   }
 
@@ -151,27 +131,6 @@ public final class ProxStep {
       g[i] = u;
       d[i] = 0 - u;
     }
-  }
-
-  private void prox(Vec x, Vec u, Vec d, int from, int to, Penalty penalty, double t) {
-    double[] y = scratchByLength.computeIfAbsent(to - from, double[]::new);
-    for (int i = from; i < to; i++) {
-      y[i - from] = x.get(i) + d.get(i);
-    }
-    penalty.regularizer().prox(y, penalty.units(), t);
-    for (int i = from; i < to; i++) {
-      double target = rounded(y[i - from], x);
-      d.set(i, y[i - from] - x.get(i));
-      u.set(i, x.get(i) - target);
-      if (rounded(x.get(i) - u.get(i), x) != target) {
-        x.set(i, target);
-        u.set(i, 0);
-      }
-    }
-  }
-
-  private static double rounded(double value, Vec precision) {
-    return precision.wide() ? value : (float) value;
   }
 
   /**

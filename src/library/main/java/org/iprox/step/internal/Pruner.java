@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
@@ -12,8 +13,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Brings the weights to a {@link Variant}'s targets. The ordinary step runs on dense shadow
- * weights, between {@link #uncover} and {@link #cover}; all other times the network holds the
- * sparse ones.
+ * weights, between {@link #uncover} and {@link #cover}. Any number of steps may lie between the
+ * two, and {@link #shrink} shows the sparse weights meanwhile.
  */
 public final class Pruner {
   private static final float PINNED = 1;
@@ -22,11 +23,6 @@ public final class Pruner {
   private final Variant variant;
   private final Scope scope;
   private final Map<Variant.Moment, Vec> state = new EnumMap<>(Variant.Moment.class);
-  private final float[] factors;
-
-  /** The share of zeros before this step, below which a ramp does not go. */
-  private double present;
-
   private final @Nullable CubicThreshold threshold;
   private final @Nullable UnitRemoval units;
   private final @Nullable ColumnRemoval columns;
@@ -36,7 +32,6 @@ public final class Pruner {
     this.variant = variant;
     this.scope = scope;
     variant.moments().forEach(moment -> state.put(moment, moments.get(state.size())));
-    factors = new float[scope.length()];
     threshold = variant.sparsity() > 0 ? new CubicThreshold(scope.weights()) : null;
     units =
         scope.units() == null
@@ -57,97 +52,169 @@ public final class Pruner {
     return requireNonNull(state.get(moment));
   }
 
+  /** The index among those with shadow weights of the array that begins there, or −1. */
+  public int shadowed(int from) {
+    return threshold == null
+        ? -1
+        : scope.weights().stream().map(Scope.Range::from).toList().indexOf(from);
+  }
+
+  /** Whether some weights of the array that begins there may have to stay zero. */
+  public boolean pins(int from) {
+    return state.containsKey(Variant.Moment.FREEDOM)
+        && scope.arrays().stream().anyMatch(array -> array.from() == from);
+  }
+
+  /** Whether {@link #observe} has anything to decide at this update. */
+  public boolean observes(int iteration) {
+    return isFresh() || columns != null || readsGradient(iteration);
+  }
+
+  public boolean readsGradient(int iteration) {
+    return units != null && (isFresh() || units.isDue(iteration));
+  }
+
+  private boolean isFresh() {
+    return state.containsKey(Variant.Moment.FREEDOM)
+        && moment(Variant.Moment.FREEDOM).get(scope.weights().get(0).from()) == 0;
+  }
+
   /** Decides what has to be zero, from the weights and from their gradient times {@code scale}. */
-  public void observe(Vec x, Vec gradient, double scale, int iteration, Ranges ranges) {
-    Vec freedom = state.get(Variant.Moment.FREEDOM);
-    if (freedom != null && freedom.get(scope.weights().get(0).from()) == 0) {
-      scope
-          .arrays()
-          .forEach(
-              array ->
-                  IntStream.range(array.from(), array.to()).forEach(i -> freedom.set(i, FREE)));
-      if (variant.keepZeros()) {
-        scope
-            .weights()
-            .forEach(
-                array ->
-                    IntStream.range(array.from(), array.to())
-                        .filter(i -> x.get(i) == 0)
-                        .forEach(i -> freedom.set(i, PINNED)));
+  public void observe(Vec x, Supplier<Vec> gradient, double scale, int iteration) {
+    if (isFresh()) {
+      Vec freedom = moment(Variant.Moment.FREEDOM);
+      for (Scope.Range array : scope.arrays()) {
+        boolean keeps = variant.keepZeros() && scope.weights().contains(array);
+        IntStream.range(array.from(), array.to())
+            .forEach(i -> freedom.set(i, keeps && x.get(i) == 0 ? PINNED : FREE));
       }
       if (units != null) {
         units.adoptDead(x);
       }
     }
-    present = threshold != null && iteration + 1 < variant.sparsityUpdates() ? zeros(x, ranges) : 0;
-    if (units != null) {
-      units.step(x, gradient, scale, iteration);
+    if (units != null && units.isDue(iteration)) {
+      units.step(x, gradient.get(), scale, iteration);
     }
     if (columns != null) {
       columns.step(x, iteration);
     }
   }
 
+  /** Zeroes what has to stay zero, with its displacement. */
+  public void pin(Piece piece) {
+    piece.spare.assign(0, moment(Variant.Moment.FREEDOM), piece.first, piece.count);
+    float[] freedom = piece.spare.floats();
+    for (int i = 0, count = piece.count; i < count; i++) {
+      // What lies between the arrays of the target has no freedom yet.
+      piece.factors[i] = Math.abs(freedom[i] - PINNED);
+    }
+    piece.x.multiply(piece.factors, 0, piece.count);
+    piece.moved.multiply(piece.factors, 0, piece.count);
+    piece.moments[0].multiply(piece.factors, 0, piece.count);
+  }
+
+  /**
+   * Notes the zeros that the weights have before a step. Steps on shadow weights keep count
+   * themselves.
+   */
+  public void countKept(Vec x, Ranges ranges) {
+    if (threshold != null) {
+      threshold.countKept(x, ranges);
+    }
+  }
+
   /** Turns the weights into the shadow weights. */
   public void uncover(Vec x, Ranges ranges) {
+    countKept(x, ranges);
     if (threshold != null) {
-      over(
-          scope.weights(), ranges, (from, to) -> x.add(1, moment(Variant.Moment.HIDDEN), from, to));
+      scope
+          .weights()
+          .forEach(
+              array ->
+                  ranges.over(
+                      array.from(),
+                      array.to(),
+                      (from, to) -> x.add(1, moment(Variant.Moment.HIDDEN), from, to)));
     }
   }
 
-  /** Turns the stepped shadow weights into the weights. {@code moved} is scaled along with them. */
-  public void cover(Vec x, @Nullable Vec moved, int iteration, Ranges ranges) {
-    if (state.containsKey(Variant.Moment.FREEDOM)) {
-      float[] freedom = moment(Variant.Moment.FREEDOM).floats();
-      over(
-          scope.arrays(),
-          ranges,
-          (from, to) -> {
-            for (int i = from; i < to; i++) {
-              factors[i] = freedom[i] - PINNED;
+  /** What the next step has to fill in, or null without a share of zeros. */
+  public @Nullable Census forecast(boolean steady) {
+    return threshold == null ? null : threshold.forecast(steady);
+  }
+
+  /** Adds a whole array of shadow weights to a census. */
+  public void count(Vec z, int array, Census census, Ranges ranges) {
+    requireNonNull(threshold).count(z, array, census, ranges);
+  }
+
+  /**
+   * Sets the threshold for the stepped shadow weights. A ramp does not go below the zeros that
+   * there were.
+   */
+  public void select(Census census, Supplier<Vec> z, int iteration, Ranges ranges) {
+    CubicThreshold own = requireNonNull(threshold);
+    double ahead = Math.max(0, 1 - (iteration + 1.0) / variant.sparsityUpdates());
+    own.select(
+        census,
+        Math.max(
+            Math.min(own.zeros(), variant.sparsity()),
+            variant.sparsity() * (1 - ahead * ahead * ahead)),
+        z,
+        ranges);
+  }
+
+  /**
+   * Turns a piece of shadow weights into weights, and leaves the difference in {@code spare}. With
+   * {@code moves}, its displacement is scaled along.
+   */
+  public void shrink(Piece piece, boolean moves) {
+    requireNonNull(threshold).setFactors(piece);
+    if (piece.x.wide()) {
+      for (int i = 0; i < piece.count; i++) {
+        piece.spare.set(i, piece.x.get(i) - piece.x.get(i) * piece.factors[i]);
+        piece.x.set(i, piece.x.get(i) - piece.spare.get(i));
+      }
+    } else {
+      split(piece.x.floats(), piece.factors, piece.spare.floats(), piece.count);
+    }
+    piece.moved.multiply(piece.factors, 0, moves ? piece.count : 0);
+  }
+
+  /**
+   * In this order the two parts add up to exactly z again, so that looking at the weights changes
+   * no bit of a run.
+   */
+  private static void split(float[] z, float[] factors, float[] hidden, int count) {
+    for (int i = 0; i < count; i++) {
+      hidden[i] = z[i] - z[i] * factors[i];
+      z[i] -= hidden[i];
+    }
+  }
+
+  /**
+   * Turns one array's shadow weights into the weights, and scales {@code moved} into the
+   * displacement if there is one.
+   */
+  public void cover(
+      int array, Vec x, @Nullable Vec moved, @Nullable Vec displacement, Ranges ranges) {
+    ranges.over(
+        scope.weights().get(array).from(),
+        scope.weights().get(array).to(),
+        (from, to) -> {
+          Piece piece = Piece.of(x.wide());
+          for (int first = from; first < to; first += piece.count) {
+            piece.x.assign(0, x, first, piece.at(first, to).count);
+            if (moved != null) {
+              piece.moved.assign(0, moved, first, piece.count);
             }
-            multiply(from, to, x, moved);
-            moment(Variant.Moment.DISPLACEMENT).multiply(factors, from, to);
-          });
-    }
-    if (threshold != null) {
-      double ahead = Math.max(0, 1 - (iteration + 1.0) / variant.sparsityUpdates());
-      double ramp = variant.sparsity() * (1 - ahead * ahead * ahead);
-      threshold.factors(
-          x.floats(), Math.max(Math.min(present, variant.sparsity()), ramp), factors, ranges);
-      Vec hidden = moment(Variant.Moment.HIDDEN);
-      over(
-          scope.weights(),
-          ranges,
-          (from, to) -> {
-            hidden.assign(from, x, from, to - from);
-            multiply(from, to, x, moved);
-            hidden.add(-1, x, from, to);
-          });
-    }
-  }
-
-  private static void over(List<Scope.Range> arrays, Ranges ranges, Ranges.Span span) {
-    arrays.forEach(array -> ranges.over(array.from(), array.to(), span));
-  }
-
-  private void multiply(int from, int to, Vec x, @Nullable Vec moved) {
-    x.multiply(factors, from, to);
-    if (moved != null) {
-      moved.multiply(factors, from, to);
-    }
-  }
-
-  /** An array that is zero as a whole has not been trained yet, so its zeros do not count. */
-  private double zeros(Vec x, Ranges ranges) {
-    long zeros = 0;
-    long all = 0;
-    for (Scope.Range array : scope.weights()) {
-      int own = (int) ranges.sum(array.from(), array.to(), x::zeros);
-      zeros += own == array.to() - array.from() ? 0 : own;
-      all += array.to() - array.from();
-    }
-    return (double) zeros / (double) all;
+            shrink(piece, moved != null);
+            x.assign(first, piece.x, 0, piece.count);
+            moment(Variant.Moment.HIDDEN).assign(first, piece.spare, 0, piece.count);
+            if (displacement != null) {
+              displacement.assign(first, piece.moved, 0, piece.count);
+            }
+          }
+        });
   }
 }

@@ -95,16 +95,14 @@ final class UnitRemoval {
   }
 
   /** Whether this update measures and removes. A run may also begin after the ramp's end. */
-  private boolean isDue(int iteration) {
+  boolean isDue(int iteration) {
     return iteration + 1 >= variant.computeUpdates()
         ? units.multiplyAdds(widths()) > variant.compute() * units.multiplyAdds(units.widths())
         : iteration % INTERVAL == 0;
   }
 
   void step(Vec x, Vec gradient, double scale, int iteration) {
-    if (!isDue(iteration)) {
-      return;
-    }
+
     removable()
         .forEach(
             group ->

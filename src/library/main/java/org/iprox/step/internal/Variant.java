@@ -105,4 +105,9 @@ public record Variant(
             ? ", features=" + columns.kept() + " from update " + columns.updates()
             : "");
   }
+
+  /** The first moments, which the step itself changes. The others belong to the {@link Pruner}. */
+  public int steppedMoments() {
+    return adaptive ? 2 : 1;
+  }
 }

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import org.iprox.internal.Ranges;
+import org.iprox.step.internal.Piece;
 
 /** Groups small jobs into tasks that are worth handing to another thread. */
 public final class Batcher {
@@ -22,7 +23,7 @@ public final class Batcher {
   }
 
   /**
-   * Runs all jobs, and returns the squares that they have added to their threads' {@link Scratch}.
+   * Runs all jobs, and returns the squares that they have added to their threads' {@link Piece}.
    */
   public double run(Ranges ranges, boolean wide) {
     double[] squares = new double[tasks.size()];
@@ -31,7 +32,7 @@ public final class Batcher {
         task -> {
           for (Runnable job : tasks.get(task)) {
             job.run();
-            squares[task] += Scratch.of(0, wide).takeSquares();
+            squares[task] += Piece.of(wide).takeSquares();
           }
         });
 

@@ -6,6 +6,7 @@ import java.util.List;
 import java.util.Objects;
 import org.iprox.internal.Ranges;
 import org.iprox.internal.Vec;
+import org.iprox.step.internal.Piece;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -83,9 +84,9 @@ public record GradientSum(List<BatchGradient> parts) {
         array.from(),
         array.to(),
         (from, to) -> {
-          Scratch scratch = Scratch.of(0, wide);
-          for (int at = from; at < to; at += Scratch.PIECE) {
-            int count = Math.min(Scratch.PIECE, to - at);
+          Piece scratch = Piece.of(wide);
+          for (int at = from; at < to; at += Piece.LENGTH) {
+            int count = Math.min(Piece.LENGTH, to - at);
             read(array.from(), at, count, scratch.gradient, scratch.spare);
             if (other != null) {
               other.read(array.from(), at, count, scratch.x, scratch.spare);

@@ -1,5 +1,7 @@
 package org.iprox.server.internal.rule;
 
+import static java.util.Objects.requireNonNull;
+
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
@@ -11,8 +13,10 @@ import org.iprox.internal.Vec;
 import org.iprox.server.internal.gradient.Batcher;
 import org.iprox.server.internal.gradient.GradientSum;
 import org.iprox.server.internal.gradient.Rows;
-import org.iprox.server.internal.gradient.Scratch;
+import org.iprox.step.internal.Census;
+import org.iprox.step.internal.Chain;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Piece;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.learning.config.AdaMax;
 import org.nd4j.linalg.learning.config.IUpdater;
@@ -40,6 +44,12 @@ final class MovingRows {
   private final List<float[]> signs;
 
   private final Rows shape;
+  private final ArrayRule rule;
+
+  /**
+   * Under a share of zeros, the census of the rows that rest. It holds as long as its band does.
+   */
+  private @Nullable Census resting;
 
   /** By vector, column and slot. */
   private final float[][][] copies;
@@ -57,8 +67,10 @@ final class MovingRows {
   /** After how many steps in a row the whole table was read. */
   private int readInTurn;
 
-  private MovingRows(Rows shape, List<float[]> tables, float[] displacement, List<float[]> signs) {
+  private MovingRows(
+      ArrayRule rule, Rows shape, List<float[]> tables, float[] displacement, List<float[]> signs) {
     this.shape = shape;
+    this.rule = rule;
     this.tables = tables;
     this.displacement = displacement;
     this.signs = signs;
@@ -68,23 +80,26 @@ final class MovingRows {
 
   /** Null where every row may move at every step. */
   static @Nullable MovingRows of(
-      Part part, Rows shape, Vec x, Vec displacement, List<Vec> moments) {
+      ArrayRule rule, Rows shape, Vec x, Vec displacement, List<Vec> moments) {
+    Part part = rule.part;
     IUpdater updater = part.updater().get();
     Penalty penalty = part.segment().penalty();
     if (x.wide()
+        || rule.pinned
         || !part.terms().isEmpty()
         || updater instanceof AdaMax
         || (penalty != null && !penalty.isL1())) {
       return null;
     }
-    List<Vec> own = moments.subList(0, (int) updater.stateSize(1));
+    List<Vec> own = moments.subList(0, rule.moments);
     List<Vec> signs = new ArrayList<>(List.of(displacement));
     // AdaGrad's sum of squares neither decays nor moves anything.
     signs.addAll(updater instanceof org.nd4j.linalg.learning.config.AdaGrad ? List.of() : own);
-    if (penalty != null) {
+    if (penalty != null && rule.shadowed < 0) {
       signs.add(x);
     }
     return new MovingRows(
+        rule,
         shape,
         Stream.of(List.of(x), own, List.of(displacement))
             .flatMap(List::stream)
@@ -111,7 +126,7 @@ final class MovingRows {
       return false;
     }
     BitSet wanted =
-        !active || count > 2 * countAfterSweep + Scratch.PIECE ? sweep(ranges) : new BitSet();
+        !active || count > 2 * countAfterSweep + Piece.LENGTH ? sweep(ranges) : new BitSet();
     touched.forEach(part -> Arrays.stream(part.indices()).forEach(wanted::set));
     int[] fresh = wanted.stream().filter(row -> slots[row] == 0).toArray();
     if (2L * (count + fresh.length) > slots.length) {
@@ -134,6 +149,9 @@ final class MovingRows {
         .forEach(
             column -> batcher.add(8 * fresh.length, () -> fetch(column, count - fresh.length)));
     batcher.run(ranges, false);
+    if (resting != null && fresh.length > 0) {
+      forget(resting, count - fresh.length);
+    }
     active = true;
     ahead = true;
     return true;
@@ -153,7 +171,19 @@ final class MovingRows {
     return shape.offset() + column * shape.height();
   }
 
+  /** Takes the rows from this slot on out of a census of the table. */
+  private void forget(Census census, int firstSlot) {
+    float[] table = tables.get(0);
+    for (int column = 0; column < shape.width(); column++) {
+      for (int slot = firstSlot, top = top(column); slot < count; slot++) {
+        census.forget(rule.shadowed, table[top + rows[slot]]);
+      }
+    }
+    census.retain(place -> slots[(place - shape.offset()) % shape.height()] == 0);
+  }
+
   private boolean giveUp() {
+    resting = null;
     writeBack();
     for (; count > 0; count--) {
       slots[rows[count - 1]] = 0;
@@ -220,46 +250,85 @@ final class MovingRows {
     }
   }
 
-  /** Adds a job for each column. */
-  void plan(PieceStep step, GradientSum gradient, Batcher batcher) {
+  /** Adds a job for each column, and the resting rows to the census. */
+  void plan(Chain chain, @Nullable Census census, Update update, Batcher batcher) {
+    if (census != null) {
+      if (resting == null || !resting.hasBandOf(census)) {
+        resting = census.blank();
+        requireNonNull(rule.pruner)
+            .count(Vec.of(tables.get(0)), rule.shadowed, resting, update.ranges());
+        forget(resting, 0);
+      }
+      census.add(resting);
+    }
     // Each part's rows in the order of their slots.
     List<int[]> touched =
-        gradient.rows(shape.offset()).stream()
+        update.gradient().rows(shape.offset()).stream()
             .map(
                 part -> Arrays.stream(part.indices()).map(row -> slots[row] - 1).sorted().toArray())
             .toList();
     IntStream.range(0, shape.width())
-        .forEach(column -> batcher.add(2 * count, () -> step(step, gradient, touched, column)));
+        .forEach(
+            column ->
+                batcher.add(
+                    2 * count,
+                    () ->
+                        chain.run(
+                            new ColumnStorage(column, update.gradient(), touched),
+                            0,
+                            count,
+                            false)));
   }
 
-  private void step(PieceStep step, GradientSum gradient, List<int[]> touched, int column) {
-    Scratch piece = Scratch.of(0, false);
-    float[] sums = piece.gradient.floats();
-    int[] next = new int[touched.size()];
-    int moved = tables.indexOf(displacement);
-    for (int first = 0; first < count; first += Scratch.PIECE) {
-      int length = Math.min(Scratch.PIECE, count - first);
-      Arrays.fill(sums, 0, length, 0);
+  /** One column of the copies, slot after slot. */
+  private final class ColumnStorage implements Chain.Storage {
+    private final int column;
+    private final GradientSum gradient;
+    private final List<int[]> touched;
+    private final int[] next;
+
+    ColumnStorage(int column, GradientSum gradient, List<int[]> touched) {
+      this.column = column;
+      this.gradient = gradient;
+      this.touched = touched;
+      next = new int[touched.size()];
+    }
+
+    @Override
+    public void load(Piece piece, boolean firstSweep) {
+      float[] sums = piece.gradient.floats();
+      piece.places = slot -> top(column) + rows[slot];
+      Arrays.fill(sums, 0, piece.count, 0);
       for (int part = 0; part < next.length; part++) {
         for (int[] own = touched.get(part);
-            next[part] < own.length && own[next[part]] < first + length;
+            next[part] < own.length && own[next[part]] < piece.first + piece.count;
             next[part]++) {
-          sums[own[next[part]] - first] +=
+          sums[own[next[part]] - piece.first] +=
               (float) gradient.parts().get(part).sum.get(top(column) + rows[own[next[part]]]);
         }
       }
-      piece.addSquares(piece.gradient, length);
-      for (int k = 0; k <= step.moments; k++) {
+      piece.addSquares(piece.gradient, piece.count);
+      for (int k = 0; k <= rule.moments; k++) {
         System.arraycopy(
-            copies[k][column], first, k == 0 ? piece.x.floats() : piece.state[k - 1], 0, length);
+            copies[k][column],
+            piece.first,
+            k == 0 ? piece.x.floats() : piece.state[k - 1],
+            0,
+            piece.count);
       }
-      step.apply(piece, top(column), length);
-      for (int k = 0; k <= step.moments; k++) {
+    }
+
+    @Override
+    public void store(Piece piece, boolean lastSweep) {
+      for (int k = 0; k < copies.length; k++) {
         System.arraycopy(
-            k == 0 ? piece.x.floats() : piece.state[k - 1], 0, copies[k][column], first, length);
-      }
-      if (moved > step.moments) {
-        System.arraycopy(piece.moved.floats(), 0, copies[moved][column], first, length);
+            k == 0
+                ? piece.x.floats()
+                : k > rule.moments ? piece.moved.floats() : piece.state[k - 1],
+            0,
+            copies[k][column],
+            piece.first,
+            piece.count);
       }
     }
   }

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -14,13 +15,16 @@ import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.server.internal.gradient.BatchGradient;
 import org.iprox.server.internal.gradient.Batcher;
 import org.iprox.server.internal.gradient.Rows;
-import org.iprox.server.internal.gradient.Scratch;
 import org.iprox.server.internal.gradient.Segment;
+import org.iprox.step.internal.Census;
+import org.iprox.step.internal.Chain;
+import org.iprox.step.internal.Piece;
 import org.iprox.step.internal.Pruner;
 import org.iprox.step.internal.Scope;
 import org.iprox.step.internal.StockSteps;
 import org.iprox.step.internal.Variant;
 import org.iprox.updater.InertialProx;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Does what DL4J's solver does, on the Java heap: clipping, L1 and L2, the updater, and weight
@@ -39,8 +43,14 @@ public final class SolverRule implements StepRule {
   private final List<Clipping> clippings;
   private final List<RunningStatistics> statistics;
   private final List<Segment> segments;
+  private final List<ArrayRule> arrays;
   private final List<Pruner> pruners = new ArrayList<>();
   private final Map<Integer, Optional<MovingRows>> tables = new HashMap<>();
+
+  /**
+   * Whether the weights of a target are its shadow weights. They stay so until somebody asks for x.
+   */
+  private boolean uncovered;
 
   /** {@code zeros} makes vectors like the weights. */
   public SolverRule(
@@ -61,6 +71,7 @@ public final class SolverRule implements StepRule {
     displacement = published ? moments.vectors().get(0) : zeros.get();
     segments = parts.stream().map(Part::segment).toList();
     scopes.forEach((variant, scope) -> pruners.add(new Pruner(variant, scope, moments.vectors())));
+    arrays = parts.stream().map(part -> new ArrayRule(part, pruners, published)).toList();
   }
 
   public static boolean isPublished(List<Part> parts, List<Clipping> clippings) {
@@ -81,13 +92,13 @@ public final class SolverRule implements StepRule {
 
   @Override
   public Vec weights() {
-    writeBack();
+    settle();
     return weights;
   }
 
   @Override
   public Vec displacement() {
-    writeBack();
+    settle();
     return displacement;
   }
 
@@ -103,7 +114,7 @@ public final class SolverRule implements StepRule {
 
   @Override
   public List<Vec> state() {
-    writeBack();
+    settle();
     return published
         ? List.of(weights, displacement)
         : List.of(weights, displacement, moments.packed());
@@ -118,13 +129,14 @@ public final class SolverRule implements StepRule {
 
   @Override
   public void disturbed() {
-    writeBack();
+    settle();
     tables.clear();
   }
 
   @Override
-  public boolean needsWholeGradient() {
-    return !clippings.isEmpty() || !pruners.isEmpty();
+  public boolean needsWholeGradient(int iteration) {
+    return !clippings.isEmpty()
+        || pruners.stream().anyMatch(pruner -> pruner.readsGradient(iteration));
   }
 
   @Override
@@ -144,17 +156,15 @@ public final class SolverRule implements StepRule {
             ? Double.NaN
             : clip(requireNonNull(update.whole()), (float) perSample, ranges);
     double scale = clippings.isEmpty() ? perSample : 1;
-    for (Pruner pruner : pruners) {
-      pruner.observe(
-          weights, requireNonNull(update.whole()).sum, scale, update.iteration(), ranges);
-      pruner.uncover(weights, ranges);
-    }
-
+    Map<Pruner, Census> censuses = beginTargets(update, scale);
     Batcher batcher = new Batcher();
     for (int i = 0; i < parts.size(); i++) {
+      ArrayRule array = arrays.get(i);
+      Census census = array.shadowed < 0 ? null : censuses.get(array.pruner);
       plan(
           i,
-          new PieceStep(parts.get(i), update, parts.get(i).averaged() ? scale : 1, published),
+          array.chain(update, array.part.averaged() ? scale : 1, census),
+          census,
           update,
           batcher);
     }
@@ -163,8 +173,32 @@ public final class SolverRule implements StepRule {
             batcher.add(
                 Ranges.CHUNK / 512 * running.channels(), () -> average(running, update, samples)));
     double squares = batcher.run(ranges, weights.wide());
-    pruners.forEach(pruner -> pruner.cover(weights, displacement, update.iteration(), ranges));
+    censuses.forEach(
+        (pruner, census) -> pruner.select(census, this::upToDate, update.iteration(), ranges));
+    // Whoever needs the whole gradient reads x after each step.
+    if (update.whole() != null) {
+      settle(ranges);
+    }
     return Math.sqrt(clippings.isEmpty() ? squares : unclipped) / samples;
+  }
+
+  private Map<Pruner, Census> beginTargets(Update update, double scale) {
+    for (Pruner pruner : pruners) {
+      if (pruner.observes(update.iteration())) {
+        pruner.observe(
+            weights(), () -> requireNonNull(update.whole()).sum, scale, update.iteration());
+      }
+    }
+    Map<Pruner, Census> censuses = new LinkedHashMap<>();
+    for (Pruner pruner : pruners) {
+      if (!uncovered) {
+        pruner.uncover(weights, update.ranges());
+      }
+      Optional.ofNullable(pruner.forecast(!tables.isEmpty()))
+          .ifPresent(census -> censuses.put(pruner, census));
+    }
+    uncovered = !censuses.isEmpty();
+    return censuses;
   }
 
   /** Returns the squared norm that the sum had before. */
@@ -185,7 +219,8 @@ public final class SolverRule implements StepRule {
     return squares;
   }
 
-  private void plan(int index, PieceStep step, Update update, Batcher batcher) {
+  private void plan(
+      int index, Chain chain, @Nullable Census census, Update update, Batcher batcher) {
     Segment array = segments.get(index);
     List<Rows> touched = update.gradient().rows(array.from());
     if (!touched.isEmpty()) {
@@ -194,57 +229,116 @@ public final class SolverRule implements StepRule {
           key ->
               Optional.ofNullable(
                   MovingRows.of(
-                      parts.get(index), touched.get(0), weights, displacement, moments.vectors())));
+                      arrays.get(index),
+                      touched.get(0),
+                      weights,
+                      moved(index),
+                      moments.vectors())));
     }
     MovingRows moving = tables.getOrDefault(array.from(), Optional.empty()).orElse(null);
-    if (moving != null && moving.admit(touched, update.ranges())) {
-      moving.plan(step, update.gradient(), batcher);
+    boolean byRows = moving != null && moving.admit(touched, update.ranges());
+    // Shadow weights can be shown only once all have been stepped, and their threshold is known.
+    if (byRows || census != null) {
       update.publisher().skip(index);
+    }
+    if (byRows) {
+      requireNonNull(moving).plan(chain, census, update, batcher);
       return;
     }
-    // A prox other than L1 takes its array whole.
-    boolean separable = array.penalty() == null || array.penalty().isL1();
-    int chunk = separable ? Ranges.CHUNK : Math.max(1, array.to() - array.from());
+    Chain.Storage storage = new HeapStorage(index, update);
+    int chunk = chain.isSeparable() ? Ranges.CHUNK : Math.max(1, array.to() - array.from());
     for (long start = array.from(); start < array.to(); start += chunk) {
       int from = (int) start;
       int to = (int) Math.min(array.to(), start + chunk);
-      batcher.add(
-          to - from,
-          () -> stepRange(index, step, update, from, to, separable ? Scratch.PIECE : chunk));
+      batcher.add(to - from, () -> chain.run(storage, from, to, weights.wide()));
     }
   }
 
-  private void stepRange(int index, PieceStep step, Update update, int from, int to, int length) {
-    Scratch piece = Scratch.of(length, weights.wide());
-    List<Vec> state = moments.vectors();
-    for (int at = from; at < to; at += length) {
-      int count = Math.min(length, to - at);
-      update.gradient().read(segments.get(index).from(), at, count, piece.gradient, piece.spare);
-      piece.addSquares(piece.gradient, count);
-      piece.x.assign(0, weights, at, count);
-      for (int k = 0; k < step.moments; k++) {
-        piece.moments[k].assign(0, state.get(k), at, count);
+  private Vec moved(int segment) {
+    return arrays.get(segment).movesByItsMoment ? moments.vectors().get(0) : displacement;
+  }
+
+  /**
+   * The server's side of a {@link Chain}. It sums the gradient's parts on the way in, and publishes
+   * on the way out.
+   */
+  private final class HeapStorage implements Chain.Storage {
+    private final int segment;
+    private final ArrayRule array;
+    private final Update update;
+
+    HeapStorage(int segment, Update update) {
+      this.segment = segment;
+      this.array = arrays.get(segment);
+      this.update = update;
+    }
+
+    @Override
+    public void load(Piece piece, boolean firstSweep) {
+      update
+          .gradient()
+          .read(
+              segments.get(segment).from(), piece.first, piece.count, piece.gradient, piece.spare);
+      piece.addSquares(piece.gradient, firstSweep ? piece.count : 0);
+      piece.x.assign(0, weights, piece.first, piece.count);
+      for (int k = 0; k < array.moments; k++) {
+        piece.moments[k].assign(0, moments.vectors().get(k), piece.first, piece.count);
       }
       if (update.damping() != null) {
-        System.arraycopy(update.damping(), at, piece.damping, 0, count);
+        System.arraycopy(update.damping(), piece.first, piece.damping, 0, piece.count);
       }
-      step.apply(piece, at, count);
-      weights.assign(at, piece.x, 0, count);
-      for (int k = 0; k < step.moments; k++) {
-        state.get(k).assign(at, piece.moments[k], 0, count);
+    }
+
+    @Override
+    public void store(Piece piece, boolean lastSweep) {
+      for (int k = lastSweep ? 0 : 1; k < array.moments; k++) {
+        moments.vectors().get(k).assign(piece.first, piece.moments[k], 0, piece.count);
       }
-      if (!published) {
-        displacement.assign(at, piece.moved, 0, count);
+      if (!lastSweep) {
+        return;
+      }
+      weights.assign(piece.first, piece.x, 0, piece.count);
+      if (!array.movesByItsMoment) {
+        displacement.assign(piece.first, piece.moved, 0, piece.count);
       }
       if (update.whole() != null) {
-        update.whole().sum.assign(at, piece.gradient, 0, count);
+        update.whole().sum.assign(piece.first, piece.gradient, 0, piece.count);
       }
-      update.publisher().publish(index, at, at + count);
+      update.publisher().publish(segment, piece.first, piece.first + piece.count);
     }
   }
 
-  private void writeBack() {
+  private Vec upToDate() {
+    refresh();
+    return weights;
+  }
+
+  private void settle() {
+    settle(Ranges.IN_TURN);
+  }
+
+  private void settle(Ranges ranges) {
+    refresh();
+    for (int i = 0; uncovered && i < arrays.size(); i++) {
+      if (arrays.get(i).shadowed >= 0) {
+        requireNonNull(arrays.get(i).pruner)
+            .cover(arrays.get(i).shadowed, weights, moved(i), displacement, ranges);
+      }
+    }
+    uncovered = false;
+  }
+
+  @Override
+  public void refresh() {
     tables.values().forEach(table -> table.ifPresent(MovingRows::writeBack));
+  }
+
+  @Override
+  public View view(int segment) {
+    ArrayRule array = arrays.get(segment);
+    return uncovered && array.shadowed >= 0
+        ? new View(weights, moved(segment), requireNonNull(array.pruner))
+        : new View(weights, displacement, null);
   }
 
   @Override

@@ -7,12 +7,14 @@ import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.server.internal.gradient.Rows;
 import org.iprox.server.internal.gradient.Segment;
 import org.iprox.step.internal.Penalty;
+import org.iprox.step.internal.Pruner;
+import org.jspecify.annotations.Nullable;
 
 /** Holds x and the updater's state, and steps them. One thread at a time calls it. */
 public interface StepRule {
   /**
-   * The live x. A table's rows in it may fall behind with each step, until this is called again or
-   * they are {@link #refresh}ed.
+   * The live x. It holds until the next step; to read on after that, call this again or take a
+   * {@link #view}.
    */
   Vec weights();
 
@@ -31,8 +33,8 @@ public interface StepRule {
    */
   double step(Update update);
 
-  /** Whether it needs {@link Update#whole}. It then publishes nothing. */
-  boolean needsWholeGradient();
+  /** Whether that update needs {@link Update#whole}. It then publishes nothing. */
+  boolean needsWholeGradient(int iteration);
 
   /**
    * Applies the constraints that are not part of a segment's penalty, after x has been changed from
@@ -90,4 +92,17 @@ public interface StepRule {
    * call it for different columns.
    */
   default void refresh(Rows rows, int column) {}
+
+  /** Brings all of a table's rows up to date, for a {@link #view}. */
+  default void refresh() {}
+
+  /**
+   * A segment of x and of the displacement as the rule holds them until its next step: with a
+   * pruner, before that shrinks them.
+   */
+  record View(Vec x, Vec moved, @Nullable Pruner pruner) {}
+
+  default View view(int segment) {
+    return new View(weights(), displacement(), null);
+  }
 }

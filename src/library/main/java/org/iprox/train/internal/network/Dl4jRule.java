@@ -71,7 +71,7 @@ final class Dl4jRule implements StepRule {
   }
 
   @Override
-  public boolean needsWholeGradient() {
+  public boolean needsWholeGradient(int iteration) {
     return true;
   }
 
