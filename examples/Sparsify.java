@@ -1,6 +1,4 @@
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
-import org.deeplearning4j.nn.transferlearning.FineTuneConfiguration;
-import org.deeplearning4j.nn.transferlearning.TransferLearning;
 import org.iprox.data.DataReader;
 import org.iprox.data.DataSplit;
 import org.iprox.step.Schedules;
@@ -22,8 +20,8 @@ public final class Sparsify {
     DataSplit data = DataReader.builder().build().read("sample").standardized();
 
     // A network of your own would come from MultiLayerNetwork.load.
-    MultiLayerNetwork dense = Networks.lenet5(data.train().shape(), 10, new Adam(2e-3), 1);
-    train(dense, data);
+    MultiLayerNetwork net = Networks.lenet5(data.train().shape(), 10, new Adam(2e-3), 1);
+    train(net, data);
 
     int updates = EPOCHS * data.train().size() / BATCH;
     InertialProx updater =
@@ -31,11 +29,8 @@ public final class Sparsify {
             .learningRate(Schedules.cosine(0.01, updates))
             .sparsity(0.9, updates / 2)
             .build();
-    MultiLayerNetwork sparse =
-        new TransferLearning.Builder(dense)
-            .fineTuneConfiguration(new FineTuneConfiguration.Builder().updater(updater).build())
-            .build();
-    train(sparse, data);
+    InertialProx.attach(net, updater);
+    train(net, data);
   }
 
   private static void train(MultiLayerNetwork net, DataSplit data) {

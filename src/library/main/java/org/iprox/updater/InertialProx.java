@@ -141,8 +141,28 @@ public final class InertialProx implements IUpdater {
   }
 
   /**
+   * Gives every trainable layer of a network this updater, inside any wrapper and for its biases
+   * too, and attaches it. Frozen layers stay as they are. The updater's state starts afresh, and so
+   * do the counts of updates and epochs that schedules and ramps go by.
+   */
+  public static void attach(MultiLayerNetwork network, IUpdater updater) {
+    replace(Network.of(network), updater);
+  }
+
+  /** As {@link #attach(MultiLayerNetwork, IUpdater)}, for a graph. */
+  public static void attach(ComputationGraph network, IUpdater updater) {
+    replace(Network.of(network), updater);
+  }
+
+  private static void replace(Network network, IUpdater updater) {
+    Replacer.replace(network, Checks.notNull(updater, "updater"));
+    attach(network, List.of());
+  }
+
+  /**
    * As {@link #attach(MultiLayerNetwork)}, after {@code setTrainingConfig}. SameDiff does not tell
-   * biases from weights, so every variable is regularized.
+   * biases from weights, so every variable is regularized. Each variable of several rows meets
+   * {@code sparsity} and {@code keepZeros} by itself.
    */
   public static void attach(SameDiff graph) {
     Attacher.attach(graph);

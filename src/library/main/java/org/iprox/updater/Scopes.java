@@ -3,8 +3,10 @@ package org.iprox.updater;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Locale;
 import java.util.Map;
 import java.util.function.Predicate;
+import java.util.function.ToLongFunction;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
@@ -37,6 +39,7 @@ final class Scopes {
         targets.computeIfAbsent(prox.variant(), unused -> new ArrayList<>()).add(slot);
       }
     }
+    warnIfMostHaveNone(network, learned, targets.values().stream().flatMap(List::stream).toList());
     targets.forEach(
         (variant, slots) -> {
           List<Layout.Slot> weights = slots.stream().filter(Scopes::isWeight).toList();
@@ -60,6 +63,23 @@ final class Scopes {
               .ifPresent(
                   saved -> give(saved.getRegularizationByParam(weights.get(0).name()), scope));
         });
+  }
+
+  /** Transfer learning's own way of setting an updater does not reach into wrappers. */
+  private static void warnIfMostHaveNone(
+      Network network, List<Layout.Slot> learned, List<Layout.Slot> targeted) {
+    ToLongFunction<List<Layout.Slot>> count =
+        slots -> slots.stream().mapToLong(slot -> slot.to() - slot.from()).sum();
+    double share = (double) count.applyAsLong(targeted) / (double) count.applyAsLong(learned);
+    if (share > 0 && share < 0.5) {
+      Attacher.warnOnce(
+          network.layers(),
+          String.format(
+              Locale.ROOT,
+              "Only %.1f%% of the trainable weights have a target, and the others stay dense. To"
+                  + " give it to every layer, call InertialProx.attach(net, updater).",
+              100 * share));
+    }
   }
 
   /**
