@@ -6,6 +6,7 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.DoubleSupplier;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
@@ -13,6 +14,7 @@ import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
 import org.iprox.engine.Objective;
+import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
@@ -26,6 +28,8 @@ import org.iprox.train.internal.schedule.ThreadTuner;
 import org.iprox.train.internal.schedule.WorkerPool;
 import org.iprox.train.internal.score.Scorer;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.dataset.api.DataSet;
+import org.nd4j.linalg.dataset.api.MultiDataSet;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 import org.nd4j.linalg.dataset.api.iterator.MultiDataSetIterator;
 
@@ -49,6 +53,7 @@ public final class AsyncTrainer {
   private final Trainees model;
   private final Reserve reserve = new Reserve();
   private final ThreadTuner tuner = new ThreadTuner();
+  private final AtomicBoolean rampSaid = new AtomicBoolean();
   private final boolean network;
   private final Settings settings;
 
@@ -114,7 +119,30 @@ public final class AsyncTrainer {
     source.requireEpochs(epochs);
     Run run = new Run(model.of(settings, source, reserve), source, settings);
     TrainingResult result =
-        new TrainingResult(TrainingException.guarded(run::advice, () -> run.train(epochs, tuner)));
+        new TrainingResult(
+            TrainingException.guarded(run::advice, () -> run.train(epochs, tuner, rampSaid)));
+    reserve.keepFor(BETWEEN_CALLS);
+    return result;
+  }
+
+  /**
+   * Trains on one minibatch, for a program with a loop of its own. It counts no epoch, so
+   * validation, patience, checkpoints and the listeners of epochs are left out.
+   */
+  public TrainingResult fit(DataSet batch) {
+    return step(IteratorSource.of(batch, Examples::copyOf));
+  }
+
+  /** As {@link #fit(DataSet)}, for several inputs or outputs. */
+  public TrainingResult fit(MultiDataSet batch) {
+    return step(IteratorSource.of(batch, Examples::copyOf));
+  }
+
+  private TrainingResult step(Batches one) {
+    BatchSource source = source(one, network);
+    Run run = new Run(model.of(settings, source, reserve), source, settings);
+    TrainingResult result =
+        new TrainingResult(TrainingException.guarded(run::advice, () -> run.step(tuner)));
     reserve.keepFor(BETWEEN_CALLS);
     return result;
   }

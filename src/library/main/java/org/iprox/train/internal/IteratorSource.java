@@ -1,6 +1,7 @@
 package org.iprox.train.internal;
 
 import java.util.Iterator;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.OptionalLong;
@@ -37,6 +38,14 @@ public final class IteratorSource<T> implements BatchSource {
     return new SourceBatches(
         new IteratorSource<DataSet>(
             Checks.notNull(data, "data"), data.resetSupported(), data::reset, Examples::copyOf));
+  }
+
+  public static <T> Batches of(T batch, Function<T, Batch> copy) {
+    IteratorSource<T> source =
+        new IteratorSource<>(
+            List.of(Checks.notNull(batch, "batch")).iterator(), false, () -> {}, copy);
+    source.first = copy.apply(batch);
+    return new SourceBatches(source);
   }
 
   public static Batches of(MultiDataSetIterator data) {

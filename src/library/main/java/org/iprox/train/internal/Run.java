@@ -13,6 +13,7 @@ import java.util.Optional;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import org.iprox.engine.internal.Loans;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.internal.Checks;
@@ -102,23 +103,57 @@ public final class Run {
             () -> loans.gradient(rule.weights()));
   }
 
-  public Outcome train(int epochs, ThreadTuner tuner)
+  /** Steps through the source once, and counts no epoch. */
+  public Outcome step(ThreadTuner tuner) throws InterruptedException, ExecutionException {
+    try (loans;
+        WorkerPool pool = new WorkerPool(source.engines(trainee.engines()), settings)) {
+      Driver driver = new ThreadDriver(source, context(pool), tuner);
+      leg(driver);
+      Tally tally = server.tally();
+      history.add(
+          new EpochStats(
+              server.epoch(),
+              server.version(),
+              tally.epochMeanLoss(),
+              trainee.penalty(),
+              trainee.sparsity(),
+              tally.epochMeanStaleness(),
+              tally.epochSamples(),
+              epochSeconds,
+              Map.of()));
+      engine = driver.engineName();
+    }
+    trainee.release();
+    return new Outcome(
+        List.copyOf(history),
+        server.tally(),
+        engine,
+        List.copyOf(warnings),
+        null,
+        Optional.empty());
+  }
+
+  private Driver.Context context(WorkerPool pool) {
+    return new Driver.Context(
+        server,
+        trainee.engines(),
+        pool,
+        settings,
+        trainee.splitsBatches(),
+        trainee.truncation(),
+        this::warn,
+        finding -> warn(finding + " " + remedy()));
+  }
+
+  /** {@code rampSaid} tells whether the trainer has logged an unfinished ramp before. */
+  public Outcome train(int epochs, ThreadTuner tuner, AtomicBoolean rampSaid)
       throws InterruptedException, ExecutionException, IOException {
     Path folder = settings.checkpoints();
     try (loans;
         CheckpointStore store = folder == null ? null : new CheckpointStore(folder)) {
       settleMode(store == null ? null : store.open(settings.resume()).get("mode"));
       try (WorkerPool pool = new WorkerPool(source.engines(trainee.engines()), settings)) {
-        Driver.Context context =
-            new Driver.Context(
-                server,
-                trainee.engines(),
-                pool,
-                settings,
-                trainee.splitsBatches(),
-                trainee.truncation(),
-                this::warn,
-                finding -> warn(finding + " " + remedy()));
+        Driver.Context context = context(pool);
         Driver driver =
             source instanceof Driver.Provider remote
                 ? remote.driver(context)
@@ -142,7 +177,7 @@ public final class Run {
         }
       }
     }
-    return conclude();
+    return conclude(rampSaid);
   }
 
   /** A run goes on as it began, though the mode that its workers imply may have changed since. */
@@ -155,12 +190,12 @@ public final class Run {
     }
   }
 
-  private Outcome conclude() {
+  private Outcome conclude(AtomicBoolean rampSaid) {
     Optional<EpochStats> kept = best == null ? Optional.empty() : best.restore(history);
     published &= kept.isEmpty();
     publish();
     trainee.warnings().forEach(this::warn);
-    if (server.version() < trainee.rampEnd()) {
+    if (server.version() < trainee.rampEnd() && !rampSaid.getAndSet(true)) {
       warn(
           String.format(
               Locale.ROOT,
