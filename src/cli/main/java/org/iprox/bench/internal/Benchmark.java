@@ -139,6 +139,9 @@ public final class Benchmark {
       throws IOException, InterruptedException {
     enter(DEFAULT, List.of(1), threads -> java(threads, "iprox", "auto", "0", "auto"));
     enter(
+        "iprox, default trainer, 90% zeros",
+        List.of(1), threads -> java(threads, "sparse", "auto", "0", "auto"));
+    enter(
         "iprox portable, 2 async",
         List.of(1),
         threads -> java(threads, "iprox", "portable", "2", "async"));

@@ -142,6 +142,14 @@ public final class Contestant {
   }
 
   private void iprox(String kind, Engine engine, int workers, Mode mode) {
+    if (kind.equals("sparse")) {
+      InertialProx updater =
+          InertialProx.builder().learningRate(1e-3).sparsity(0.9, EVEN_SHARE).build();
+      subject
+          .network()
+          .accept(
+              net -> InertialProx.attach(net, updater), net -> InertialProx.attach(net, updater));
+    }
     AsyncTrainer.Builder builder = AsyncTrainer.builder(subject.network().model()).engine(engine);
     AsyncTrainer trainer =
         (mode == Mode.AUTO
