@@ -149,7 +149,7 @@ final class Snapshots {
       double reach = reach(segment, snapshot);
       snapshot.copied.set(i, rows == null);
       if (rows == null) {
-        rule.refresh();
+        rule.refresh(segment);
         copy(snapshot, rule.view(i), reach, segment.from(), segment.to(), batcher);
       } else {
         copy(snapshot, rule.view(i), reach, rows, batcher);

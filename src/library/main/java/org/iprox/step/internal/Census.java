@@ -2,7 +2,6 @@ package org.iprox.step.internal;
 
 import java.util.Arrays;
 import java.util.function.IntPredicate;
-import org.iprox.kernel.internal.Loops;
 
 /**
  * The sizes of a target's weights near a threshold: how many of each array lie above a band, and
@@ -11,6 +10,7 @@ import org.iprox.kernel.internal.Loops;
  */
 public final class Census {
   private static final float[] ZEROS = new float[Piece.LENGTH];
+  private static final int BINS = 256;
 
   /** It lifts the least difference between two floats far above {@link Float#MIN_NORMAL}. */
   private static final float MAGNIFIER = 0x1p50f;
@@ -23,13 +23,18 @@ public final class Census {
 
   final int high;
   final int[] above;
-  long[] keys = new long[64];
-  int listed;
+
+  /** Each array's weights in the band, and their number. */
+  final long[][] keys;
+
+  final int[] listed;
 
   Census(int low, int high, int arrays) {
     this.low = low;
     this.high = high;
     above = new int[arrays];
+    keys = new long[arrays][0];
+    listed = new int[arrays];
   }
 
   static int size(float value) {
@@ -37,7 +42,7 @@ public final class Census {
   }
 
   /** Larger weights have larger keys and, of equal ones, those in earlier places. */
-  static long key(int size, int place) {
+  private static long key(int size, int place) {
     return (long) size << Integer.SIZE | (Integer.MAX_VALUE - place);
   }
 
@@ -47,6 +52,14 @@ public final class Census {
 
   static int placeOf(long key) {
     return Integer.MAX_VALUE - (int) key;
+  }
+
+  static int sum(int[] counts) {
+    int sum = 0;
+    for (int count : counts) {
+      sum += count;
+    }
+    return sum;
   }
 
   /** An empty one of the same band. */
@@ -63,12 +76,12 @@ public final class Census {
     return new Transform() {
       @Override
       public void apply(Piece piece) {
-        count(piece);
+        count(array, piece);
       }
 
       @Override
       public void finish(Piece piece) {
-        int count = (int) Piece.fold(piece.counts, Piece.LENGTH);
+        int count = (int) piece.fold(piece.counts, Piece.LENGTH);
         synchronized (Census.this) {
           above[array] += count;
         }
@@ -76,88 +89,97 @@ public final class Census {
     };
   }
 
-  private void count(Piece piece) {
+  private void count(int array, Piece piece) {
     float[] z = piece.x.floats();
-    float[] inBand = piece.work;
+    float[] near = piece.work;
     int count = piece.count;
-    exceeds(z, Float.intBitsToFloat(high), piece.factors, count);
-    exceeds(z, Float.intBitsToFloat(low), inBand, count);
-    Loops.add(piece.counts, piece.factors, count);
-    Loops.addScaled(inBand, -1, piece.factors, count);
+    float top = Float.intBitsToFloat(high);
+    countAbove(z, top, piece.counts, count);
+    markNear(z, top, 1.01f * (top - Float.intBitsToFloat(low)), near, count);
     // The JDK's search for a difference is vectorised, and few weights lie in the band.
-    int found = Arrays.mismatch(inBand, 0, count, ZEROS, 0, count);
-    if (found >= 0) {
-      synchronized (this) {
-        for (int i = found; found >= 0; i += found) {
-          list(key(size(z[i]), piece.place(i)));
-          i++;
-          found = Arrays.mismatch(inBand, i, count, ZEROS, i, count);
-        }
-      }
+    int found = 0;
+    for (int i = 0, skip; (skip = Arrays.mismatch(near, i, count, ZEROS, i, count)) >= 0; i++) {
+      i += skip;
+      piece.keys[found] = key(size(z[i]), piece.place(i));
+      found += ((low - size(z[i])) & (size(z[i]) - high - 1)) >>> 31;
+    }
+    if (found > 0) {
+      list(array, piece.keys, found);
     }
   }
 
-  private static void exceeds(float[] z, float bound, float[] result, int count) {
+  private static void countAbove(float[] z, float bound, float[] counts, int count) {
     for (int i = 0; i < count; i++) {
       float beyond = (Math.abs(z[i]) - bound) * MAGNIFIER;
       float twice = beyond + Math.abs(beyond);
-      result[i] = twice / (twice + 0x1p-125f);
+      counts[i] += twice / (twice + 0x1p-125f);
     }
   }
 
-  private void list(long key) {
-    keys = listed < keys.length ? keys : Arrays.copyOf(keys, 2 * listed);
-    keys[listed++] = key;
-  }
-
-  /** Takes one weight out of the count above the band. Those within it go with {@link #retain}. */
-  public synchronized void forget(int array, float value) {
-    above[array] -= size(value) > high ? 1 : 0;
-  }
-
-  public synchronized void retain(IntPredicate place) {
-    int all = listed;
-    listed = 0;
-    for (int i = 0; i < all; i++) {
-      keys[listed] = keys[i];
-      listed += place.test(placeOf(keys[i])) ? 1 : 0;
+  /** Marks at least the sizes within so much below the top. */
+  private static void markNear(float[] z, float top, float width, float[] marks, int count) {
+    float half = 0.5f * width;
+    float reach = 0.51f * width;
+    for (int i = 0; i < count; i++) {
+      float inside = reach - Math.abs(Math.abs(z[i]) - top + half);
+      marks[i] = inside + Math.abs(inside);
     }
   }
 
-  public synchronized void add(Census other) {
-    Arrays.setAll(above, array -> above[array] + other.above[array]);
-    keys =
-        listed + other.listed < keys.length
-            ? keys
-            : Arrays.copyOf(keys, 2 * (listed + other.listed));
-    System.arraycopy(other.keys, 0, keys, listed, other.listed);
-    listed += other.listed;
+  private synchronized void list(int array, long[] more, int count) {
+    if (listed[array] + count > keys[array].length) {
+      keys[array] = Arrays.copyOf(keys[array], listed[array] + Math.max(count, listed[array]));
+    }
+    System.arraycopy(more, 0, keys[array], listed[array], count);
+    listed[array] += count;
   }
 
   /**
-   * Reorders the keys so that so many of the largest come first, and the next largest after them
-   * (Hoare's selection).
+   * Takes one weight out of the count above the band. Tells whether it lies within, from where
+   * {@link #retain} takes it.
    */
-  void partition(int largest) {
-    for (int from = 0, to = listed - 1; from < to; ) {
-      long pivot = keys[(from + to) >>> 1];
-      int left = from;
-      int right = to;
-      while (left <= right) {
-        while (keys[left] > pivot) {
-          left++;
-        }
-        while (keys[right] < pivot) {
-          right--;
-        }
-        if (left <= right) {
-          long key = keys[left];
-          keys[left++] = keys[right];
-          keys[right--] = key;
+  public boolean forget(int array, float value) {
+    above[array] -= (high - size(value)) >>> 31;
+    return size(value) > low && size(value) <= high;
+  }
+
+  public void retain(int array, IntPredicate place) {
+    int kept = 0;
+    for (int i = 0; i < listed[array]; i++) {
+      keys[array][kept] = keys[array][i];
+      kept += place.test(placeOf(keys[array][i])) ? 1 : 0;
+    }
+    listed[array] = kept;
+  }
+
+  public void add(int array, Census other) {
+    above[array] += other.above[array];
+    list(array, other.keys[array], other.listed[array]);
+  }
+
+  /** The key in the band that so many others exceed. A histogram leaves only a few to sort. */
+  long keyAfter(int larger) {
+    int shift = Math.max(0, Integer.SIZE - Integer.numberOfLeadingZeros((high - low) / BINS));
+    int[] histogram = new int[BINS];
+    for (int array = 0; array < keys.length; array++) {
+      for (int i = 0; i < listed[array]; i++) {
+        histogram[(high - sizeOf(keys[array][i])) >> shift]++;
+      }
+    }
+    int bin = 0;
+    int left = larger;
+    for (; left >= histogram[bin]; bin++) {
+      left -= histogram[bin];
+    }
+    long[] near = new long[histogram[bin]];
+    for (int array = 0, found = 0; array < keys.length; array++) {
+      for (int i = 0; i < listed[array]; i++) {
+        if ((high - sizeOf(keys[array][i])) >> shift == bin) {
+          near[found++] = keys[array][i];
         }
       }
-      from = largest <= right ? from : largest >= left ? left : to;
-      to = largest <= right ? right : to;
     }
+    Arrays.sort(near);
+    return near[near.length - 1 - left];
   }
 }

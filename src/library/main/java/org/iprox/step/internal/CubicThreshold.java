@@ -16,6 +16,9 @@ import org.jspecify.annotations.Nullable;
  * alone, so it needs no state. The last ones only say where a {@link Census} should look.
  */
 final class CubicThreshold {
+  /** One weight in so many is few enough to list at each step. */
+  private static final int FEW = 2048;
+
   private static final int SAMPLE = 1 << 14;
 
   /** In steps of a float's last bit, of which a factor of two has 2²³. */
@@ -33,6 +36,17 @@ final class CubicThreshold {
   /** The weights that are kept although they do not exceed the threshold, by their factors. */
   private final NavigableMap<Integer, Float> exceptions = new TreeMap<>();
 
+  /**
+   * Called through one interface, each is compiled by itself. Inlined into one method, some were
+   * not vectorised.
+   */
+  private final Transform[] loops = {
+    piece ->
+        setCubes(piece.x.floats(), Float.intBitsToFloat(this.threshold), piece.work, piece.count),
+    piece -> guessRoots(piece.work, piece.factors, piece.count),
+    piece -> refineRoots(piece.work, piece.factors, piece.count)
+  };
+
   private int threshold;
 
   /** How far it has moved at the last step, and how far off such a forecast usually is. */
@@ -40,6 +54,7 @@ final class CubicThreshold {
 
   private double error;
   private @Nullable Census last;
+  private int lastListed;
 
   CubicThreshold(List<Scope.Range> arrays) {
     this.arrays = arrays;
@@ -71,16 +86,26 @@ final class CubicThreshold {
    */
   Census forecast(boolean steady) {
     long centre = (long) threshold + drift;
-    long reach = NARROWEST + (long) (5 * error) + Math.abs(drift) / 4;
+    long reach = NARROWEST + (long) (4 * error) + Math.abs(drift) / 16;
+    if (last == null) {
+      return band(centre, centre);
+    }
+    int width = last.high - last.low;
     if (steady
-        && last != null
         && centre - reach / 2 > last.low
         && centre + reach / 2 <= last.high
-        && last.high - last.low < 64 * reach) {
+        && (width < 64 * reach || lastListed < total / FEW)) {
       return last.blank();
     }
-    long ahead = steady ? 8 * reach : reach;
-    return band(centre - ahead, centre + ahead);
+    // A band that lists more than its share would cost more than it saves.
+    long affordable =
+        (long) ((double) width / Math.max(1, lastListed) * (SAMPLE / 16.0 + total / 128.0) / 2);
+    long around =
+        Math.min(
+            steady && Math.abs(drift) < affordable / 8 ? 8 * reach : reach,
+            Math.max(NARROWEST, affordable));
+    long ahead = steady ? Math.max(0, Math.min(16L * drift, 6 * affordable)) : 0;
+    return band(centre - around, centre + around + ahead);
   }
 
   private Census band(long low, long high) {
@@ -102,8 +127,8 @@ final class CubicThreshold {
     for (int misses = 0; ; ) {
       if (!selectIn(census, Math.max(0, wanted - starved))) {
         census = recount(shadow.get(), 1 - (double) wanted / total, misses++, ranges);
-      } else if (starved < (int) Arrays.stream(kept).filter(count -> count == 0).count()) {
-        starved = (int) Arrays.stream(kept).filter(count -> count == 0).count();
+      } else if (starved < emptied()) {
+        starved = emptied();
       } else {
         break;
       }
@@ -120,33 +145,42 @@ final class CubicThreshold {
       }
     }
     // The first threshold says nothing of how it moves.
-    error =
+    error = last == null ? 0 : 0.75 * error + 0.25 * Math.abs((double) threshold - before - drift);
+    drift =
         last == null
             ? 0
-            : Math.max(0.9 * error, 0.5 * Math.abs((double) threshold - before - drift));
-    drift = last == null ? 0 : (drift + threshold - before) / 2;
+            : Math.abs((long) threshold - before - drift) < Math.abs(drift) / 2
+                ? threshold - before
+                : (drift + threshold - before) / 2;
     last = census.blank();
+    lastListed = Census.sum(census.listed);
+  }
+
+  private int emptied() {
+    int emptied = 0;
+    for (int count : kept) {
+      emptied += count == 0 ? 1 : 0;
+    }
+    return emptied;
   }
 
   private boolean selectIn(Census census, int wanted) {
-    long inBand = wanted - Arrays.stream(census.above).asLongStream().sum();
-    if ((inBand < 0 && census.high < Census.LARGEST)
-        || (inBand >= census.listed && census.low > 0)) {
+    int inBand = wanted - Census.sum(census.above);
+    int listed = Census.sum(census.listed);
+    if ((inBand < 0 && census.high < Census.LARGEST) || (inBand >= listed && census.low > 0)) {
       return false;
     }
-    int taken = (int) Math.max(0, Math.min(census.listed, inBand));
-    census.partition(taken);
-    threshold = taken < census.listed ? Census.sizeOf(census.keys[taken]) : 0;
+    long largestDropped = inBand < listed && listed > 0 ? census.keyAfter(Math.max(0, inBand)) : 0;
+    threshold = Census.sizeOf(largestDropped);
     exceptions.clear();
-    System.arraycopy(census.above, 0, kept, 0, kept.length);
-    for (int i = 0, array = 0; i < taken; i++) {
-      int place = Census.placeOf(census.keys[i]);
-      while (place < arrays.get(array).from() || place >= arrays.get(array).to()) {
-        array = (array + 1) % kept.length;
-      }
-      kept[array]++;
-      if (Census.sizeOf(census.keys[i]) == threshold) {
-        exceptions.put(place, TIED);
+    for (int array = 0; array < kept.length; array++) {
+      kept[array] = census.above[array];
+      for (int i = 0; i < census.listed[array]; i++) {
+        long key = census.keys[array][i];
+        kept[array] += (int) ((largestDropped - key) >>> 63);
+        if (Census.sizeOf(key) == threshold && key > largestDropped) {
+          exceptions.put(Census.placeOf(key), TIED);
+        }
       }
     }
     return true;
@@ -163,7 +197,9 @@ final class CubicThreshold {
                         .map(i -> Census.size((float) z.get(array.from() + i * apart))))
             .sorted()
             .toArray();
-    double margin = (2 * Math.sqrt(sample.length) + arrays.size()) * Math.pow(8, misses);
+    double margin =
+        ((apart == 1 ? 2 : 3 * Math.sqrt(sample.length * share * (1 - share))) + arrays.size())
+            * Math.pow(8, misses);
     double rank = share * sample.length;
     Census census =
         band(
@@ -195,30 +231,15 @@ final class CubicThreshold {
    * Halley's method, in short loops that the JIT vectorises.
    */
   void setFactors(Piece piece) {
-    float[] z = piece.x.floats();
-    float[] cubes = piece.work;
     float[] roots = piece.factors;
     int count = piece.count;
-    float bound = Float.intBitsToFloat(threshold);
+
     if (threshold == 0) {
       Arrays.fill(roots, 0, count, 1);
       return;
     }
-    for (int i = 0; i < count; i++) {
-      float beyond = Math.abs(z[i]) - bound;
-      float ratio = bound / (bound + 0.5f * (beyond + Math.abs(beyond)));
-      cubes[i] = 1 - ratio * ratio * ratio;
-    }
-    for (int i = 0; i < count; i++) {
-      roots[i] = (float) Math.sqrt((float) Math.sqrt(cubes[i]));
-    }
-    for (int i = 0; i < count; i++) {
-      float fourth = roots[i];
-      roots[i] = fourth * (0.35f + fourth * (1.08f - 0.43f * fourth));
-    }
-    for (int i = 0; i < count; i++) {
-      float cube = roots[i] * roots[i] * roots[i];
-      roots[i] *= (cube + 2 * cubes[i]) / (2 * cube + cubes[i] + Float.MIN_NORMAL);
+    for (Transform loop : loops) {
+      loop.apply(piece);
     }
     if (!exceptions.isEmpty() && piece.places == null) {
       exceptions
@@ -227,6 +248,29 @@ final class CubicThreshold {
     }
     for (int i = 0; !exceptions.isEmpty() && piece.places != null && i < count; i++) {
       roots[i] = exceptions.getOrDefault(piece.place(i), roots[i]);
+    }
+  }
+
+  private static void setCubes(float[] z, float bound, float[] cubes, int count) {
+    for (int i = 0; i < count; i++) {
+      float beyond = Math.abs(z[i]) - bound;
+      float ratio = bound / (bound + 0.5f * (beyond + Math.abs(beyond)));
+      cubes[i] = 1 - ratio * ratio * ratio;
+    }
+  }
+
+  /** A parabola leads from the fourth root to within a few percent of the third. */
+  private static void guessRoots(float[] cubes, float[] roots, int count) {
+    for (int i = 0; i < count; i++) {
+      float fourth = (float) Math.sqrt((float) Math.sqrt(cubes[i]));
+      roots[i] = fourth * (0.35f + fourth * (1.08f - 0.43f * fourth));
+    }
+  }
+
+  private static void refineRoots(float[] cubes, float[] roots, int count) {
+    for (int i = 0; i < count; i++) {
+      float cube = roots[i] * roots[i] * roots[i];
+      roots[i] *= (cube + 2 * cubes[i]) / (2 * cube + cubes[i] + Float.MIN_NORMAL);
     }
   }
 }

@@ -36,6 +36,7 @@ public final class Piece {
 
   final float[] factors = new float[LENGTH];
   final float[] work = new float[LENGTH];
+  final long[] keys = new long[LENGTH];
 
   /** The JIT would not vectorise a single sum, so there is one for each place. */
   final float[] counts = new float[LENGTH];
@@ -93,15 +94,16 @@ public final class Piece {
   }
 
   /** Adds the first sums up in pairs, and clears them. */
-  static float fold(float[] sums, int used) {
+  float fold(float[] sums, int used) {
     for (int half = LENGTH / 2, left = used; half > 0; left = Math.min(left, half), half /= 2) {
-      for (int i = half; i < left; i++) {
-        sums[i - half] += sums[i];
-        sums[i] = 0;
+      if (left > half) {
+        // The JIT vectorises only arrays that are read at one index.
+        System.arraycopy(sums, half, work, 0, left - half);
+        Loops.add(sums, work, left - half);
       }
     }
     float sum = sums[0];
-    sums[0] = 0;
+    Arrays.fill(sums, 0, used, 0);
     return sum;
   }
 }

@@ -60,7 +60,7 @@ final class ArrayRule {
     movesByItsMoment =
         published
             || (shadowed >= 0
-                && part.segment().penalty() == null
+                && (part.segment().penalty() == null || part.segment().penalty().isL1())
                 && part.terms().stream().noneMatch(StockTerm::followsUpdater));
   }
 
@@ -74,7 +74,9 @@ final class ArrayRule {
     boolean damped = update.damping() != null;
     List<Transform> before = new ArrayList<>();
     List<Transform> after = new ArrayList<>();
-    if (!published) {
+    // Nothing reads the mean gradient of the bare step, so its step size can take the scale.
+    boolean bare = published || (shadowed >= 0 && moments == 1 && part.terms().isEmpty());
+    if (!bare) {
       before.add(piece -> StockSteps.scale(piece.gradient.floats(), (float) scale, 0, piece.count));
     }
     for (StockTerm term : part.terms()) {
@@ -116,7 +118,7 @@ final class ArrayRule {
               prox.variant().adaptive(),
               damped,
               decayed,
-              published ? scale : 1,
+              bare ? scale : 1,
               iteration),
           after,
           this::whole);

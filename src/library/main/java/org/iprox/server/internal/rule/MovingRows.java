@@ -174,12 +174,15 @@ final class MovingRows {
   /** Takes the rows from this slot on out of a census of the table. */
   private void forget(Census census, int firstSlot) {
     float[] table = tables.get(0);
+    boolean listed = false;
     for (int column = 0; column < shape.width(); column++) {
       for (int slot = firstSlot, top = top(column); slot < count; slot++) {
-        census.forget(rule.shadowed, table[top + rows[slot]]);
+        listed |= census.forget(rule.shadowed, table[top + rows[slot]]);
       }
     }
-    census.retain(place -> slots[(place - shape.offset()) % shape.height()] == 0);
+    if (listed) {
+      census.retain(rule.shadowed, place -> slots[(place - shape.offset()) % shape.height()] == 0);
+    }
   }
 
   private boolean giveUp() {
@@ -259,7 +262,7 @@ final class MovingRows {
             .count(Vec.of(tables.get(0)), rule.shadowed, resting, update.ranges());
         forget(resting, 0);
       }
-      census.add(resting);
+      census.add(rule.shadowed, resting);
     }
     // Each part's rows in the order of their slots.
     List<int[]> touched =

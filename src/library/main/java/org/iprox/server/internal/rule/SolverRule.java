@@ -329,7 +329,11 @@ public final class SolverRule implements StepRule {
   }
 
   @Override
-  public void refresh() {
+  public void refresh(Segment segment) {
+    tables.getOrDefault(segment.from(), Optional.empty()).ifPresent(MovingRows::writeBack);
+  }
+
+  private void refresh() {
     tables.values().forEach(table -> table.ifPresent(MovingRows::writeBack));
   }
 

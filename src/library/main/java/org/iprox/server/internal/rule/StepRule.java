@@ -93,8 +93,8 @@ public interface StepRule {
    */
   default void refresh(Rows rows, int column) {}
 
-  /** Brings all of a table's rows up to date, for a {@link #view}. */
-  default void refresh() {}
+  /** Brings all rows up to date, if the segment is a table. */
+  default void refresh(Segment segment) {}
 
   /**
    * A segment of x and of the displacement as the rule holds them until its next step: with a
