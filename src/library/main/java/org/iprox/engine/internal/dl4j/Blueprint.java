@@ -13,9 +13,7 @@ import java.lang.reflect.Field;
 import java.lang.reflect.Modifier;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.IdentityHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
@@ -116,11 +114,12 @@ public final class Blueprint implements Serializable {
                         : part);
   }
 
+  @SuppressWarnings("ReferenceEquality") // Equal initializers may belong to other layers.
   private static boolean isRowMajor(Network network, Object initializer) {
     return Arrays.stream(network.layers())
         .filter(Network::hasRowMajorTable)
         .map(layer -> ((BaseLayer) Network.innermost(layer.conf().getLayer())).getWeightInitFn())
-        .anyMatch(new IdentityHashMap<>(Map.of(initializer, true))::containsKey);
+        .anyMatch(own -> own == initializer);
   }
 
   /**
