@@ -12,6 +12,8 @@ import org.deeplearning4j.nn.conf.inputs.InputType;
 import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
+import org.iprox.export.Predictors;
+import org.iprox.runtime.Predictor;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.activations.Activation;
@@ -81,10 +83,13 @@ public final class Characters {
             .build()
             .fit(new ListDataSetIterator<>(passages, BATCH), (updates + perEpoch - 1) / perEpoch));
 
+    Predictor.State state = Predictors.of(net).newState();
     Random random = new Random(1);
     int[] sample = Arrays.copyOf(text, 300);
     for (int i = 1; i < sample.length; i++) {
-      float[] chances = net.rnnTimeStep(oneHot(alphabet, sample, i - 1, 1)).ravel().toFloatVector();
+      float[] letter = new float[alphabet.length];
+      letter[Arrays.binarySearch(alphabet, sample[i - 1])] = 1;
+      float[] chances = state.step(letter);
       int drawn = 0;
       for (double left = random.nextDouble() - chances[0];
           left > 0 && drawn < chances.length - 1; ) {

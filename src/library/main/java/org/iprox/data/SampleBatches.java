@@ -2,12 +2,13 @@ package org.iprox.data;
 
 import java.io.Serializable;
 import java.util.Arrays;
+import java.util.List;
 import java.util.OptionalLong;
-import java.util.stream.LongStream;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Vec;
+import org.iprox.plan.internal.Dims;
 import org.iprox.train.Batches;
 import org.iprox.train.internal.Indexed;
 import org.iprox.train.internal.IndexedSource;
@@ -41,15 +42,22 @@ record SampleBatches(Samples samples) implements Indexed, Serializable {
 
       @Override
       public Examples examples() {
-        LongStream sample =
-            samples.isFlat()
-                ? LongStream.of(samples.width())
-                : samples.shape().stream().mapToLong(size -> size);
+        long[] dims =
+            Dims.batch(
+                indices.length,
+                samples.isFlat()
+                    ? List.of((long) samples.width())
+                    : samples.shape().stream().map(Long::valueOf).toList());
         float[] targets = samples.targets(indices);
         return Examples.of(
-            new Tensor(
-                Vec.of(samples.inputs(indices, seed)),
-                LongStream.concat(LongStream.of(indices.length), sample).toArray()),
+            samples
+                .sparseInputs(indices)
+                .map(Tensor::new)
+                .orElseGet(
+                    () ->
+                        new Tensor(
+                            Vec.of(samples.inputs(indices, seed)),
+                            samples.hasChannelsLast() ? Dims.moved(dims, true) : dims)),
             new Tensor(Vec.of(targets), indices.length, targets.length / indices.length));
       }
     };

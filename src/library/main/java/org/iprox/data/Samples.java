@@ -7,6 +7,7 @@ import java.util.EnumSet;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.Set;
 import java.util.SplittableRandom;
@@ -18,6 +19,8 @@ import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Seeds;
 import org.iprox.internal.Vec;
+import org.iprox.kernel.internal.Loops;
+import org.iprox.runtime.internal.SparseRows;
 import org.iprox.train.Batches;
 import org.nd4j.linalg.dataset.api.iterator.DataSetIterator;
 
@@ -47,7 +50,8 @@ public final class Samples implements Serializable {
     AUGMENTED,
     FLAT,
     BINARY,
-    BGR
+    BGR,
+    CHANNELS_LAST
   }
 
   private Samples(
@@ -182,9 +186,21 @@ public final class Samples implements Serializable {
   }
 
   /**
-   * Returns the raw values' mean and standard deviation: by channel for images, else by feature.
+   * Returns the raw values' mean and standard deviation: by channel for images, else by feature. A
+   * wide sparse table stays sparse, so it gets the mean 0 and one divisor: the root mean square of
+   * what is not zero.
    */
   public Normalization statistics() {
+    if (table.isWide()) {
+      double squares =
+          table.rows().stream()
+              .flatMapToDouble(row -> Arrays.stream(Vec.of(row.nonzeros()).doubles()))
+              .map(value -> value * value)
+              .average()
+              .orElse(0);
+      return Normalization.of(
+          new double[] {0}, new double[] {squares > 0 ? Math.sqrt(squares) : 1});
+    }
     int groups = shape().get(0);
     int run = width() / groups;
     float[] first = table.rows().get(0).values();
@@ -233,6 +249,23 @@ public final class Samples implements Serializable {
   /** Returns these samples with each image given to the model as one flat row. */
   public Samples flat() {
     return with(Form.FLAT);
+  }
+
+  /**
+   * Returns these images with each given to the model by row, column and channel, as Keras has
+   * them, or else channel by channel. Other samples stay as they are.
+   */
+  public Samples withChannelsLast(boolean last) {
+    EnumSet<Form> changed = EnumSet.copyOf(form);
+    changed.remove(Form.CHANNELS_LAST);
+    return last
+        ? with(Form.CHANNELS_LAST)
+        : new Samples(table, labels, normalization, changed, targetScale);
+  }
+
+  /** Returns whether a model gets images with their channels last. */
+  public boolean hasChannelsLast() {
+    return form.contains(Form.CHANNELS_LAST) && !isFlat();
   }
 
   /**
@@ -383,8 +416,26 @@ public final class Samples implements Serializable {
         row.copyTo(features, i * width);
       }
       normalization.apply(features, i * width, width);
+      if (hasChannelsLast()) {
+        Loops.interleave(features, i * width, width, shape().get(0));
+      }
     }
     return features;
+  }
+
+  /**
+   * The same without their zeros, where the rows are sparse and stay so.
+   *
+   * @hidden only other packages of iprox call it
+   */
+  public Optional<SparseRows> sparseInputs(int... indices) {
+    return table.isWide()
+            && isFlat()
+            && normalization.groups() == 1
+            && normalization.means()[0] == 0
+        ? Row.sparse(Arrays.stream(indices).mapToObj(table.rows()::get).toList())
+            .map(rows -> rows.divided(normalization.divisors()[0]))
+        : Optional.empty();
   }
 
   /** What a model should give for these samples, one after another. */

@@ -20,15 +20,18 @@ import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
 import org.deeplearning4j.nn.conf.graph.FrozenVertex;
 import org.deeplearning4j.nn.conf.graph.GraphVertex;
 import org.deeplearning4j.nn.conf.graph.LayerVertex;
+import org.deeplearning4j.nn.conf.graph.PreprocessorVertex;
 import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.Layer;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
+import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
 import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.updater.BaseMultiLayerUpdater;
 import org.deeplearning4j.nn.weights.embeddings.WeightInitEmbedding;
 import org.deeplearning4j.optimize.api.TrainingListener;
+import org.iprox.plan.internal.Site;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.dataset.DataSet;
@@ -51,10 +54,7 @@ public record Network(Model model) {
 
   /** Builds and initialises a network from a configuration of either kind. */
   public static Network build(Serializable configuration) {
-    Model model =
-        configuration instanceof ComputationGraphConfiguration graph
-            ? new ComputationGraph(graph)
-            : new MultiLayerNetwork((MultiLayerConfiguration) configuration);
+    Model model = draft(configuration).model();
     model.init();
     return of(model);
   }
@@ -246,6 +246,13 @@ public record Network(Model model) {
         .orElse(null);
   }
 
+  /** The layer or vertex that gives the first output. */
+  public String lastOwner() {
+    return map(
+        net -> String.valueOf(net.getnLayers() - 1),
+        net -> net.getConfiguration().getNetworkOutputs().get(0));
+  }
+
   /** The preprocessor before a layer. */
   public Optional<InputPreProcessor> preprocessor(String owner) {
     return Optional.ofNullable(
@@ -255,6 +262,22 @@ public record Network(Model model) {
                 layerVertex(net.getConfiguration(), owner)
                     .map(LayerVertex::getPreProcessor)
                     .orElse(null)));
+  }
+
+  /** The preprocessor that flattens images at this site. */
+  public CnnToFeedForwardPreProcessor flattening(Site site) {
+    return (CnnToFeedForwardPreProcessor)
+        (site.preprocessor()
+            ? preprocessor(site.owner()).orElseThrow()
+            : ((PreprocessorVertex) vertex(site.owner())).getPreProcessor());
+  }
+
+  /** Not yet initialised, it only gives access to the configuration. */
+  public static Network draft(Serializable configuration) {
+    return new Network(
+        configuration instanceof ComputationGraphConfiguration graph
+            ? new ComputationGraph(graph)
+            : new MultiLayerNetwork((MultiLayerConfiguration) configuration));
   }
 
   /** A layer's configuration, with its wrappers. Empty for another kind of vertex. */

@@ -9,17 +9,21 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.UUID;
+import org.iprox.plan.internal.NumberedColumns;
 import org.iprox.runtime.internal.Answers;
 import org.iprox.runtime.internal.EncodedImage;
 import org.iprox.runtime.internal.MaskedArray;
 import org.iprox.runtime.internal.Picture;
 import org.iprox.runtime.internal.Resampler;
 import org.iprox.runtime.internal.Runner;
+import org.iprox.runtime.internal.Signature;
 import org.iprox.runtime.internal.StoredModel;
+import org.iprox.runtime.internal.StreamState;
 import org.iprox.runtime.internal.format.PredictorFile;
 
 /**
@@ -37,6 +41,8 @@ import org.iprox.runtime.internal.format.PredictorFile;
  * faster on a JVM that has {@code --add-modules jdk.incubator.vector}.
  */
 public final class Predictor {
+  private static final int ROWS_AT_ONCE = 256;
+
   private final Runner runner;
   private final StoredModel model;
 
@@ -48,6 +54,28 @@ public final class Predictor {
    * @param value a regression's number in the target's units, or the class's output
    */
   public record Prediction(String label, double probability, double value) {}
+
+  /**
+   * What a model remembers of one sequence. Each stream needs its own, and only one thread may use
+   * it at a time.
+   */
+  public static final class State {
+    private final Runner runner;
+    private final StreamState memory;
+
+    private State(Runner runner) {
+      this.runner = runner;
+      this.memory = new StreamState(runner.model().plan());
+    }
+
+    /**
+     * Takes one time step: its features, or a word's index. Returns the first output at that step,
+     * as DL4J's {@code rnnTimeStep} does. A causal convolution remembers its earlier steps too.
+     */
+    public float[] step(float[] values) {
+      return runner.step(memory, values);
+    }
+  }
 
   private Predictor(Runner runner) {
     this.runner = runner;
@@ -122,12 +150,72 @@ public final class Predictor {
 
   /** Answers each sample of a batch, which may have a mask. */
   public List<Prediction> predictAll(Values batch) {
-    Answers answers = model.signature().answers();
-    List<Prediction> all = new ArrayList<>(batch.array.shape()[0]);
-    for (float[] output : runner.rows(batch.array)) {
-      all.add(prediction(output, answers.best(output)));
+    return best(runner.rows(batch.array));
+  }
+
+  /**
+   * Answers many of a table's rows, as {@link #predict(Map)} takes them. That is faster than one at
+   * a time.
+   */
+  public List<Prediction> predictAll(List<? extends Map<String, ?>> rows) {
+    List<Prediction> all = new ArrayList<>(rows.size());
+    for (int first = 0; first < rows.size(); first += ROWS_AT_ONCE) {
+      all.addAll(best(outputsOf(rows.subList(first, Math.min(rows.size(), first + ROWS_AT_ONCE)))));
     }
     return all;
+  }
+
+  private List<float[]> outputsOf(List<? extends Map<String, ?>> rows) {
+    if (model.signature().columns() instanceof NumberedColumns numbered) {
+      return runner.rows(Signature.encode(numbered, rows));
+    }
+    float[] values = {};
+    int[] shape = {};
+    for (int row = 0; row < rows.size(); row++) {
+      float[] sample = model.signature().encode(rows.get(row));
+      if (row == 0) {
+        values = new float[Math.multiplyExact(rows.size(), sample.length)];
+        shape = model.shapeFor(sample.length);
+        shape[0] = rows.size();
+      }
+      System.arraycopy(sample, 0, values, row * sample.length, sample.length);
+    }
+    return runner.rows(new MaskedArray(values, shape));
+  }
+
+  private List<Prediction> best(List<float[]> outputs) {
+    List<Prediction> all = new ArrayList<>(outputs.size());
+    for (float[] output : outputs) {
+      all.add(prediction(output, model.signature().answers().best(output)));
+    }
+    return all;
+  }
+
+  /**
+   * Returns so many classes for one sample, the best first, or all if there are fewer.
+   *
+   * @throws IllegalArgumentException if the count is below 1, or above 1 for a model that predicts
+   *     numbers
+   */
+  public List<Prediction> top(int count, float[] sample) {
+    return ranked(
+        count, runner.rows(new MaskedArray(sample, model.shapeFor(sample.length))).get(0));
+  }
+
+  /** As {@link #top(int, float[])}, for a table's row. */
+  public List<Prediction> top(int count, Map<String, ?> row) {
+    return ranked(count, outputsOf(List.of(row)).get(0));
+  }
+
+  /** As {@link #top(int, float[])}, for the bytes of an image file. */
+  public List<Prediction> topOfImage(int count, byte[] file) {
+    return top(count, decoded(file));
+  }
+
+  private List<Prediction> ranked(int count, float[] output) {
+    return Arrays.stream(model.signature().answers().top(count, output))
+        .mapToObj(index -> prediction(output, index))
+        .toList();
   }
 
   private Prediction prediction(float[] output, int index) {
@@ -144,7 +232,7 @@ public final class Predictor {
    * have it. Null or blank means missing, as does an unseen category. Other columns are ignored.
    */
   public Prediction predict(Map<String, ?> row) {
-    return predict(model.signature().encode(row));
+    return best(outputsOf(List.of(row))).get(0);
   }
 
   /**
@@ -162,6 +250,10 @@ public final class Predictor {
    * the class path.
    */
   public Prediction predictImage(byte[] file) {
+    return predict(decoded(file));
+  }
+
+  private float[] decoded(byte[] file) {
     List<Integer> shape = model.imageShape();
     Picture picture;
     try {
@@ -173,7 +265,25 @@ public final class Predictor {
               + ".",
           e);
     }
-    return predict(model.sample(picture));
+    return model.sample(picture);
+  }
+
+  /**
+   * Returns the state of a new sequence, which then comes a step at a time.
+   *
+   * @throws IllegalArgumentException if the model takes no sequence, or naming the layer that looks
+   *     ahead
+   */
+  public State newState() {
+    return new State(runner);
+  }
+
+  /**
+   * Returns the names of the columns that a table's row needs. It is empty if the model was not
+   * trained on a table.
+   */
+  public List<String> columns() {
+    return model.signature().columnNames();
   }
 
   /** Returns the classes' names in the order of the outputs. It is empty if the model has none. */

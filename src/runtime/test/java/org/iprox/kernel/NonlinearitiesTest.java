@@ -18,7 +18,9 @@ class NonlinearitiesTest {
     Random random = new Random(1);
     float[] given = new float[4000];
     for (int i = 0; i < given.length; i++) {
-      given[i] = (float) (100 * Math.pow(random.nextDouble(-1, 1), 3));
+      given[i] =
+          (float)
+              ((kind == Op.Activate.Kind.EXP ? 10 : 100) * Math.pow(random.nextDouble(-1, 1), 3));
     }
     float[] values = given.clone();
     float[] slopes = new float[values.length];
@@ -32,7 +34,9 @@ class NonlinearitiesTest {
       if (step > 1e-9) {
         assertThat((double) slopes[i])
             .as("slope at %s", x)
-            .isCloseTo((op.apply(x + step) - op.apply(x - step)) / (2 * step), within(2e-5));
+            .isCloseTo(
+                (op.apply(x + step) - op.apply(x - step)) / (2 * step),
+                within(2e-5 * (1 + Math.abs(slopes[i]))));
       }
     }
   }

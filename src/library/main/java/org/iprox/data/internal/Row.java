@@ -4,7 +4,10 @@ import static java.util.Objects.requireNonNull;
 
 import java.io.Serializable;
 import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
 import org.iprox.internal.Vec;
+import org.iprox.runtime.internal.SparseRows;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -53,6 +56,22 @@ public final class Row implements Serializable {
   /** The places ascend. */
   public static Row sparse(int[] places, float[] values) {
     return new Row(null, values, places, places.length == 0 ? 0 : places[places.length - 1] + 1);
+  }
+
+  /** These rows together, if all are sparse. */
+  public static Optional<SparseRows> sparse(List<Row> rows) {
+    return rows.stream().allMatch(row -> row.places != null)
+        ? Optional.of(
+            new SparseRows(
+                rows.get(0).length,
+                rows.stream().map(row -> requireNonNull(row.places)).toList(),
+                rows.stream().map(row -> row.floats).toList()))
+        : Optional.empty();
+  }
+
+  /** The values, perhaps without their zeros. They must not be changed. */
+  public float[] nonzeros() {
+    return places == null ? values() : floats;
   }
 
   /** A sparse row is cut off or filled up with zeros. */
@@ -148,7 +167,7 @@ public final class Row implements Serializable {
     }
   }
 
-  /** Drops a sparse row's first places. */
+  /** Drops a sparse row's first places, or with a count below 0 puts zeros before them. */
   public Row without(int count) {
     int[] old = requireNonNull(places);
     int from = (int) Arrays.stream(old).filter(place -> place < count).count();

@@ -8,6 +8,7 @@ import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.table.Sheet;
 import org.iprox.data.internal.table.TableCoding;
 import org.iprox.plan.internal.CsvNumbers;
+import org.iprox.plan.internal.NumberedColumns;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -62,6 +63,11 @@ public record Table(
 
   public boolean isRegression() {
     return coding != null ? coding.regression() : sheet != null && sheet.regression();
+  }
+
+  /** Whether it is a sparse table with so many columns that nothing is held for each. */
+  public boolean isWide() {
+    return coding != null && coding.columns() instanceof NumberedColumns;
   }
 
   public Table select(int[] indices) {

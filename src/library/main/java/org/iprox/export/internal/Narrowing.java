@@ -5,10 +5,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
-import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
-import org.deeplearning4j.nn.conf.InputPreProcessor;
-import org.deeplearning4j.nn.conf.MultiLayerConfiguration;
-import org.deeplearning4j.nn.conf.graph.PreprocessorVertex;
 import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.DenseLayer;
@@ -20,8 +16,6 @@ import org.deeplearning4j.nn.conf.layers.misc.FrozenLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.wrapper.BaseWrapperLayer;
 import org.deeplearning4j.nn.conf.preprocessor.CnnToFeedForwardPreProcessor;
-import org.deeplearning4j.nn.graph.ComputationGraph;
-import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.deeplearning4j.nn.weights.WeightInitIdentity;
 import org.deeplearning4j.nn.weights.WeightInitXavier;
 import org.deeplearning4j.nn.weights.embeddings.WeightInitEmbedding;
@@ -63,12 +57,7 @@ public final class Narrowing {
     int epoch = original.epoch();
     Serializable configuration =
         new Blueprint(original, part -> stock(part, iteration, epoch)).configuration();
-    // Not yet initialised, it only gives access to the configuration.
-    Network draft =
-        new Network(
-            configuration instanceof ComputationGraphConfiguration graph
-                ? new ComputationGraph(graph)
-                : new MultiLayerNetwork((MultiLayerConfiguration) configuration));
+    Network draft = Network.draft(configuration);
     for (int node = 0; node < plan.nodes().size(); node++) {
       resize(draft, node);
     }
@@ -117,12 +106,11 @@ public final class Narrowing {
   private void resize(Network draft, int index) {
     Plan.Node node = plan.nodes().get(index);
     String owner = node.site().owner();
+    if (node.inputs().isEmpty() || (dead.keepsAll(index) && dead.keepsAll(node.source()))) {
+      return;
+    }
     if (node.op().effect() == Op.Effect.FLATTENS) {
-      InputPreProcessor found =
-          node.site().preprocessor()
-              ? draft.preprocessor(owner).orElseThrow()
-              : ((PreprocessorVertex) draft.vertex(owner)).getPreProcessor();
-      CnnToFeedForwardPreProcessor flatten = (CnnToFeedForwardPreProcessor) found;
+      CnnToFeedForwardPreProcessor flatten = draft.flattening(node.site());
       flatten.setNumChannels(
           dead.kept(index).length / (flatten.getInputHeight() * flatten.getInputWidth()));
     } else if (node.op() instanceof SequenceOp.Recur) {
@@ -159,8 +147,8 @@ public final class Narrowing {
       convolution.setHasBias(true);
     } else if (layer instanceof DenseLayer dense) {
       dense.setHasBias(true);
-    } else {
-      ((BaseOutputLayer) layer).setHasBias(true);
+    } else if (layer instanceof BaseOutputLayer output) {
+      output.setHasBias(true);
     }
   }
 

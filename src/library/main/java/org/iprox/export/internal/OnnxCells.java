@@ -20,8 +20,6 @@ import org.jspecify.annotations.Nullable;
  * the steps.
  */
 final class OnnxCells {
-  /** DL4J's place of ONNX's input, output and forget gates and of its candidate. */
-  private static final int[] GATES = {INPUT, OUTPUT, FORGET, CANDIDATE};
 
   private final OnnxGraph graph;
   private final Vec x;
@@ -52,7 +50,9 @@ final class OnnxCells {
   }
 
   private int row(int index) {
-    return op.gates() == 1 ? index : GATES[index / op.nOut()] * op.nOut() + index % op.nOut();
+    return op.gates() == 1
+        ? index
+        : SequenceOp.Recur.ONNX_ORDER.get(index / op.nOut()) * op.nOut() + index % op.nOut();
   }
 
   private String matrix(int offset, int columns) {
@@ -79,7 +79,10 @@ final class OnnxCells {
               "",
               "",
               graph.floats(
-                  i -> x.get(op.peephole(GATES[i / op.nOut()]) + i % op.nOut()),
+                  i ->
+                      x.get(
+                          op.peephole(SequenceOp.Recur.ONNX_ORDER.get(i / op.nOut()))
+                              + i % op.nOut()),
                   1,
                   3L * op.nOut())));
     }

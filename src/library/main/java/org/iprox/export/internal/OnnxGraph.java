@@ -137,6 +137,11 @@ public final class OnnxGraph {
     describe(graph.addInputBuilder(), name, sizes);
   }
 
+  /** Tells a reader the shape of a value on the way. */
+  void state(String name, List<?> sizes) {
+    describe(graph.addValueInfoBuilder(), name, sizes);
+  }
+
   void output(String name, String value, List<?> sizes) {
     graph.addNodeBuilder().setOpType("Identity").addInput(value).addOutput(name);
     describe(graph.addOutputBuilder(), name, sizes);
@@ -231,7 +236,52 @@ public final class OnnxGraph {
       case SOFTPLUS -> node("Softplus", input);
       case MISH -> node("Mul", input, node("Tanh", node("Softplus", input)));
       case SOFTSIGN -> node("Softsign", input);
-      case LINEAR -> node("Add", node("Mul", input, scalar(op.alpha())), scalar(op.beta()));
+      case LINEAR -> line(input, op.alpha(), op.beta());
+      case POWER -> node("Pow", node("Abs", input), scalar(op.alpha()));
+      case EXP -> node("Exp", input);
+      case CUBE -> node("Mul", input, node("Mul", input, input));
+      case THRESHOLD ->
+          node(
+              "Where",
+              node("Less", input, scalar(op.alpha())),
+              line(input, op.beta(), -op.beta() * op.alpha()),
+              input);
+      case RATIONAL_TANH -> {
+        String y = line(node("Abs", input), 2.0 / 3, 0);
+        String square = node("Mul", y, y);
+        String quartic =
+            node(
+                "Add",
+                line(y, 1, 1),
+                node("Mul", square, line(square, Op.Activate.RATIONAL_QUARTIC, 1)));
+        yield node(
+            "Mul",
+            node("Sign", input),
+            line(
+                node("Reciprocal", quartic),
+                -Op.Activate.RATIONAL_HEIGHT,
+                Op.Activate.RATIONAL_HEIGHT));
+      }
+      case GELU ->
+          node(
+              "Mul",
+              input,
+              line(
+                  node(
+                      "Tanh",
+                      node(
+                          "Mul",
+                          input,
+                          line(
+                              node("Mul", input, input),
+                              Op.Activate.GELU_SCALE * op.alpha(),
+                              Op.Activate.GELU_SCALE))),
+                  0.5,
+                  0.5));
     };
+  }
+
+  private String line(String input, double slope, double offset) {
+    return node("Add", node("Mul", input, scalar(slope)), scalar(offset));
   }
 }

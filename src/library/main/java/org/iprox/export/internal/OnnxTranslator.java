@@ -1,15 +1,18 @@
 package org.iprox.export.internal;
 
+import java.io.IOException;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collection;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.function.IntPredicate;
 import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
-import org.iprox.data.Normalization;
+import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.kernel.internal.Norms;
@@ -21,17 +24,20 @@ import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.RunningStatistics;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.StepOp;
 import org.iprox.plan.internal.Window;
+import org.iprox.runtime.internal.Scaling;
+import org.iprox.runtime.internal.Signature;
 import org.iprox.translate.internal.InputShapes;
-import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.translate.internal.TrainingOp;
+import org.iprox.zoo.internal.Description;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.shade.jackson.databind.ObjectMapper;
 
 /** Writes each operation of a network's plan as ONNX operators. */
 public final class OnnxTranslator implements Op.Visitor<String> {
 
   private final OnnxGraph graph;
-  private final Normalization target;
 
   private final boolean fixed;
   private final List<String> inputNames;
@@ -44,7 +50,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
    */
   private final List<@Nullable String> masks = new ArrayList<>();
 
-  private final Normalization normalization;
+  private final Signature signature;
   private final Plan plan;
   private final Dimensions dimensions;
   private final Vec x;
@@ -56,13 +62,15 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   private @Nullable String mask;
 
+  /** Whether there may be more rows than samples. */
+  private boolean folds;
+
   /** Without the shapes of a sample, the file takes every size that the network does. */
-  public OnnxTranslator(
-      Network network, Normalization normalization, Normalization target, List<List<Long>> sample) {
+  private OnnxTranslator(Description model) {
+    Network network = model.network();
     OnnxGraph.requireRoom(network.model().numParams() * Float.BYTES);
-    this.normalization = normalization;
-    this.target = target;
-    plan = PlanCompiler.describe(network);
+    signature = model.signature();
+    plan = model.plan();
     Collection<String> obstacles = TrainingOp.Foreign.reasons(plan).values();
     if (!obstacles.isEmpty()) {
       throw new IllegalArgumentException(
@@ -74,12 +82,22 @@ public final class OnnxTranslator implements Op.Visitor<String> {
         network.map(net -> List.of("output"), net -> net.getConfiguration().getNetworkOutputs());
     graph = new OnnxGraph(Stream.concat(inputNames.stream(), outputNames.stream()).toList());
 
-    fixed = !sample.isEmpty();
-    dimensions = fixed ? InputShapes.dimensions(plan, sample) : new InputShapes(plan).smallest();
+    fixed = model.stated();
+    dimensions = fixed ? InputShapes.dimensions(plan, List.of()) : new InputShapes(plan).smallest();
     x = network.copyWeights();
   }
 
-  public onnx.Onnx.ModelProto translate(Map<String, String> metadata) {
+  /** The card, if there is one, is JSON. */
+  public static void write(Description model, @Nullable String card, Path file) throws IOException {
+    Map<String, String> metadata = new HashMap<>(card == null ? Map.of() : Map.of("card", card));
+    if (card != null || !model.signature().answers().classes().isEmpty()) {
+      metadata.put(
+          "classes", new ObjectMapper().writeValueAsString(model.signature().answers().classes()));
+    }
+    AtomicFiles.write(file, new OnnxTranslator(model).translate(metadata)::writeTo);
+  }
+
+  private onnx.Onnx.ModelProto translate(Map<String, String> metadata) {
     for (String name : inputNames) {
       int index = inputNames.indexOf(name);
       graph.input(
@@ -99,7 +117,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
       masks.add(
           switch (node.op().masking()) {
             case MAKES, BORROWS, JOINS -> mask;
-            case KEEPS, POOLS -> inputs.isEmpty() ? null : masks.get(node.source());
+            case KEEPS, POOLS, FOLDS, UNFOLDS -> inputs.isEmpty() ? null : masks.get(node.source());
             case ENDS -> null;
           });
     }
@@ -111,13 +129,22 @@ public final class OnnxTranslator implements Op.Visitor<String> {
     return IntStream.range(0, dims.length)
         .<Object>mapToObj(
             axis ->
-                axis == 0 ? "batch" : !fixed && open.test(axis) ? name + "_" + axis : dims[axis])
+                axis == 0
+                    ? folds && dims.length != 3 ? name + "_rows" : "batch"
+                    : !fixed && open.test(axis) ? name + "_" + axis : dims[axis])
         .toList();
   }
 
   @Override
   public String input(Op.Input op) {
-    return normalized(inputNames.get(op.index()));
+    Scaling scaling = signature.inputs().get(op.index());
+    String name = inputNames.get(op.index());
+    return scaling.isNone()
+        ? name
+        : graph.node(
+            "Div",
+            graph.node("Sub", name, spread(scaling, scaling.means(), in)),
+            spread(scaling, scaling.divisors(), in));
   }
 
   @Override
@@ -137,11 +164,70 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   @Override
   public String combine(Op.Combine op) {
-    return inputs.stream()
+    List<Integer> sources = plan.nodes().get(values.size()).inputs();
+    return sources.stream()
+        .map(
+            node ->
+                dimensions.of(node).length == in.length
+                    ? values.get(node)
+                    : withAxes(values.get(node)))
         .reduce(
             (sum, next) ->
-                graph.node(op.kind() == Op.Combine.Operator.ADD ? "Add" : "Mul", sum, next))
+                graph.node(
+                    switch (op.kind()) {
+                      case ADD -> "Add";
+                      case MULTIPLY -> "Mul";
+                      case MAX -> "Max";
+                    },
+                    sum,
+                    next))
         .orElseThrow();
+  }
+
+  /** Gives rows the rank of the present input. */
+  private String withAxes(String rows) {
+    return graph.node("Unsqueeze", rows, graph.longs(LongStream.range(2, in.length).toArray()));
+  }
+
+  @Override
+  public String view(ShapeOp.View op) {
+    return graph.node("Reshape", input, graph.longs(Dims.batch(0, op.sample())));
+  }
+
+  @Override
+  public String permute(ShapeOp.Permute op) {
+    return graph.transposed(input, Arrays.stream(op.order(in.length)).asLongStream().toArray());
+  }
+
+  @Override
+  public String foldSteps(StepOp.FoldSteps op) {
+    folds |= in.length > 2;
+    return in.length == 2
+        ? input
+        : graph.node("Reshape", graph.transposed(input, 2, 0, 1), graph.longs(-1, in[1]));
+  }
+
+  @Override
+  public String unfoldSteps(StepOp.UnfoldSteps op) {
+    String shape =
+        graph.node(
+            "Concat",
+            Map.of("axis", 0),
+            graph.longs(-1),
+            size(inputNames.get(0), 0),
+            graph.longs(in[1]));
+    return graph.transposed(graph.node("Reshape", input, shape), 1, 2, 0);
+  }
+
+  @Override
+  public String reverse(StepOp.Reverse op) {
+    return graph.node(
+        "Slice",
+        input,
+        graph.longs(-1),
+        graph.longs(Long.MIN_VALUE + 1),
+        graph.longs(2),
+        graph.longs(-1));
   }
 
   @Override
@@ -151,7 +237,7 @@ public final class OnnxTranslator implements Op.Visitor<String> {
 
   @Override
   public String softmax(Op.Softmax op) {
-    return graph.node("Softmax", Map.of("axis", 1), input);
+    return graph.node(op.log() ? "LogSoftmax" : "Softmax", Map.of("axis", 1), input);
   }
 
   @Override
@@ -180,11 +266,14 @@ public final class OnnxTranslator implements Op.Visitor<String> {
         nearest,
         input,
         "",
-        graph.floats(axis -> axis < 2 ? 1 : op.factors().get(axis - 2), 4));
+        graph.floats(axis -> axis < 2 ? 1 : op.factors().get(axis - 2), in.length));
   }
 
   @Override
   public String reshape(ShapeOp.Reshape op) {
+    if (op.flatten() && in.length > 2) {
+      graph.state(input, sizes(in, input, axis -> false));
+    }
     return op.flatten()
         ? graph.node("Flatten", input)
         : graph.node("Reshape", input, graph.longs(Dims.batch(0, op.sample())));
@@ -198,7 +287,8 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   @Override
   public String lastStep(SequenceOp.LastStep op) {
     if (mask != null) {
-      String last = graph.node("ArgMax", Map.of("axis", 2, "select_last_index", 1), mask);
+      String last =
+          graph.node("ArgMax", Map.of("axis", 2, "select_last_index", op.reversed() ? 0 : 1), mask);
       return graph.node(
           "Flatten",
           graph.node(
@@ -207,21 +297,23 @@ public final class OnnxTranslator implements Op.Visitor<String> {
               input,
               graph.node("Expand", last, graph.longs(1, in[1], 1))));
     }
-    return graph.node("Flatten", graph.node("Gather", Map.of("axis", 2), input, graph.longs(-1)));
+    return graph.node(
+        "Flatten",
+        graph.node("Gather", Map.of("axis", 2), input, graph.longs(op.reversed() ? 0 : -1)));
   }
 
-  private String normalized(String input) {
-    double[] means = normalization.means();
-    double[] divisors = normalization.divisors();
-    if (Arrays.stream(means).allMatch(mean -> mean == 0)
-        && Arrays.stream(divisors).allMatch(divisor -> divisor == 1)) {
-      return input;
+  /** A scaling's numbers, along the axis that they belong to or else for a whole sample. */
+  private String spread(Scaling scaling, double[] numbers, long[] dims) {
+    int axis = scaling.channelsLast() ? dims.length - 1 : 1;
+    if (numbers.length == 1 || numbers.length == dims[axis]) {
+      return graph.floats(
+          i -> numbers[i],
+          IntStream.range(0, dims.length)
+              .mapToLong(each -> each == axis ? numbers.length : 1)
+              .toArray());
     }
-    long run = in[1] * Dims.positions(in) / means.length;
-    return graph.node(
-        "Div",
-        graph.node("Sub", input, graph.floats(i -> means[(int) (i / run)], in)),
-        graph.floats(i -> divisors[(int) (i / run)], in));
+    int run = scaling.run(Dims.count(dims));
+    return graph.floats(i -> numbers[i / run], dims);
   }
 
   private String moved(String input, boolean toEnd) {
@@ -266,8 +358,12 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   @Override
   public String pool(Op.Pool op) {
     if (op.window() == null) {
-      return graph.node(
-          "Flatten", graph.node(op.max() ? "GlobalMaxPool" : "GlobalAveragePool", input));
+      String pooled =
+          op.kind() == Op.Pool.Reduction.SUM
+              ? graph.node(
+                  "ReduceSum", input, graph.longs(LongStream.range(2, in.length).toArray()))
+              : graph.node(op.max() ? "GlobalMaxPool" : "GlobalAveragePool", input);
+      return op.keepsAxes() ? pooled : graph.node("Flatten", pooled);
     }
     return new OnnxWindows(graph, op.window(), in, fixed, false).pool(op, input);
   }
@@ -281,8 +377,8 @@ public final class OnnxTranslator implements Op.Visitor<String> {
         "BatchNormalization",
         Map.of("epsilon", op.epsilon()),
         input,
-        stored(running.offset() - 2 * channels, channels),
-        stored(running.offset() - channels, channels),
+        graph.floats(i -> op.gain(i, x::get), channels),
+        graph.floats(i -> op.shift(i, x::get), channels),
         stored(running.offset(), channels),
         graph.floats(i -> running.linear(variance + i, x.get(variance + i)), channels));
   }
@@ -320,14 +416,15 @@ public final class OnnxTranslator implements Op.Visitor<String> {
   private void output(int index) {
     int node = plan.outputs().get(index);
     String result = values.get(node);
-    if (target.means()[0] != 0 || target.divisors()[0] != 1) {
+    long[] dims = dimensions.of(node);
+    Scaling scaling = signature.outputs().get(index);
+    if (!scaling.isNone()) {
       result =
           graph.node(
               "Add",
-              graph.node("Mul", result, graph.scalar(target.divisors()[0])),
-              graph.scalar(target.means()[0]));
+              graph.node("Mul", result, spread(scaling, scaling.divisors(), dims)),
+              spread(scaling, scaling.means(), dims));
     }
-    long[] dims = dimensions.of(node);
     int channels = plan.op(node).effect() == Op.Effect.MOVES ? dims.length - 1 : 1;
     graph.output(
         outputNames.get(index),

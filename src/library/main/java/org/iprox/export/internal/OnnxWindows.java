@@ -40,7 +40,7 @@ final class OnnxWindows {
             && !transposed
             && (same
                 ? Arrays.stream(geometry.stride).anyMatch(step -> step > 1)
-                : geometry.overhangs());
+                : !window.keepsSize() && geometry.overhangs());
     boolean automatic =
         same
             && axes()
@@ -49,7 +49,7 @@ final class OnnxWindows {
                         geometry.gaps[axis] == 0 && geometry.kernel[axis] >= geometry.stride[axis]);
     boolean needsNone =
         same && axes().allMatch(axis -> geometry.kernel[axis] == 1 && geometry.stride[axis] <= 2);
-    measures = varies && !automatic && !needsNone;
+    measures = (varies && !automatic && !needsNone) || (geometry.skipsStart() && !transposed);
     if (varies && automatic) {
       attributes.put("auto_pad", "SAME_UPPER");
     } else if (!measures) {
@@ -77,12 +77,30 @@ final class OnnxWindows {
   String convolve(Op.Linear op, String input, String weights, String bias) {
     attributes.put("group", op.groups());
     attributes.put("dilations", window.dilation().stream().mapToLong(step -> step).toArray());
+    if (geometry.leavesEnd()) {
+      attributes.remove("pads");
+      String sides =
+          graph.longs(
+              0,
+              0,
+              -geometry.before[0],
+              -geometry.before[1],
+              0,
+              0,
+              -geometry.after[0],
+              -geometry.after[1]);
+      return graph.node(
+          "Add",
+          graph.node("Pad", graph.node("ConvTranspose", attributes, input, weights), sides),
+          graph.node("Reshape", bias, graph.longs(-1, 1, 1)));
+    }
     return graph.node(
         op.transposed() ? "ConvTranspose" : "Conv", attributes, padded(input, 0), weights, bias);
   }
 
   String pool(Op.Pool op, String input) {
     if (op.max()) {
+      attributes.put("dilations", window.dilation().stream().mapToLong(step -> step).toArray());
       return graph.node("MaxPool", attributes, padded(input, -Float.MAX_VALUE));
     }
     attributes.put("count_include_pad", op.countsPadding() ? 1 : 0);

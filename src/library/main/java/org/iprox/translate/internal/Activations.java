@@ -8,7 +8,10 @@ import java.util.Map;
 import java.util.Objects;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Op.Activate.Kind;
+import org.iprox.translate.LogSoftmax;
+import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.activations.IActivation;
+import org.nd4j.linalg.activations.impl.ActivationCube;
 import org.nd4j.linalg.activations.impl.ActivationELU;
 import org.nd4j.linalg.activations.impl.ActivationGELU;
 import org.nd4j.linalg.activations.impl.ActivationHardSigmoid;
@@ -16,8 +19,11 @@ import org.nd4j.linalg.activations.impl.ActivationHardTanH;
 import org.nd4j.linalg.activations.impl.ActivationIdentity;
 import org.nd4j.linalg.activations.impl.ActivationLReLU;
 import org.nd4j.linalg.activations.impl.ActivationMish;
+import org.nd4j.linalg.activations.impl.ActivationRReLU;
+import org.nd4j.linalg.activations.impl.ActivationRationalTanh;
 import org.nd4j.linalg.activations.impl.ActivationReLU;
 import org.nd4j.linalg.activations.impl.ActivationReLU6;
+import org.nd4j.linalg.activations.impl.ActivationRectifiedTanh;
 import org.nd4j.linalg.activations.impl.ActivationSELU;
 import org.nd4j.linalg.activations.impl.ActivationSigmoid;
 import org.nd4j.linalg.activations.impl.ActivationSoftPlus;
@@ -25,6 +31,7 @@ import org.nd4j.linalg.activations.impl.ActivationSoftSign;
 import org.nd4j.linalg.activations.impl.ActivationSoftmax;
 import org.nd4j.linalg.activations.impl.ActivationSwish;
 import org.nd4j.linalg.activations.impl.ActivationTanH;
+import org.nd4j.linalg.activations.impl.ActivationThresholdedReLU;
 
 /** Translates DL4J's activation functions. */
 final class Activations {
@@ -44,39 +51,84 @@ final class Activations {
           Map.entry(
               ActivationSELU.class,
               List.of(op(Kind.ELU, 1.6732632423543772, 0), op(Kind.LINEAR, 1.0507009873554805, 0))),
-          Map.entry(ActivationSoftmax.class, List.of(new Op.Require(2, false), new Op.Softmax())));
+          Map.entry(ActivationCube.class, List.of(op(Kind.CUBE, 0, 0))),
+          Map.entry(ActivationRationalTanh.class, List.of(op(Kind.RATIONAL_TANH, 0, 0))),
+          Map.entry(ActivationRectifiedTanh.class, List.of(op(Kind.TANH, 0, 0), Op.Activate.RELU)),
+          Map.entry(ActivationSoftmax.class, List.of(new Op.Softmax())),
+          Map.entry(LogSoftmax.class, List.of(new Op.Softmax(true))));
+
+  /** ND4J cubes the precise GELU's constant along with x. */
+  private static final double GELU_CUBIC = Math.pow(0.044715, 3);
+
+  /** For a clip's open side. Twice as much is still a float. */
+  static final double UNBOUNDED = 1e38;
 
   private Activations() {}
 
-  static List<Op> of(IActivation function) {
+  /** A softmax is over the channels of each position. */
+  static List<Op> onChannels(IActivation function) {
     Class<?> type = function.getClass();
     if (type == ActivationLReLU.class) {
       return leaky(((ActivationLReLU) function).getAlpha());
     }
     if (type == ActivationReLU.class) {
-      ActivationReLU relu = (ActivationReLU) function;
-      unless(
-          relu.getThreshold() == null || relu.getThreshold() == 0, "has a ReLU with a threshold");
-      double slope = Objects.requireNonNullElse(relu.getNegativeSlope(), 0.0);
-      unless(
-          relu.getMax() == null || (slope == 0 && relu.getMax() > 0),
-          "has a ReLU with a maximum and a slope");
-      return relu.getMax() == null ? leaky(slope) : List.of(op(Kind.CLIP, 0, relu.getMax()));
+      return rectifier((ActivationReLU) function);
     }
-    // DL4J's derivative takes any other α for 1.
-    if (type == ActivationELU.class && ((ActivationELU) function).getAlpha() == 1) {
-      return List.of(op(Kind.ELU, 1, 0));
+    if (type == ActivationELU.class) {
+      double alpha = ((ActivationELU) function).getAlpha();
+      unless(alpha >= 0, "has an ELU with a negative α");
+      return List.of(op(Kind.ELU, alpha, 0));
     }
-    if (type == ActivationGELU.class && !((ActivationGELU) function).isPrecise()) {
-      return List.of(op(Kind.SWISH, 1.702, 0));
+    if (type == ActivationGELU.class) {
+      return List.of(
+          ((ActivationGELU) function).isPrecise()
+              ? op(Kind.GELU, GELU_CUBIC, 0)
+              : op(Kind.SWISH, 1.702, 0));
+    }
+    if (type == ActivationThresholdedReLU.class) {
+      return List.of(
+          op(
+              Kind.THRESHOLD,
+              Math.nextUp((float) ((ActivationThresholdedReLU) function).getTheta()),
+              0));
+    }
+    // Outside training, DL4J takes the mean of its slopes for a floor.
+    if (type == ActivationRReLU.class) {
+      ActivationRReLU random = (ActivationRReLU) function;
+      return List.of(op(Kind.CLIP, (random.getL() + random.getU()) / 2, UNBOUNDED));
     }
     unless(FIXED.containsKey(type), "has the activation " + function);
     return requireNonNull(FIXED.get(type));
   }
 
+  private static List<Op> rectifier(ActivationReLU relu) {
+    double threshold = Objects.requireNonNullElse(relu.getThreshold(), 0.0);
+    double slope = Objects.requireNonNullElse(relu.getNegativeSlope(), 0.0);
+    Op below = threshold == 0 ? leaky(slope).get(0) : op(Kind.THRESHOLD, threshold, slope);
+    return relu.getMax() == null
+        ? List.of(below)
+        : below.equals(Op.Activate.RELU) && relu.getMax() > 0
+            ? List.of(op(Kind.CLIP, 0, relu.getMax()))
+            : List.of(below, op(Kind.CLIP, -UNBOUNDED, relu.getMax()));
+  }
+
   private static List<Op> leaky(double slope) {
-    unless(slope >= 0, "has a leaky ReLU with a negative slope");
-    return List.of(op(Kind.RELU, slope, 0));
+    return List.of(slope < 0 ? op(Kind.THRESHOLD, 0, slope) : op(Kind.RELU, slope, 0));
+  }
+
+  /**
+   * Where DL4J's derivative is not that of its function, or the function is random, only DL4J
+   * trains as {@code fit} does.
+   */
+  static void requireTrainable(@Nullable IActivation function) {
+    unless(
+        !(function instanceof ActivationRReLU
+            || (function instanceof ActivationELU elu && elu.getAlpha() != 1)
+            || (function instanceof ActivationGELU gelu && gelu.isPrecise())
+            || (function instanceof ActivationReLU relu
+                && (Objects.requireNonNullElse(relu.getThreshold(), 0.0) != 0
+                    || rectifier(relu).size() > 1))),
+        "has the activation " + function);
   }
 
   static Op op(Kind kind, double alpha, double beta) {
@@ -85,15 +137,11 @@ final class Activations {
 
   /** For the inside of a recurrent cell, where a softmax has no place. */
   static List<Op.Activate> pointwise(IActivation function) {
-    List<Op> ops = of(function);
-    unless(ops.stream().allMatch(Op.Activate.class::isInstance), "has the activation " + function);
-    return ops.stream().map(Op.Activate.class::cast).toList();
+    unless(isPointwise(function), "has the activation " + function);
+    return onChannels(function).stream().map(Op.Activate.class::cast).toList();
   }
 
-  /** For layers that apply it to the channels of each position. */
-  static List<Op> onChannels(IActivation function) {
-    return function.getClass() == ActivationSoftmax.class
-        ? List.of(new Op.Softmax())
-        : of(function);
+  static boolean isPointwise(IActivation function) {
+    return onChannels(function).stream().allMatch(Op::isElementWise);
   }
 }

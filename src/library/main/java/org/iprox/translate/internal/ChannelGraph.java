@@ -3,6 +3,7 @@ package org.iprox.translate.internal;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
+import java.util.HashSet;
 import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
@@ -63,9 +64,15 @@ public final class ChannelGraph {
   public ChannelGraph(Plan plan, Dimensions dimensions) {
     this.plan = plan;
     this.dimensions = dimensions;
+    Set<Site> dense = new HashSet<>();
     whole =
         plan.nodes().stream()
-            .filter(node -> node.op() instanceof SequenceOp.Attend)
+            .filter(
+                node ->
+                    node.op() instanceof SequenceOp.Attend
+                        || (node.op().products().size() == 1
+                            && node.op().window() == null
+                            && !dense.add(node.site())))
             .map(Plan.Node::site)
             .collect(Collectors.toSet());
     for (int node = 0; node < plan.nodes().size(); node++) {
@@ -185,7 +192,7 @@ public final class ChannelGraph {
     } else if (op instanceof SequenceOp.Embed) {
       blockers.add(node.site() + " is an embedding");
     } else if (whole.contains(node.site())
-        || (losesUnits && !op.equals(new Op.Softmax()) && !plan.outputs().contains(index))) {
+        || (losesUnits && !(op instanceof Op.Softmax) && !plan.outputs().contains(index))) {
       blockers.add(node.site() + " mixes its channels");
     }
     inputs.forEach(this::keep);

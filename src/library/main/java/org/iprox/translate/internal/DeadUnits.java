@@ -66,6 +66,10 @@ public final class DeadUnits {
         .toArray();
   }
 
+  public boolean keepsAll(int node) {
+    return kept(node).length == units.get(node).size();
+  }
+
   public long multiplyAdds(boolean compacted) {
     return groups.multiplyAdds(
         compacted ? needed.stream().mapToInt(BitSet::cardinality).toArray() : groups.widths());
@@ -187,7 +191,7 @@ public final class DeadUnits {
   /** Same mode pads for some sizes and not for others, and the input's size may be a guess. */
   private boolean pads(@Nullable Window window, int node) {
     return window != null
-        && (window.mode() == Window.Fit.SAME
+        && (window.keepsSize()
             ? window.kernel().stream().anyMatch(size -> size > 1)
             : new Geometry(window, dimensions.of(plan.nodes().get(node).inputs().get(0)), false)
                 .isPadded());
@@ -235,7 +239,7 @@ public final class DeadUnits {
       case PADS ->
           first[channel] != 0
                   && (op.window() == null
-                      ? dimensions.of(source).length > 2
+                      ? dimensions.of(source).length > 2 || isSequence(node)
                       : pads(op.window(), node))
               ? Op.VARYING
               : first[channel];

@@ -118,6 +118,15 @@ public final class InputShapes {
     }
   }
 
+  /** Whether the first input has only one size on each axis. */
+  public boolean isExact() {
+    return extents.get(0).stream().allMatch(axis -> axis.least() == axis.most());
+  }
+
+  public boolean isBounded() {
+    return extents.get(0).stream().allMatch(axis -> axis.most() < Integer.MAX_VALUE);
+  }
+
   /** The dimensions at the smallest sizes that the plan accepts. */
   public Dimensions smallest() {
     return first(Comparator.naturalOrder()).orElseGet(() -> dimensions(plan, List.of()));
@@ -126,8 +135,7 @@ public final class InputShapes {
   /** Whether an axis counts pixels or steps, and not channels. Those may be last. */
   private boolean isOpen(int input, int axis) {
     List<Extent> sample = extents.get(input);
-    boolean last =
-        plan.readers(input).stream().anyMatch(reader -> reader.op().effect() == Op.Effect.MOVES);
+    boolean last = plan.hasChannelsLast(input);
     return sample.get(axis).open()
         || sample.get(axis).equals(Extent.ANY)
         || axis != (last ? sample.size() - 1 : 0);

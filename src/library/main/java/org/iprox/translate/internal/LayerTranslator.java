@@ -3,6 +3,7 @@ package org.iprox.translate.internal;
 import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
@@ -14,8 +15,10 @@ import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.dropout.Dropout;
 import org.deeplearning4j.nn.conf.dropout.IDropout;
 import org.deeplearning4j.nn.conf.layers.ActivationLayer;
+import org.deeplearning4j.nn.conf.layers.AutoEncoder;
 import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.BatchNormalization;
+import org.deeplearning4j.nn.conf.layers.CenterLossOutputLayer;
 import org.deeplearning4j.nn.conf.layers.CnnLossLayer;
 import org.deeplearning4j.nn.conf.layers.Convolution1D;
 import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
@@ -40,20 +43,31 @@ import org.deeplearning4j.nn.conf.layers.OutputLayer;
 import org.deeplearning4j.nn.conf.layers.PReLULayer;
 import org.deeplearning4j.nn.conf.layers.Pooling1D;
 import org.deeplearning4j.nn.conf.layers.Pooling2D;
+import org.deeplearning4j.nn.conf.layers.RnnLossLayer;
 import org.deeplearning4j.nn.conf.layers.RnnOutputLayer;
 import org.deeplearning4j.nn.conf.layers.SelfAttentionLayer;
 import org.deeplearning4j.nn.conf.layers.SeparableConvolution2D;
+import org.deeplearning4j.nn.conf.layers.SpaceToDepthLayer;
 import org.deeplearning4j.nn.conf.layers.Subsampling1DLayer;
 import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
+import org.deeplearning4j.nn.conf.layers.Upsampling1D;
 import org.deeplearning4j.nn.conf.layers.Upsampling2D;
+import org.deeplearning4j.nn.conf.layers.ZeroPadding1DLayer;
 import org.deeplearning4j.nn.conf.layers.ZeroPaddingLayer;
 import org.deeplearning4j.nn.conf.layers.convolutional.Cropping1D;
 import org.deeplearning4j.nn.conf.layers.convolutional.Cropping2D;
+import org.deeplearning4j.nn.conf.layers.misc.ElementWiseMultiplicationLayer;
+import org.deeplearning4j.nn.conf.layers.misc.RepeatVector;
+import org.deeplearning4j.nn.conf.layers.objdetect.Yolo2OutputLayer;
 import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.recurrent.LastTimeStep;
 import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
 import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
+import org.deeplearning4j.nn.conf.layers.util.MaskLayer;
 import org.deeplearning4j.nn.conf.layers.util.MaskZeroLayer;
+import org.deeplearning4j.nn.conf.layers.variational.VariationalAutoencoder;
+import org.deeplearning4j.nn.layers.util.IdentityLayer;
+import org.iprox.internal.HostArray;
 import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.RunningStatistics;
@@ -87,6 +101,10 @@ final class LayerTranslator {
           SimpleRnn.class,
           PReLULayer.class,
           Upsampling2D.class,
+          Upsampling1D.class,
+          RepeatVector.class,
+          SpaceToDepthLayer.class,
+          ElementWiseMultiplicationLayer.class,
           DropoutLayer.class);
 
   private final Map<Class<?>, Function<Layer, Translation>> rules = new HashMap<>();
@@ -123,7 +141,7 @@ final class LayerTranslator {
         EmbeddingLayer.class,
         layer ->
             Translation.of(Channels.FIRST, embed(layer, false))
-                .then(Activations.of(layer.getActivationFn()))
+                .then(Activations.onChannels(layer.getActivationFn()))
                 .then(MASKED));
     rule(EmbeddingSequenceLayer.class, this::embedSequence);
     sequenceRules();
@@ -146,14 +164,56 @@ final class LayerTranslator {
                 layer.getDataFormat(),
                 new ShapeOp.Crop(2, layer.getCropping()[0], -layer.getCropping()[1]),
                 new ShapeOp.Crop(3, layer.getCropping()[2], -layer.getCropping()[3])));
-    rule(
-        ActivationLayer.class,
-        layer -> Translation.of(Channels.ANYWHERE).then(Activations.of(layer.getActivationFn())));
+    rule(ActivationLayer.class, layer -> Translation.alone(layer.getActivationFn()));
     rule(DropoutLayer.class, layer -> Translation.of(Channels.ANYWHERE));
+    rule(
+        IdentityLayer.class,
+        layer ->
+            Translation.of(Channels.ANYWHERE)
+                .then(at.training() ? List.of(new TrainingOp.DoubleGradient()) : List.of()));
+    rule(SpaceToDepthLayer.class, Windows::spaceToDepth);
+    rowRules();
+    outputRules();
+  }
+
+  private void rowRules() {
+    rule(
+        AutoEncoder.class,
+        layer ->
+            Translation.of(Channels.FIRST, linear(layer, null))
+                .then(Activations.onChannels(layer.getActivationFn())));
+    rule(VariationalAutoencoder.class, this::encoder);
+    rule(
+        ElementWiseMultiplicationLayer.class,
+        layer ->
+            Translation.of(
+                    Channels.FIRST,
+                    new Op.Require(2, false),
+                    new ChannelOp.Scale((int) layer.getNIn(), at.at("W"), at.at("b")))
+                .then(Activations.onChannels(layer.getActivationFn()))
+                .then(MASKED));
+    rule(
+        RepeatVector.class,
+        layer ->
+            Translation.of(
+                layer.getDataFormat(),
+                new Op.Require(2, false),
+                ShapeOp.View.of(-1, 1),
+                new ShapeOp.Upsample(List.of(layer.getN()))));
+  }
+
+  private void outputRules() {
     rule(
         OutputLayer.class,
         last ->
             Translation.of(Channels.FIRST, linear(last, null)).then(loss(last.getLossFn(), last)));
+    rule(
+        CenterLossOutputLayer.class,
+        last -> {
+          unless(!at.training(), "has a center loss");
+          return Translation.of(Channels.FIRST, linear(last, null))
+              .then(loss(last.getLossFn(), last));
+        });
     rule(
         RnnOutputLayer.class,
         last ->
@@ -162,12 +222,82 @@ final class LayerTranslator {
     rule(
         LossLayer.class,
         last ->
-            Translation.of(Channels.FIRST, new Op.Require(2, false))
+            at.training()
+                ? Translation.of(Channels.FIRST, new Op.Require(2, false))
+                    .then(loss(last.getLossFn(), last))
+                : Translation.alone(last.getActivationFn()).then(MASKED));
+    rule(
+        RnnLossLayer.class,
+        last ->
+            Translation.of(last.getRnnDataFormat(), new Op.Require(3, false))
                 .then(loss(last.getLossFn(), last)));
-    rule(CnnLossLayer.class, this::pixelLoss);
+    rule(
+        CnnLossLayer.class,
+        last ->
+            Translation.of(last.getFormat(), new Op.Require(4, false))
+                .then(loss(last.getLossFn(), last)));
+    rule(Yolo2OutputLayer.class, this::boxes);
+  }
+
+  /** What follows a variational autoencoder gets the mean of its code. */
+  private Translation encoder(VariationalAutoencoder layer) {
+    if (at.training()) {
+      Activations.requireTrainable(layer.getPzxActivationFn());
+    }
+    Translation all = Translation.of(Channels.FIRST);
+    long width = layer.getNIn();
+    int[] sizes = layer.getEncoderLayerSizes();
+    for (int i = 0; i < sizes.length; width = sizes[i++]) {
+      all =
+          all.then(
+                  List.of(
+                      Op.Linear.of(
+                          null, width, sizes[i], at.at("e" + i + "W"), at.at("e" + i + "b"))))
+              .then(Activations.onChannels(layer.getActivationFn()));
+    }
+    return all.then(
+            List.of(
+                Op.Linear.of(null, width, layer.getNOut(), at.at("pZXMeanW"), at.at("pZXMeanb"))))
+        .then(Activations.onChannels(layer.getPzxActivationFn()));
+  }
+
+  /** Each box has its centre, its width and height, a confidence and the classes. */
+  private Translation boxes(Yolo2OutputLayer layer) {
+    unless(!at.training(), "has YOLO's loss");
+    double[] priors = HostArray.copyOf(layer.getBoundingBoxes(), 'c').doubles();
+    int each = (int) at.channels() / (priors.length / 2);
+    unless(each > 5, "has input whose channels are not known");
+    List<Translation> parts = new ArrayList<>();
+    Translation input = Translation.of(layer.getFormat());
+    for (int box = 0, first = 0; box < priors.length / 2; box++, first += each) {
+      parts.add(input.then(List.of(new ShapeOp.Crop(1, first, first + 2), Op.Activate.SIGMOID)));
+      for (int side = 0; side < 2; side++) {
+        parts.add(
+            input.then(
+                List.of(
+                    new ShapeOp.Crop(1, first + 2 + side, first + 3 + side),
+                    Activations.op(Op.Activate.Kind.EXP, 0, 0),
+                    Activations.op(Op.Activate.Kind.LINEAR, priors[2 * box + side], 0))));
+      }
+      parts.add(
+          input.then(List.of(new ShapeOp.Crop(1, first + 4, first + 5), Op.Activate.SIGMOID)));
+      parts.add(
+          input.then(List.of(new ShapeOp.Crop(1, first + 5, first + each), new Op.Softmax())));
+    }
+    return Translation.joining(parts, new ShapeOp.Merge());
   }
 
   private void sequenceRules() {
+    rule(MaskLayer.class, layer -> Translation.of(Channels.FIRST).then(MASKED));
+    rule(
+        ZeroPadding1DLayer.class,
+        layer ->
+            Translation.of(
+                Channels.FIRST,
+                new ShapeOp.Pad(List.of(layer.getPadding()[0]), List.of(layer.getPadding()[1]))));
+    rule(
+        Upsampling1D.class,
+        layer -> Translation.of(Channels.FIRST, new ShapeOp.Upsample(List.of(layer.getSize()[0]))));
     rule(LSTM.class, layer -> SequenceLayers.lstm(layer, at));
     rule(GravesLSTM.class, layer -> SequenceLayers.lstm(layer, at));
     rule(SimpleRnn.class, layer -> SequenceLayers.simple(layer, at));
@@ -211,6 +341,19 @@ final class LayerTranslator {
     unless(
         !at.noisy() || !(conf instanceof BaseLayer base) || base.getWeightNoise() == null,
         "has weight noise");
+    if (at.training() && conf instanceof BaseLayer base && !(conf instanceof BatchNormalization)) {
+      Activations.requireTrainable(base.getActivationFn());
+    }
+    if (at.training() && conf instanceof ActivationLayer layer) {
+      Activations.requireTrainable(layer.getActivationFn());
+    }
+    // DL4J takes its gradient along another axis.
+    unless(
+        !at.training()
+            || !(conf instanceof ConvolutionLayer conv)
+            || conv.getCnn2dDataFormat() != CNN2DFormat.NHWC
+            || Activations.isPointwise(conv.getActivationFn()),
+        "has a softmax and its channels last");
     Translation body = requireNonNull(rules.get(type)).apply(conf);
     IDropout dropout = conf.getIDropout();
     if (!at.noisy() || dropout == null || !DROPPING.contains(type)) {
@@ -226,19 +369,13 @@ final class LayerTranslator {
    * their masked ones.
    */
   private List<Op> loss(ILossFunction function, BaseLayer layer) {
-    boolean rows = layer instanceof LossLayer || layer instanceof OutputLayer;
+    boolean rows = layer instanceof OutputLayer || layer instanceof CenterLossOutputLayer;
     return at.training()
         ? Losses.of(function, layer.getActivationFn(), output, !(layer instanceof RnnOutputLayer))
         : Stream.concat(
                 Activations.onChannels(layer.getActivationFn()).stream(),
                 MASKED.stream().filter(unused -> rows))
             .toList();
-  }
-
-  private Translation pixelLoss(CnnLossLayer last) {
-    unless(last.getFormat() == CNN2DFormat.NCHW, "has the data format " + last.getFormat());
-    return Translation.of(Channels.FIRST, new Op.Require(4, false))
-        .then(loss(last.getLossFn(), last));
   }
 
   private Op linear(FeedForwardLayer layer, @Nullable Window window) {
@@ -257,20 +394,24 @@ final class LayerTranslator {
                     linear(dense, null, -1),
                     new ChannelOp.LayerNorm((int) dense.getNOut(), at.at("g"), at.at("b")))
                 : List.of(linear(dense, null)))
-        .then(Activations.of(dense.getActivationFn()))
+        .then(Activations.onChannels(dense.getActivationFn()))
         .then(MASKED);
   }
 
   /** DL4J ignores this layer's activation. */
   private Translation batchNorm(BatchNormalization norm) {
-    unless(!norm.isLockGammaBeta(), "has locked gamma and beta");
-    unless(norm.isMinibatch(), "has minibatch(false)");
+    // With other values, DL4J's result depends on whether it has found a native helper.
+    unless(
+        !norm.isLockGammaBeta() || (!at.training() && norm.getGamma() == 1 && norm.getBeta() == 0),
+        "has locked gamma and beta");
+    unless(norm.isMinibatch() || !at.training(), "has minibatch(false)");
     return Translation.of(
         norm.getCnn2DFormat(),
         new ChannelOp.BatchNorm(
             new RunningStatistics(
                 at.at("mean"), (int) norm.getNOut(), norm.getDecay(), norm.isUseLogStd()),
-            (float) norm.getEps()));
+            (float) norm.getEps(),
+            norm.isLockGammaBeta()));
   }
 
   private static Translation responseNorm(LocalResponseNormalization norm) {
@@ -302,7 +443,7 @@ final class LayerTranslator {
 
   private Translation embedSequence(EmbeddingSequenceLayer layer) {
     return Translation.of(layer.getOutputFormat(), embed(layer, true))
-        .then(Activations.of(layer.getActivationFn()))
+        .then(Activations.onChannels(layer.getActivationFn()))
         .then(MASKED);
   }
 }

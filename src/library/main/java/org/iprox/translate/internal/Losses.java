@@ -6,6 +6,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import org.deeplearning4j.nn.api.layers.IOutputLayer;
 import org.deeplearning4j.nn.conf.layers.BaseLayer;
 import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
 import org.deeplearning4j.nn.conf.layers.CnnLossLayer;
@@ -62,11 +63,7 @@ public final class Losses {
 
   /** That of the network's first output. */
   public static LossFunction of(Network network) {
-    String last =
-        network.map(
-            net -> String.valueOf(net.getnLayers() - 1),
-            net -> net.getConfiguration().getNetworkOutputs().get(0));
-    Layer layer = network.configurationOf(last).map(Network::innermost).orElse(null);
+    Layer layer = network.configurationOf(network.lastOwner()).map(Network::innermost).orElse(null);
     ILossFunction loss =
         layer instanceof BaseOutputLayer output
             ? output.getLossFn()
@@ -114,5 +111,14 @@ public final class Losses {
         : Arrays.stream(HostArray.copyOf(weights, 'c').doubles())
             .mapToObj(weight -> (float) weight)
             .toList();
+  }
+
+  /** Whether the network's first output has a loss, of whatever kind. */
+  public static boolean areIn(Network network) {
+    var layer = network.layer(network.lastOwner());
+    return (layer instanceof org.deeplearning4j.nn.layers.wrapper.BaseWrapperLayer wrapper
+            ? wrapper.getUnderlying()
+            : layer)
+        instanceof IOutputLayer;
   }
 }

@@ -9,8 +9,14 @@ import java.util.stream.Collectors;
  * @param rowMajor whether it is an embedding whose table lies word after word
  * @param training whether the plan is for training, and not the forward pass alone
  * @param noisy whether the layer's dropout and noise apply
+ * @param channels those of its input, or 0 if they are not known
  */
-record Parameters(Map<String, Integer> offsets, boolean rowMajor, boolean training, boolean noisy) {
+record Parameters(
+    Map<String, Integer> offsets,
+    boolean rowMajor,
+    boolean training,
+    boolean noisy,
+    long channels) {
   /** Returns −1 for an array that the layer does not have. */
   int at(String name) {
     return offsets.getOrDefault(name, -1);
@@ -26,6 +32,7 @@ record Parameters(Map<String, Integer> offsets, boolean rowMajor, boolean traini
                     array -> array.getKey().substring(prefix.length()), Map.Entry::getValue)),
         rowMajor,
         training,
-        noisy);
+        noisy,
+        channels);
   }
 }

@@ -42,6 +42,7 @@ import org.jspecify.annotations.Nullable;
 /** Walks a network's structure and lists its operations. What it does not know is left to DL4J. */
 public final class PlanCompiler {
   private final List<Plan.Node> nodes = new ArrayList<>();
+  private final List<Long> widths = new ArrayList<>();
   private final Set<Integer> afterLearnedLayer = new HashSet<>();
   private final Network network;
   private final Layout layout;
@@ -154,7 +155,12 @@ public final class PlanCompiler {
             name,
             add(
                 site,
-                () -> VertexTranslator.vertex(kind, conf.getNetworkInputs()),
+                () ->
+                    VertexTranslator.vertex(
+                        kind,
+                        inputs.size(),
+                        conf.getNetworkInputs(),
+                        parameters(site, false, !frozen, inputs.get(0))),
                 !frozen,
                 output,
                 inputs));
@@ -172,7 +178,7 @@ public final class PlanCompiler {
         ? input
         : add(
             new Site(layer.owner(), layer.name(), true),
-            () -> VertexTranslator.preprocessor(preprocessor),
+            () -> Preprocessors.translate(preprocessor),
             false,
             -1,
             List.of(input));
@@ -194,13 +200,7 @@ public final class PlanCompiler {
     unless(
         !training || layer instanceof IOutputLayer || output < 0,
         site + " is an output without a loss, or a frozen one");
-    Parameters at =
-        new Parameters(
-            layout.slotsOf(site.owner()).stream()
-                .collect(Collectors.toMap(Layout.Slot::name, Layout.Slot::from)),
-            Network.hasRowMajorTable(layer),
-            training,
-            training && learned);
+    Parameters at = parameters(site, Network.hasRowMajorTable(layer), learned, input);
     return add(
         site,
         () -> {
@@ -226,6 +226,16 @@ public final class PlanCompiler {
         learned,
         output,
         List.of(input));
+  }
+
+  private Parameters parameters(Site site, boolean rowMajor, boolean learned, Result input) {
+    return new Parameters(
+        layout.slotsOf(site.owner()).stream()
+            .collect(Collectors.toMap(Layout.Slot::name, Layout.Slot::from)),
+        rowMajor,
+        training,
+        training && learned,
+        widths.get(input.node()));
   }
 
   private Result add(
@@ -316,6 +326,7 @@ public final class PlanCompiler {
       afterLearnedLayer.add(nodes.size());
     }
     nodes.add(new Plan.Node(site, op, inputs));
+    widths.add(op.width(inputs.stream().mapToLong(widths::get).toArray()));
     return nodes.size() - 1;
   }
 
@@ -342,7 +353,13 @@ public final class PlanCompiler {
   private List<Integer> appendRow(Site site, List<Op> ops, List<Integer> inputs) {
     List<Integer> operands = inputs;
     for (Op op : ops) {
-      operands = List.of(op instanceof Op.Input input ? input.index() : append(site, op, operands));
+      operands =
+          List.of(
+              op instanceof Op.Input input
+                  ? input.index()
+                  : op instanceof Translation.Operand operand
+                      ? operands.get(operand.index())
+                      : append(site, op, operands));
     }
     return operands;
   }

@@ -2,8 +2,11 @@ package org.iprox.translate.internal;
 
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
+import java.util.Collections;
 import java.util.List;
 import java.util.function.Function;
+import java.util.stream.IntStream;
+import org.deeplearning4j.nn.conf.graph.AttentionVertex;
 import org.deeplearning4j.nn.conf.layers.AbstractLSTM;
 import org.deeplearning4j.nn.conf.layers.ActivationLayer;
 import org.deeplearning4j.nn.conf.layers.BaseRecurrentLayer;
@@ -18,6 +21,7 @@ import org.deeplearning4j.nn.conf.layers.recurrent.Bidirectional;
 import org.deeplearning4j.nn.conf.layers.recurrent.SimpleRnn;
 import org.deeplearning4j.nn.conf.layers.recurrent.TimeDistributed;
 import org.deeplearning4j.nn.conf.layers.util.MaskZeroLayer;
+import org.deeplearning4j.nn.layers.util.IdentityLayer;
 import org.iprox.internal.Network;
 import org.iprox.plan.internal.Filter;
 import org.iprox.plan.internal.Op;
@@ -29,6 +33,8 @@ import org.nd4j.linalg.activations.IActivation;
 /** Translates recurrent layers, their wrappers, and attention. */
 @SuppressWarnings("deprecation") // DL4J's own examples use the layers named after Graves.
 final class SequenceLayers {
+  private static final Translation INPUT = Translation.of(Translation.Channels.FIRST);
+
   private SequenceLayers() {}
 
   static Translation lstm(AbstractLSTM layer, Parameters at) {
@@ -60,6 +66,9 @@ final class SequenceLayers {
       IActivation gating,
       Parameters at,
       String suffix) {
+    if (at.training()) {
+      Activations.requireTrainable(gating);
+    }
     return Translation.of(
         layer.getRnnDataFormat(),
         new SequenceOp.Recur(
@@ -100,11 +109,10 @@ final class SequenceLayers {
   private static Translation reversed(Translation cells) {
     return changed(cells, true, false)
         .map(
-            op -> {
-              unless(
-                  !(op instanceof SequenceOp.LastStep), "takes the last step in both directions");
-              return op;
-            });
+            op ->
+                op instanceof SequenceOp.LastStep last
+                    ? new SequenceOp.LastStep(!last.reversed())
+                    : op);
   }
 
   static Translation both(Bidirectional layer, Translation forward, Translation backward) {
@@ -131,6 +139,10 @@ final class SequenceLayers {
   }
 
   static Translation maskZero(MaskZeroLayer layer, Translation inner) {
+    // Keras's Masking becomes this, and its mask reaches no other layer.
+    if (layer.getUnderlying().getClass() == IdentityLayer.class) {
+      return inner;
+    }
     requireRecurrent(layer);
     // DL4J would look for the value along the wrong axis.
     unless(
@@ -162,8 +174,8 @@ final class SequenceLayers {
 
   static Translation attention(SelfAttentionLayer layer, Parameters at) {
     return attention(
-            Translation.of(Translation.Channels.FIRST),
-            layer.getNIn(),
+            List.of(INPUT, INPUT, INPUT),
+            Collections.nCopies(3, layer.getNIn()),
             layer.getNOut(),
             new SequenceOp.Attend(layer.getNHeads(), (int) layer.getHeadSize()),
             at)
@@ -172,30 +184,59 @@ final class SequenceLayers {
 
   static Translation learnedAttention(LearnedSelfAttentionLayer layer, Parameters at) {
     return attention(
-        Translation.of(
-            Translation.Channels.FIRST,
-            new SequenceOp.Queries(at.at("Q"), (int) layer.getNIn(), layer.getNQueries())),
-        layer.getNIn(),
+        List.of(
+            INPUT.then(
+                List.of(
+                    new SequenceOp.Queries(at.at("Q"), (int) layer.getNIn(), layer.getNQueries()))),
+            INPUT,
+            INPUT),
+        Collections.nCopies(3, layer.getNIn()),
         layer.getNOut(),
         new SequenceOp.Attend(layer.getNHeads(), (int) layer.getHeadSize()),
         at);
   }
 
+  static Translation attention(AttentionVertex vertex, Parameters at) {
+    unless(
+        !at.training(),
+        "is an AttentionVertex, whose gradient in DL4J is not that of its function");
+    return attention(
+        IntStream.range(0, 3)
+            .mapToObj(i -> INPUT.then(List.of(new Translation.Operand(i), new Op.Require(3, true))))
+            .toList(),
+        List.of(vertex.getNInQueries(), vertex.getNInKeys(), vertex.getNInValues()),
+        vertex.getNOut(),
+        new SequenceOp.Attend(vertex.getNHeads(), (int) vertex.getHeadSize()),
+        at);
+  }
+
+  /** Both lists are of the queries, the keys and the values. */
   private static Translation attention(
-      Translation queries, long nIn, long nOut, SequenceOp.Attend attend, Parameters at) {
-    Translation input = Translation.of(Translation.Channels.FIRST);
+      List<Translation> inputs,
+      List<Long> widths,
+      long nOut,
+      SequenceOp.Attend attend,
+      Parameters at) {
     if (at.at("Wq") < 0) {
-      return Translation.joining(
-          List.of(queries, input, input), new SequenceOp.Attend(1, (int) nIn));
+      return Translation.joining(inputs, new SequenceOp.Attend(1, widths.get(0).intValue()));
     }
     long width = (long) attend.heads() * attend.size();
-    Function<String, List<Op>> projection =
-        name -> List.of(Op.Linear.of(Window.ofOne(1), nIn, width, at.at(name), -1));
+    List<String> names = List.of("Wq", "Wk", "Wv");
     return Translation.joining(
-        List.of(
-            queries.then(projection.apply("Wq")),
-            input.then(projection.apply("Wk")),
-            input.then(projection.apply("Wv"))),
+        IntStream.range(0, 3)
+            .mapToObj(
+                i ->
+                    inputs
+                        .get(i)
+                        .then(
+                            List.of(
+                                Op.Linear.of(
+                                    Window.ofOne(1),
+                                    widths.get(i),
+                                    width,
+                                    at.at(names.get(i)),
+                                    -1))))
+            .toList(),
         attend,
         new Op.Linear(
             Window.ofOne(1), width, nOut, 1, false, new Filter(at.at("Wo"), 0, 1, nOut, 1), -1));

@@ -42,8 +42,8 @@ public interface TrainingOp extends Op {
   }
 
   /**
-   * Passes its input on, and twice its gradient back. That is what DL4J's self-attention does, and
-   * so what {@code fit} steps by.
+   * Passes its input on, and twice its gradient back. That is what DL4J's layers that are written
+   * in SameDiff do, and so what {@code fit} steps by.
    */
   record DoubleGradient() implements TrainingOp {
     @Override
@@ -89,6 +89,11 @@ public interface TrainingOp extends Op {
     @Override
     public long[] shape(List<long[]> inputs) {
       return output >= 0 ? inputs.get(0) : shapes.of(inputs);
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return 0;
     }
 
     @Override

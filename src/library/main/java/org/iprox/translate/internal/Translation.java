@@ -6,7 +6,9 @@ import java.util.stream.Stream;
 import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.RNNFormat;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ShapeOp;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.linalg.activations.IActivation;
 
 /**
  * The operations of a layer or vertex: some in a row, then perhaps branches that each start from
@@ -29,6 +31,41 @@ record Translation(Channels channels, List<Op> first, List<Translation> branches
     return of(
         format == CNN2DFormat.NHWC || format == RNNFormat.NWC ? Channels.LAST : Channels.FIRST,
         ops);
+  }
+
+  /** In a branch, it picks one of a vertex's inputs. No plan holds it. */
+  record Operand(int index) implements Op {
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      throw new IllegalStateException("it stands for another node");
+    }
+  }
+
+  /** DL4J's softmax is over the last axis. */
+  Translation activated(IActivation function) {
+    List<Op> own = Activations.onChannels(function);
+    return then(
+        channels == Channels.LAST || Activations.isPointwise(function)
+            ? own
+            : of(Channels.LAST).then(own).inOwnAxes());
+  }
+
+  /** For a layer that takes any rank. */
+  static Translation alone(IActivation function) {
+    return of(Activations.isPointwise(function) ? Channels.ANYWHERE : Channels.LAST)
+        .activated(function);
+  }
+
+  /** The same row of operations, on arrays whose axes lie as DL4J has them. */
+  List<Op> inOwnAxes() {
+    return channels == Channels.LAST
+        ? Stream.of(
+                List.<Op>of(new ShapeOp.MoveChannels(false)),
+                ops,
+                List.<Op>of(new ShapeOp.MoveChannels(true)))
+            .flatMap(List::stream)
+            .toList()
+        : ops;
   }
 
   static Translation joining(List<Translation> branches, Op... ops) {

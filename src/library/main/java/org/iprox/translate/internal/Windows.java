@@ -2,13 +2,14 @@ package org.iprox.translate.internal;
 
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Locale;
 import java.util.Set;
-import org.deeplearning4j.nn.conf.CNN2DFormat;
+import java.util.stream.IntStream;
 import org.deeplearning4j.nn.conf.ConvolutionMode;
-import org.deeplearning4j.nn.conf.RNNFormat;
 import org.deeplearning4j.nn.conf.layers.Convolution1DLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
 import org.deeplearning4j.nn.conf.layers.Deconvolution2D;
@@ -16,9 +17,11 @@ import org.deeplearning4j.nn.conf.layers.DepthwiseConvolution2D;
 import org.deeplearning4j.nn.conf.layers.GlobalPoolingLayer;
 import org.deeplearning4j.nn.conf.layers.PoolingType;
 import org.deeplearning4j.nn.conf.layers.SeparableConvolution2D;
+import org.deeplearning4j.nn.conf.layers.SpaceToDepthLayer;
 import org.deeplearning4j.nn.conf.layers.SubsamplingLayer;
 import org.iprox.plan.internal.Filter;
 import org.iprox.plan.internal.Op;
+import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Window;
 
 /** Translates the layers that slide a window: convolutions of each kind, and pooling. */
@@ -76,16 +79,15 @@ final class Windows {
    * DL4J declares these weights by output, input and tap, but reads them by tap, input and output.
    */
   static Translation overTime(Convolution1DLayer conv, Parameters at) {
-    unless(conv.getRnnDataFormat() != RNNFormat.NWC, "has the data format NWC");
     return Translation.of(
-            Translation.Channels.FIRST,
+            conv.getRnnDataFormat(),
             linear(
                 conv,
                 1,
                 new Filter(at.at("W"), 0, 1, conv.getNOut(), conv.getNIn() * conv.getNOut()),
                 false,
                 at))
-        .then(Activations.of(conv.getActivationFn()));
+        .activated(conv.getActivationFn());
   }
 
   static Translation pool(SubsamplingLayer pool, int axes) {
@@ -97,38 +99,92 @@ final class Windows {
             pool.getStride(),
             pool.getPadding(),
             pool.getDilation());
-    unless(window.dilation().stream().allMatch(step -> step == 1), "is a dilated pooling");
-    unless(axes == 2 || pool.getCnn2dDataFormat() == CNN2DFormat.NCHW, "has the data format NWC");
-    Op op = new Op.Pool(window, isMax(pool.getPoolingType()), pool.isAvgPoolIncludePadInDivisor());
-    return axes == 2
-        ? Translation.of(pool.getCnn2dDataFormat(), op)
-        : Translation.of(Translation.Channels.FIRST, new Op.Require(3, false), op);
+    PoolingType type = pool.getPoolingType();
+    unless(
+        type != PoolingType.SUM && window.mode() != Window.Fit.CAUSAL,
+        "is a summing or causal pooling, which DL4J does not compute");
+    unless(
+        type == PoolingType.MAX || Collections.max(window.dilation()) == 1,
+        "is a dilated pooling of the type " + type);
+    Translation start =
+        Translation.of(pool.getCnn2dDataFormat())
+            .then(axes == 1 ? List.of(new Op.Require(3, false)) : List.of());
+    return start.then(
+        type == PoolingType.PNORM
+            ? norm(
+                pool.getPnorm(),
+                new Op.Pool(window, false, true),
+                Activations.op(Op.Activate.Kind.LINEAR, (double) window.taps(), 0))
+            : List.of(
+                new Op.Pool(window, type == PoolingType.MAX, pool.isAvgPoolIncludePadInDivisor())));
+  }
+
+  /** The p-norm, by operations that sum. */
+  static List<Op> norm(double p, Op... sum) {
+    unless(p >= 1, "has a norm of the order " + p);
+    List<Op> ops = new ArrayList<>(List.of(sum));
+    ops.add(0, Activations.op(Op.Activate.Kind.POWER, p, 0));
+    ops.add(Activations.op(Op.Activate.Kind.POWER, 1 / p, 0));
+    return ops;
   }
 
   static Translation globalPool(GlobalPoolingLayer pool) {
-    unless(pool.isCollapseDimensions(), "keeps its pooled dimensions");
-    Op op = new Op.Pool(null, isMax(pool.getPoolingType()), false);
+    Op op =
+        new Op.Pool(
+            null,
+            switch (pool.getPoolingType()) {
+              case MAX -> Op.Pool.Reduction.MAX;
+              case AVG -> Op.Pool.Reduction.MEAN;
+              case SUM, PNORM -> Op.Pool.Reduction.SUM;
+            },
+            false,
+            !pool.isCollapseDimensions());
+    List<Op> ops =
+        pool.getPoolingType() == PoolingType.PNORM ? norm(pool.getPnorm(), op) : List.of(op);
     if (pool.getPoolingDimensions() == null) {
-      return Translation.of(Translation.Channels.FIRST, op);
+      return Translation.of(Translation.Channels.FIRST).then(ops);
     }
     List<Integer> axes = Arrays.stream(pool.getPoolingDimensions()).boxed().toList();
+    boolean last = axes.contains(1);
     unless(
-        Set.of(List.of(2), List.of(2, 3), List.of(1, 2)).contains(axes),
+        Set.of(List.of(1), List.of(2), List.of(2, 3), List.of(1, 2)).contains(axes)
+            && (!last || pool.isCollapseDimensions()),
         "pools over the dimensions " + axes);
     return Translation.of(
-        axes.get(0) == 1 ? Translation.Channels.LAST : Translation.Channels.FIRST,
-        new Op.Require(axes.size() + 2, axes.get(0) == 1),
-        op);
+            last ? Translation.Channels.LAST : Translation.Channels.FIRST,
+            new Op.Require(axes.size() + 2, last))
+        .then(ops);
   }
 
-  private static boolean isMax(PoolingType type) {
-    unless(type == PoolingType.MAX || type == PoolingType.AVG, "has the pooling type " + type);
-    return type == PoolingType.MAX;
+  /** Each position of a block is a branch, which strides over the image. */
+  static Translation spaceToDepth(SpaceToDepthLayer layer) {
+    int block = layer.getBlockSize();
+    Op stride =
+        new Op.Pool(
+            new Window(
+                List.of(1, 1),
+                List.of(block, block),
+                List.of(0, 0),
+                List.of(1, 1),
+                Window.Fit.STRICT),
+            true,
+            false);
+    return Translation.joining(
+        IntStream.range(0, block * block)
+            .mapToObj(
+                at ->
+                    Translation.of(
+                        layer.getDataFormat(),
+                        new Op.Require(4, true),
+                        new ShapeOp.Crop(2, at / block, at / block + 1 - block),
+                        new ShapeOp.Crop(3, at % block, at % block + 1 - block),
+                        stride))
+            .toList(),
+        new ShapeOp.Merge());
   }
 
   private static Translation activated(ConvolutionLayer conv, Op... ops) {
-    return Translation.of(conv.getCnn2dDataFormat(), ops)
-        .then(Activations.of(conv.getActivationFn()));
+    return Translation.of(conv.getCnn2dDataFormat(), ops).activated(conv.getActivationFn());
   }
 
   private static Op linear(
@@ -152,7 +208,7 @@ final class Windows {
   }
 
   private static Window window(int axes, ConvolutionMode mode, int[]... sizes) {
-    unless(mode != ConvolutionMode.Causal, "has the convolution mode " + mode);
+    unless(mode != ConvolutionMode.Causal || axes == 1, "has the convolution mode " + mode);
     List<List<Integer>> lists =
         Arrays.stream(sizes).map(size -> Arrays.stream(size).limit(axes).boxed().toList()).toList();
     return new Window(

@@ -1,7 +1,7 @@
 package org.iprox.kernel.internal;
 
-import java.util.Arrays;
 import java.util.function.Consumer;
+import java.util.stream.IntStream;
 
 /**
  * A sparse matrix as a list of entries for each block of columns and each row. Grouped lists
@@ -51,11 +51,14 @@ public final class CompressedRows {
     blocks = (width - 1) / blockLength + 1;
     int[] counts = new int[Math.multiplyExact(blocks, rows)];
     entries.accept((row, column, value) -> counts[column / blockLength * rows + row]++);
-    long[] byLength = new long[rows];
-    Arrays.setAll(byLength, row -> (group == 1 ? 0 : (long) counts[row] << Integer.SIZE) | row);
-    Arrays.sort(byLength);
-    order = new int[rows];
-    Arrays.setAll(order, i -> (int) byLength[i]);
+    order =
+        group == 1
+            ? IntStream.range(0, rows).toArray()
+            : IntStream.range(0, rows)
+                .mapToLong(row -> (long) counts[row] << Integer.SIZE | row)
+                .sorted()
+                .mapToInt(packed -> (int) packed)
+                .toArray();
     starts = new int[counts.length / group + 1];
     for (int list = 0; list < starts.length - 1; list++) {
       int longest = 0;

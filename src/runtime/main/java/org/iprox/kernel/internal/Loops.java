@@ -1,5 +1,6 @@
 package org.iprox.kernel.internal;
 
+import java.util.Arrays;
 import java.util.stream.IntStream;
 
 /** Loops over the first elements of arrays, in the forms that the JIT vectorises with no flag. */
@@ -82,5 +83,15 @@ public final class Loops {
             .filter(i -> !Float.isFinite(values[i]))
             .findFirst()
             .orElse(-1);
+  }
+
+  /** Makes an image's planes the last axis. */
+  public static void interleave(float[] values, int first, int count, int planes) {
+    float[] old = Arrays.copyOfRange(values, first, first + count);
+    for (int plane = 0, pixels = count / planes; plane < planes; plane++) {
+      for (int pixel = 0; pixel < pixels; pixel++) {
+        values[first + pixel * planes + plane] = old[plane * pixels + pixel];
+      }
+    }
   }
 }

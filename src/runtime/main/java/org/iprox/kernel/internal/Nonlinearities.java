@@ -86,6 +86,41 @@ public final class Nonlinearities {
     }
   }
 
+  public static void softmax(Op.Softmax op, float[] x, int width, int count) {
+    if (!op.log()) {
+      softmax(x, width, count);
+      return;
+    }
+    for (int first = 0; first < count; first += width) {
+      float largest = x[first];
+      for (int i = first; i < first + width; i++) {
+        largest = Math.max(largest, x[i]);
+      }
+      double sum = 0;
+      for (int i = first; i < first + width; i++) {
+        x[i] -= largest;
+        sum += StrictMath.exp(x[i]);
+      }
+      float shift = (float) StrictMath.log(sum);
+      for (int i = first; i < first + width; i++) {
+        x[i] -= shift;
+      }
+    }
+  }
+
+  /** Multiplies deltas by the derivative of the softmax's logarithm, given the softmax. */
+  public static void deriveLogSoftmax(float[] y, float[] delta, int width, int count) {
+    for (int first = 0; first < count; first += width) {
+      float sum = 0;
+      for (int i = first; i < first + width; i++) {
+        sum += delta[i];
+      }
+      for (int i = first; i < first + width; i++) {
+        delta[i] -= y[i] * sum;
+      }
+    }
+  }
+
   /** Multiplies deltas by the softmax's derivative at its results. */
   public static void deriveSoftmax(float[] y, float[] delta, int width, int count) {
     for (int first = 0; first < count; first += width) {
@@ -118,6 +153,11 @@ public final class Nonlinearities {
       }
       case SOFTSIGN -> softsign(x, count);
       case LINEAR -> Loops.affine(x, op.alpha(), op.beta(), count);
+      case POWER, EXP, CUBE, THRESHOLD, RATIONAL_TANH, GELU -> {
+        for (int i = 0; i < count; i++) {
+          x[i] = (float) op.apply(x[i]);
+        }
+      }
     }
   }
 
@@ -173,6 +213,11 @@ public final class Nonlinearities {
       case MISH -> mishSlope(kept, count);
       case SOFTSIGN -> softsignSlope(kept, slope, count);
       case LINEAR -> Arrays.fill(slope, 0, count, op.alpha());
+      case POWER, EXP, CUBE, THRESHOLD, RATIONAL_TANH, GELU -> {
+        for (int i = 0; i < count; i++) {
+          slope[i] = (float) RareSlopes.slope(op, kept[i]);
+        }
+      }
     }
     Loops.multiply(delta, slope, count);
   }

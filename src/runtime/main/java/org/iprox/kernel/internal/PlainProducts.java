@@ -13,7 +13,7 @@ final class PlainProducts {
    * Without the instruction, {@link Math#fma} is far too slow, and only the vector kernels are
    * known to have it.
    */
-  private static float add(float sum, float weight, float x) {
+  static float add(float sum, float weight, float x) {
     return Vectors.USABLE ? Math.fma(weight, x, sum) : sum + weight * x;
   }
 

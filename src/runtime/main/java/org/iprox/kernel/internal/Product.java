@@ -137,6 +137,20 @@ public final class Product {
     return tile;
   }
 
+  /** For one position of which only these columns are not zero. */
+  public void applyToSparse(int[] columns, float[] values, float[] sums) {
+    System.arraycopy(biases, 0, sums, 0, sums.length);
+    for (int i = 0; i < columns.length; i++) {
+      float value = values[i];
+      weights
+          .transposed
+          .get()
+          .forEach(
+              columns[i],
+              (column, row, weight) -> sums[row] = PlainProducts.add(sums[row], weight, value));
+    }
+  }
+
   private void fill(Tile tile) {
     float[] made = tile.stride == 1 ? biases : spread;
     int length = biases.length * tile.stride;

@@ -33,8 +33,18 @@ public interface ChannelOp extends Op {
         Parameter.vector(bias, Role.INPUT.of(channels, 1)));
   }
 
-  /** Batch normalisation. γ and β lie just before its running statistics. */
-  record BatchNorm(RunningStatistics running, float epsilon) implements ChannelOp {
+  /**
+   * Batch normalisation. γ and β lie just before its running statistics, or are locked at 1 and 0.
+   */
+  record BatchNorm(RunningStatistics running, float epsilon, boolean locked) implements ChannelOp {
+    public double gain(int channel, IntToDoubleFunction weights) {
+      return locked ? 1 : weights.applyAsDouble(running.offset() - 2 * channels() + channel);
+    }
+
+    public double shift(int channel, IntToDoubleFunction weights) {
+      return locked ? 0 : weights.applyAsDouble(running.offset() - channels() + channel);
+    }
+
     @Override
     public int channels() {
       return running.channels();
@@ -44,7 +54,12 @@ public interface ChannelOp extends Op {
     public List<Parameter> parameters() {
       List<Parameter> all =
           new ArrayList<>(
-              affine(channels(), running.offset() - 2 * channels(), running.offset() - channels()));
+              locked
+                  ? affine(channels(), -1, -1)
+                  : affine(
+                      channels(),
+                      running.offset() - 2 * channels(),
+                      running.offset() - channels()));
       all.add(
           Parameter.auxiliary(
               running.offset(), Role.OTHER.of(2, channels()), Role.INPUT.of(channels(), 1)));
@@ -54,13 +69,15 @@ public interface ChannelOp extends Op {
     @Override
     public Op resized(int inputs, int outputs) {
       return new BatchNorm(
-          new RunningStatistics(2 * inputs, inputs, running.decay(), running.logStd()), epsilon);
+          new RunningStatistics(2 * inputs, inputs, running.decay(), running.logStd()),
+          epsilon,
+          locked);
     }
 
     /** What a channel's distance from its mean is multiplied by. */
     public double factor(int channel, IntToDoubleFunction weights) {
       int variance = running.offset() + channels() + channel;
-      return weights.applyAsDouble(variance - 3 * channels())
+      return gain(channel, weights)
           / Math.sqrt(running.linear(variance, weights.applyAsDouble(variance)) + epsilon);
     }
 
@@ -69,7 +86,7 @@ public interface ChannelOp extends Op {
       int mean = running.offset() + channel;
       double factor = factor(channel, weights);
       return (factor == 0 ? 0 : (inputs[0] - weights.applyAsDouble(mean)) * factor)
-          + weights.applyAsDouble(mean - channels());
+          + shift(channel, weights);
     }
 
     @Override
@@ -127,6 +144,11 @@ public interface ChannelOp extends Op {
    * axis of size 1 shares them.
    */
   record PRelu(int offset, List<Long> sizes, boolean channelsLast) implements Op {
+    @Override
+    public boolean looksAhead() {
+      return Dims.positions(dims()) > 1;
+    }
+
     /** The sizes with the channels first, after a 1 for the samples. */
     public long[] dims() {
       return channelsLast ? Dims.moved(Dims.batch(1, sizes), false) : Dims.batch(1, sizes);

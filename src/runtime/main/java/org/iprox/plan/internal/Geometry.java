@@ -15,7 +15,9 @@ public final class Geometry {
   /** The gaps between taps, which is how oneDNN counts dilation. */
   public final long[] gaps;
 
+  /** Below 0 where Same mode has a stride that passes over the first positions. */
   public final long[] before;
+
   public final long[] after;
   public final long[] output;
 
@@ -35,17 +37,19 @@ public final class Geometry {
       kernel[axis] = window == null ? size : window.kernel().get(axis);
       stride[axis] = window == null ? 1 : window.stride().get(axis);
       gaps[axis] = window == null ? 0 : window.dilation().get(axis) - 1;
-      if (mode == Window.Fit.SAME) {
+      if (mode == Window.Fit.CAUSAL) {
+        output[axis] = (size + stride[axis] - 1) / stride[axis];
+        before[axis] = span(axis) - 1;
+        unless(!transposed, "is both causal and transposed");
+      } else if (mode == Window.Fit.SAME) {
         output[axis] = transposed ? size * stride[axis] : (size + stride[axis] - 1) / stride[axis];
         long total =
             (Math.min(size, output[axis]) - 1) * stride[axis]
                 + span(axis)
                 - Math.max(size, output[axis]);
-        unless(
-            total > (transposed ? -1 : -2),
-            "has Same mode with a stride that would need negative padding");
+
         before[axis] = total / 2;
-        after[axis] = Math.max(0, total - before[axis]);
+        after[axis] = transposed ? total - before[axis] : Math.max(0, total - before[axis]);
       } else {
         before[axis] = window == null ? 0 : window.padding().get(axis);
         after[axis] = before[axis];
@@ -80,7 +84,16 @@ public final class Geometry {
   }
 
   public boolean isPadded() {
-    return Arrays.stream(before).sum() + Arrays.stream(after).sum() > 0;
+    return Arrays.stream(before).anyMatch(side -> side != 0) || Arrays.stream(after).sum() > 0;
+  }
+
+  /** Whether a transposed window leaves the last positions to the bias alone. */
+  public boolean leavesEnd() {
+    return Arrays.stream(after).anyMatch(side -> side < 0);
+  }
+
+  public boolean skipsStart() {
+    return Arrays.stream(before).anyMatch(side -> side < 0);
   }
 
   /** Whether it has neither stride nor dilation. */

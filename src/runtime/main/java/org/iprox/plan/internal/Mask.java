@@ -17,15 +17,30 @@ public record Mask(long[] dims, float[] values) {
    * The mask of an operation's result, by its {@link Op.Masking}. One that makes a mask gets none
    * here.
    */
-  public static @Nullable Mask after(Op op, List<@Nullable Mask> inputs) {
+  public static @Nullable Mask after(Op op, List<@Nullable Mask> inputs, int samples) {
     Mask first = inputs.get(0);
     return switch (op.masking()) {
       case KEEPS -> first;
       case BORROWS -> inputs.get(inputs.size() - 1);
       case JOINS -> first == null ? null : first.joined(inputs);
       case POOLS -> first == null ? null : first.pooled(requireNonNull(op.window()));
+      case FOLDS ->
+          first == null ? null : first.transposed((int) first.dims[0], first.values.length, 1);
+      case UNFOLDS ->
+          first == null
+              ? null
+              : first.transposed(
+                  first.values.length / samples, samples, first.values.length / samples);
       case MAKES, ENDS -> null;
     };
+  }
+
+  private Mask transposed(int rows, long... shape) {
+    float[] moved = new float[values.length];
+    for (int i = 0; i < moved.length; i++) {
+      moved[i] = values[i % rows * (moved.length / rows) + i / rows];
+    }
+    return new Mask(shape, moved);
   }
 
   private @Nullable Mask joined(List<@Nullable Mask> all) {
@@ -48,7 +63,8 @@ public record Mask(long[] dims, float[] values) {
   private Mask pooled(Window given) {
     int axes = given.kernel().size();
     if (given.equals(Window.ofOne(axes))
-        || (given.mode() == Window.Fit.SAME && Collections.max(given.stride()) == 1)) {
+        || (given.keepsSize() && Collections.max(given.stride()) == 1)
+        || (axes == 2 && dims.length == 2 && dims[1] == 1)) {
       return this;
     }
     UnsupportedException.unless(
@@ -56,7 +72,12 @@ public record Mask(long[] dims, float[] values) {
     long[] planes = axes == 1 ? new long[] {dims[0], 1, dims[1]} : dims;
     Window window =
         axes == 1
-            ? given
+            ? new Window(
+                given.kernel(),
+                given.stride(),
+                given.padding(),
+                given.dilation(),
+                given.keepsSize() ? Window.Fit.SAME : given.mode())
             : new Window(
                 own(given.kernel(), 1),
                 own(given.stride(), 1),

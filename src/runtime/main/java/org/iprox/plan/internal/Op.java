@@ -71,6 +71,17 @@ public interface Op extends Serializable {
     return false;
   }
 
+  /** Whether a step of its result depends on later steps of a sequence, or on their number. */
+  default boolean looksAhead() {
+    Window window = window();
+    return window != null && !window.isCausal();
+  }
+
+  /** Whether it treats all axes alike. */
+  default boolean isElementWise() {
+    return false;
+  }
+
   default Masking masking() {
     return window() == null ? Masking.KEEPS : Masking.POOLS;
   }
@@ -111,6 +122,10 @@ public interface Op extends Serializable {
     JOINS,
     /** A window counts if any of its positions does. */
     POOLS,
+    /** Each step becomes a row. */
+    FOLDS,
+    /** The rows become steps again. */
+    UNFOLDS,
     /** The mask comes of the input's numbers. */
     MAKES,
     ENDS
@@ -154,6 +169,16 @@ public interface Op extends Serializable {
 
     T moveChannels(ShapeOp.MoveChannels op);
 
+    T view(ShapeOp.View op);
+
+    T permute(ShapeOp.Permute op);
+
+    T foldSteps(StepOp.FoldSteps op);
+
+    T unfoldSteps(StepOp.UnfoldSteps op);
+
+    T reverse(StepOp.Reverse op);
+
     T embed(SequenceOp.Embed op);
 
     T applyMask(SequenceOp.ApplyMask op);
@@ -189,6 +214,11 @@ public interface Op extends Serializable {
   /** Passes its input on, if that has this rank (0 for any) and, if asked, no mask. */
   record Require(int rank, boolean unmasked) implements Op {
     @Override
+    public boolean isElementWise() {
+      return true;
+    }
+
+    @Override
     public long[] shape(List<long[]> inputs) {
       return Dims.require(rank == 0 || rank == inputs.get(0).length, inputs.get(0));
     }
@@ -213,8 +243,14 @@ public interface Op extends Serializable {
   record Activate(Kind kind, float alpha, float beta) implements Op {
     public static final Activate RELU = new Activate(Kind.RELU, 0, 0);
     public static final Activate SIGMOID = new Activate(Kind.SIGMOID, 0, 0);
+    public static final double RATIONAL_HEIGHT = 1.7159;
+    public static final double RATIONAL_QUARTIC = 1.41645;
+    public static final double GELU_SCALE = Math.sqrt(2 / Math.PI);
 
-    /** RELU has the slope α below 0, CLIP is to [α, β], SWISH is x·σ(αx) and LINEAR is αx + β. */
+    /**
+     * RELU has the slope α below 0, CLIP is to [α, β], SWISH is x·σ(αx) and LINEAR is αx + β. POWER
+     * is |x|^α, THRESHOLD is β(x − α) below α, and GELU has α before its cube.
+     */
     public enum Kind {
       RELU,
       TANH,
@@ -225,7 +261,13 @@ public interface Op extends Serializable {
       SOFTPLUS,
       MISH,
       SOFTSIGN,
-      LINEAR
+      LINEAR,
+      POWER,
+      EXP,
+      CUBE,
+      THRESHOLD,
+      RATIONAL_TANH,
+      GELU
     }
 
     public double apply(double x) {
@@ -240,7 +282,24 @@ public interface Op extends Serializable {
         case MISH -> x * Math.tanh(Math.log1p(Math.exp(x)));
         case SOFTSIGN -> x / (1 + Math.abs(x));
         case LINEAR -> alpha * x + beta;
+        // The kernels use these too, and StrictMath keeps their bits the same in every run.
+        case POWER -> alpha == 2 ? x * x : StrictMath.pow(Math.abs(x), alpha);
+        case EXP -> StrictMath.exp(x);
+        case CUBE -> x * x * x;
+        case THRESHOLD -> x >= alpha ? x : beta * (x - alpha);
+        case RATIONAL_TANH ->
+            RATIONAL_HEIGHT * Math.signum(x) * (1 - 1 / quartic(Math.abs(x) * 2 / 3));
+        case GELU -> x / 2 * (1 + StrictMath.tanh(GELU_SCALE * x * (1 + alpha * x * x)));
       };
+    }
+
+    public static double quartic(double y) {
+      return 1 + y + y * y * (1 + RATIONAL_QUARTIC * y * y);
+    }
+
+    @Override
+    public boolean isElementWise() {
+      return true;
     }
 
     /** Whether the derivative follows from the result, so that the input need not be kept. */
@@ -386,19 +445,43 @@ public interface Op extends Serializable {
     }
   }
 
-  /** Pooling over a window, or over all unmasked positions if there is none. */
-  record Pool(@Nullable Window window, boolean max, boolean countsPadding) implements Op {
+  /**
+   * Pooling over a window, or over all unmasked positions if there is none. Only the latter sums,
+   * and its axes may stay with the size 1.
+   */
+  record Pool(@Nullable Window window, Reduction kind, boolean countsPadding, boolean keepsAxes)
+      implements Op {
+    /** How many numbers become one. */
+    public enum Reduction {
+      MAX,
+      MEAN,
+      SUM
+    }
+
+    public Pool(@Nullable Window window, boolean max, boolean countsPadding) {
+      this(window, max ? Reduction.MAX : Reduction.MEAN, countsPadding, window != null);
+    }
+
+    public boolean max() {
+      return kind == Reduction.MAX;
+    }
+
+    @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
     @Override
     public long[] shape(List<long[]> inputs) {
       long[] in = inputs.get(0);
       long[] out = new Geometry(window, in, false).outputDims(in[0], in[1]);
-      return window == null ? Arrays.copyOf(out, 2) : out;
+      return keepsAxes ? out : Arrays.copyOf(out, 2);
     }
 
     @Override
     public List<Extent> takes(List<Extent> result, int input) {
       return window == null
-          ? Extent.withAxes(Extent.withAxes(result, 1), 2)
+          ? Extent.withAxes(Extent.withAxes(result, 1), Math.max(2, keepsAxes ? result.size() : 0))
           : window.takes(result, false);
     }
 
@@ -414,7 +497,7 @@ public interface Op extends Serializable {
 
     @Override
     public Effect effect() {
-      return countsPadding && !max ? Effect.PADS : Effect.COPIES;
+      return kind == Reduction.SUM || (countsPadding && !max()) ? Effect.PADS : Effect.COPIES;
     }
 
     @Override
@@ -423,15 +506,22 @@ public interface Op extends Serializable {
     }
   }
 
-  /** The softmax over the channels of each position. */
-  record Softmax() implements Op {
+  /** The softmax over the channels of each position, or its logarithm. */
+  record Softmax(boolean log) implements Op {
+    public Softmax() {
+      this(false);
+    }
+
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.softmax(this);
     }
   }
 
-  /** The sum or the product of inputs of one shape. */
+  /**
+   * The sum, product or maximum of its inputs. An axis of size 1 is repeated, and so is one number
+   * for each sample.
+   */
   record Combine(Operator kind) implements Op {
     public static final Combine ADD = new Combine(Operator.ADD);
     public static final Combine MULTIPLY = new Combine(Operator.MULTIPLY);
@@ -439,22 +529,43 @@ public interface Op extends Serializable {
     /** How two numbers become one. */
     public enum Operator {
       ADD,
-      MULTIPLY
+      MULTIPLY,
+      MAX
+    }
+
+    @Override
+    public boolean isElementWise() {
+      return true;
     }
 
     @Override
     public long[] shape(List<long[]> inputs) {
+      long[] out = inputs.get(0).clone();
       for (long[] other : inputs) {
-        Dims.require(Arrays.equals(other, inputs.get(0)), other);
+        Dims.require(
+            other[0] == out[0]
+                && (other.length == out.length || (other.length == 2 && other[1] == 1)),
+            other);
+        for (int axis = 1; axis < other.length; axis++) {
+          Dims.require(other[axis] == out[axis] || other[axis] == 1 || out[axis] == 1, other);
+          out[axis] = Math.max(out[axis], other[axis]);
+        }
       }
-      return inputs.get(0);
+      return out;
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return Arrays.stream(inputs).max().orElse(0);
     }
 
     @Override
     public double constant(double[] inputs, int channel, IntToDoubleFunction weights) {
-      return kind == Operator.ADD
-          ? Arrays.stream(inputs).sum()
-          : Arrays.stream(inputs).anyMatch(value -> value == 0) ? 0 : VARYING;
+      return switch (kind) {
+        case ADD -> Arrays.stream(inputs).sum();
+        case MULTIPLY -> Arrays.stream(inputs).anyMatch(value -> value == 0) ? 0 : VARYING;
+        case MAX -> Arrays.stream(inputs).max().orElse(VARYING);
+      };
     }
 
     @Override

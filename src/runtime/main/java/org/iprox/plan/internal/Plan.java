@@ -35,6 +35,25 @@ public record Plan(List<Node> nodes, List<Shape> inputs, List<Integer> outputs)
     return nodes.stream().filter(other -> other.inputs().contains(node)).toList();
   }
 
+  public boolean isReadOnlyByDenseLayers(int node) {
+    return !outputs.contains(node)
+        && readers(node).stream()
+            .allMatch(reader -> reader.op() instanceof Op.Linear linear && linear.window() == null);
+  }
+
+  /** Whether the first layer that tells axes apart takes a node's last one for the channels. */
+  public boolean hasChannelsLast(int node) {
+    for (int next = node + 1; next < nodes.size(); next++) {
+      Op op = op(next);
+      if (nodes.get(next).inputs().contains(node)
+          && (op.equals(new ShapeOp.MoveChannels(false))
+              || (op.isElementWise() && hasChannelsLast(next)))) {
+        return true;
+      }
+    }
+    return false;
+  }
+
   /** One sample's shape for each input, or nothing if one is not known. */
   public List<List<Long>> samples() {
     return inputs.contains(Shape.UNKNOWN) ? List.of() : inputs.stream().map(Shape::sizes).toList();

@@ -5,6 +5,7 @@ import java.util.List;
 import java.util.function.IntToDoubleFunction;
 import org.iprox.plan.internal.Parameter.Axis;
 import org.iprox.plan.internal.Parameter.Role;
+import org.jspecify.annotations.Nullable;
 
 /** The operations on words, time steps and their masks. */
 public interface SequenceOp extends Op {
@@ -111,8 +112,31 @@ public interface SequenceOp extends Op {
     }
   }
 
-  /** Each sequence's last unmasked step. A second input gives only its mask. */
-  record LastStep() implements SequenceOp {
+  /**
+   * Each sequence's last unmasked step, or the last one in reverse. A second input gives only its
+   * mask.
+   */
+  record LastStep(boolean reversed) implements SequenceOp {
+    public LastStep() {
+      this(false);
+    }
+
+    /** That step of a sample, or the end if all are masked. */
+    public int step(float @Nullable [] mask, int sample, int steps) {
+      int done = 0;
+      while (mask != null
+          && done < steps - 1
+          && mask[sample * steps + (reversed ? done : steps - 1 - done)] == 0) {
+        done++;
+      }
+      return reversed ? done : steps - 1 - done;
+    }
+
+    @Override
+    public boolean looksAhead() {
+      return reversed;
+    }
+
     @Override
     public boolean heedsMask() {
       return true;
@@ -171,6 +195,9 @@ public interface SequenceOp extends Op {
     public static final int OUTPUT = 2;
     public static final int INPUT = 3;
 
+    /** The gates as ONNX lists them. */
+    public static final List<Integer> ONNX_ORDER = List.of(INPUT, OUTPUT, FORGET, CANDIDATE);
+
     /** Peepholes follow the recurrent weights, a row for each gate but the candidate. */
     public enum Kind {
       SIMPLE,
@@ -181,6 +208,11 @@ public interface SequenceOp extends Op {
     @Override
     public boolean heedsMask() {
       return masked;
+    }
+
+    @Override
+    public boolean looksAhead() {
+      return reversed;
     }
 
     public int gates() {
@@ -285,6 +317,11 @@ public interface SequenceOp extends Op {
   /** Repeats the first input's rows for each step of the second input. */
   record Repeat() implements SequenceOp {
     @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
+    @Override
     public long[] shape(List<long[]> inputs) {
       long[] rows = Dims.require(inputs.size() == 2 && inputs.get(0).length == 2, inputs.get(0));
       return new long[] {
@@ -321,6 +358,11 @@ public interface SequenceOp extends Op {
    * One sequence of parameters, which lie channel after channel, for each of the input's samples.
    */
   record Queries(int offset, int channels, int steps) implements SequenceOp {
+    @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
     @Override
     public long[] shape(List<long[]> inputs) {
       return new long[] {inputs.get(0)[0], channels, steps};
@@ -363,6 +405,11 @@ public interface SequenceOp extends Op {
 
     @Override
     public boolean heedsMask() {
+      return true;
+    }
+
+    @Override
+    public boolean looksAhead() {
       return true;
     }
 

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /** The operations that only move numbers. */
 public interface ShapeOp extends Op {
@@ -42,10 +43,9 @@ public interface ShapeOp extends Op {
 
   /** Zeros before and after each spatial axis. */
   record Pad(List<Integer> before, List<Integer> after) implements ShapeOp {
-    public static Pad of(Geometry geometry) {
-      return new Pad(
-          Arrays.stream(geometry.before).mapToObj(Math::toIntExact).toList(),
-          Arrays.stream(geometry.after).mapToObj(Math::toIntExact).toList());
+    @Override
+    public boolean looksAhead() {
+      return true;
     }
 
     @Override
@@ -83,6 +83,11 @@ public interface ShapeOp extends Op {
   /** A range of one axis. An end of 0 or less counts back from the axis's size. */
   record Crop(int axis, int first, int end) implements ShapeOp {
     @Override
+    public boolean looksAhead() {
+      return axis > 1;
+    }
+
+    @Override
     public long[] shape(List<long[]> inputs) {
       long[] in =
           Dims.require(axis < inputs.get(0).length && inputs.get(0).length <= 4, inputs.get(0));
@@ -118,6 +123,11 @@ public interface ShapeOp extends Op {
   /** Repeats each position so often along each spatial axis. */
   record Upsample(List<Integer> factors) implements ShapeOp {
     @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
+    @Override
     public long[] shape(List<long[]> inputs) {
       long[] out = Dims.require(inputs.get(0).length == factors.size() + 2, inputs.get(0)).clone();
       for (int axis = 2; axis < out.length; axis++) {
@@ -148,6 +158,11 @@ public interface ShapeOp extends Op {
    * wanted rank passes.
    */
   record Reshape(List<Long> sample, boolean flatten) implements ShapeOp {
+    @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
     private long count() {
       return Dims.count(Dims.batch(1, sample));
     }
@@ -210,6 +225,126 @@ public interface ShapeOp extends Op {
     @Override
     public <T> T accept(Visitor<T> visitor) {
       return visitor.moveChannels(this);
+    }
+  }
+
+  /**
+   * Each sample's numbers, in row-major order, in another shape. One size may be −1, for what is
+   * left.
+   *
+   * @param usual the shape that the input is said to have, or empty
+   */
+  record View(List<Long> sample, List<Long> usual) implements ShapeOp {
+    /** With the same shape twice, it only states that shape. */
+    @Override
+    public boolean isElementWise() {
+      return sample.equals(usual);
+    }
+
+    public static View of(long... sample) {
+      return new View(Arrays.stream(sample).boxed().toList(), List.of());
+    }
+
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      long[] in = inputs.get(0);
+      long count = in[1] * Dims.positions(in);
+      long known = sample.stream().map(Math::abs).reduce(1L, Math::multiplyExact);
+      long open = sample.stream().filter(size -> size < 0).count();
+      Dims.require(
+          (!isElementWise() || Dims.sample(in).equals(sample))
+              && !sample.isEmpty()
+              && sample.size() <= 3
+              && known > 0
+              && sample.stream().allMatch(size -> size >= -1)
+              && (open == 0 ? count == known : open == 1 && count % known == 0),
+          in);
+      return Dims.batch(
+          in[0], sample.stream().map(size -> size < 0 ? count / known : size).toList());
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      if (!usual.isEmpty()) {
+        return usual.stream().map(Extent::of).toList();
+      }
+      long count = 1;
+      for (int axis = 0; axis < sample.size(); axis++) {
+        Extent wanted = axis < result.size() ? result.get(axis) : Extent.ANY;
+        count *=
+            sample.get(axis) > 0
+                ? sample.get(axis)
+                : wanted.least() == wanted.most() ? wanted.least() : 0;
+      }
+      return count == 0 ? List.of() : List.of(Extent.of(count).opened());
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return Math.max(0, sample.get(0));
+    }
+
+    @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.view(this);
+    }
+  }
+
+  /**
+   * Each of a sample's axes is the input's axis of that number, from 1. With none they are
+   * reversed.
+   */
+  record Permute(List<Integer> axes) implements ShapeOp {
+    /** With the samples' axis first. */
+    public int[] order(int rank) {
+      return IntStream.range(0, rank)
+          .map(axis -> axis == 0 ? 0 : axes.isEmpty() ? rank - axis : axes.get(axis - 1))
+          .toArray();
+    }
+
+    @Override
+    public long[] shape(List<long[]> inputs) {
+      long[] in = inputs.get(0);
+      Dims.require(
+          in.length <= 4
+              && (axes.isEmpty()
+                  || axes.stream()
+                      .sorted()
+                      .toList()
+                      .equals(IntStream.range(1, in.length).boxed().toList())),
+          in);
+      return Arrays.stream(order(in.length)).mapToLong(axis -> in[axis]).toArray();
+    }
+
+    @Override
+    public List<Extent> takes(List<Extent> result, int input) {
+      List<Extent> wanted = Extent.withAxes(result, axes.isEmpty() ? result.size() : axes.size());
+      List<Extent> taken = new ArrayList<>(wanted);
+      int[] order = order(wanted.size() + 1);
+      for (int axis = 1; axis < order.length; axis++) {
+        taken.set(order[axis] - 1, wanted.get(axis - 1));
+      }
+      return taken;
+    }
+
+    @Override
+    public long width(long[] inputs) {
+      return 0;
+    }
+
+    @Override
+    public boolean looksAhead() {
+      return true;
+    }
+
+    @Override
+    public <T> T accept(Visitor<T> visitor) {
+      return visitor.permute(this);
     }
   }
 }

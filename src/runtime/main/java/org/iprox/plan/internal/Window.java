@@ -13,13 +13,24 @@ public record Window(
     Fit mode)
     implements Serializable {
   /**
-   * What happens at the end of an axis: leftovers are dropped or refused, or the padding follows
-   * from the size.
+   * What happens at the end of an axis: leftovers are dropped or refused, the padding follows from
+   * the size, or it all comes first.
    */
   public enum Fit {
     TRUNCATE,
     STRICT,
-    SAME
+    SAME,
+    CAUSAL
+  }
+
+  /** Whether the result's size is the input's, divided by the stride. */
+  public boolean keepsSize() {
+    return mode == Fit.SAME || mode == Fit.CAUSAL;
+  }
+
+  /** Whether each step gives one, of itself and those before it. */
+  public boolean isCausal() {
+    return isPointwise() || (mode == Fit.CAUSAL && stride.get(0) == 1);
   }
 
   public static Window ofOne(int axes) {
@@ -30,6 +41,16 @@ public record Window(
   public Window unpadded() {
     return new Window(
         kernel, stride, Collections.nCopies(kernel.size(), 0), dilation, Fit.TRUNCATE);
+  }
+
+  /** Whether each position gives one, of itself alone. */
+  public boolean isPointwise() {
+    for (int axis = 0; axis < kernel.size(); axis++) {
+      if (kernel.get(axis) > 1 || stride.get(axis) > 1 || padding.get(axis) > 0) {
+        return false;
+      }
+    }
+    return true;
   }
 
   public long taps() {
@@ -51,8 +72,8 @@ public record Window(
           if (transposed) {
             return (mode == Fit.SAME ? out : out.plus(step - span)).divided(step);
           }
-          long least = (out.least() - 1) * step + (mode == Fit.SAME ? 1 : span);
-          long most = (out.most() - 1) * step + (mode == Fit.SAME ? 1 : span);
+          long least = (out.least() - 1) * step + (keepsSize() ? 1 : span);
+          long most = (out.most() - 1) * step + (keepsSize() ? 1 : span);
           boolean exact = mode == Fit.STRICT || out.step() > 1;
           // DL4J lets a single window hang over the end.
           return exact

@@ -1,7 +1,9 @@
 package org.iprox.runtime.internal;
 
+import java.util.Comparator;
 import java.util.EnumSet;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.iprox.plan.internal.LossFunction;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
@@ -28,10 +30,12 @@ public record Answers(Kind kind, List<String> classes, LossFunction loss) {
     }
     boolean sigmoid = last.op().equals(Op.Activate.SIGMOID);
     boolean shares = last.op().equals(new Op.Softmax()) || loss.isEntropy();
+    boolean logarithms = last.op().equals(new Op.Softmax(true));
     boolean numbers =
         regression
             || (classes.isEmpty()
                 && !shares
+                && !logarithms
                 && !(sigmoid && loss.kind() == LossFunction.Kind.UNKNOWN));
     return new Answers(
         numbers ? Kind.NUMBERS : shares || sigmoid ? Kind.PROBABILITIES : Kind.SCORES,
@@ -53,6 +57,28 @@ public record Answers(Kind kind, List<String> classes, LossFunction loss) {
       best = output[i] > output[best] ? i : best;
     }
     return best;
+  }
+
+  /** The best classes, or all if there are fewer, the best first. */
+  public int[] top(int count, float[] output) {
+    if (count < 1) {
+      throw new IllegalArgumentException(
+          "the number of classes must be at least 1, but was " + count);
+    }
+    if (count == 1) {
+      return new int[] {best(output)};
+    }
+    if (kind == Kind.NUMBERS) {
+      throw new IllegalArgumentException(
+          "The model predicts numbers, so it has no best classes. If it has classes, name them when"
+              + " you export it.");
+    }
+    return IntStream.range(0, Math.max(2, output.length))
+        .boxed()
+        .sorted(Comparator.comparingDouble(index -> -value(output, index)))
+        .limit(count)
+        .mapToInt(index -> index)
+        .toArray();
   }
 
   /** A class's probability or score, or the number. */

@@ -14,6 +14,7 @@ import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.StepOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.plan.internal.Window;
 import org.jspecify.annotations.Nullable;
@@ -24,6 +25,8 @@ final class Interpreter implements Op.Visitor<Planes> {
   private final Schedule schedule;
   private final Allocator memory;
   private final int samples;
+  private final @Nullable StreamState state;
+  private final @Nullable SparseRows sparse;
   private final Planes[] results;
   private final List<@Nullable Mask> masks;
 
@@ -35,13 +38,20 @@ final class Interpreter implements Op.Visitor<Planes> {
   /** A node with its weights in the kernels' forms, and the last node that reads it. */
   record Layer(Plan.Node node, List<Product> products, List<float[]> vectors, int lastReader) {}
 
-  /** The network's inputs must still be in use. */
+  /**
+   * The network's inputs must still be in use. With sparse rows, the first one is only a stand-in
+   * for them.
+   */
   Interpreter(
       List<Layer> layers,
       Schedule schedule,
       Allocator memory,
       List<Planes> inputs,
-      List<@Nullable Mask> inputMasks) {
+      List<@Nullable Mask> inputMasks,
+      @Nullable StreamState state,
+      @Nullable SparseRows sparse) {
+    this.state = state;
+    this.sparse = sparse;
     this.layers = layers;
     this.schedule = schedule;
     this.memory = memory;
@@ -63,7 +73,9 @@ final class Interpreter implements Op.Visitor<Planes> {
         masks.add(
             masked
                 ? Mask.after(
-                    layer.node().op(), layer.node().inputs().stream().map(masks::get).toList())
+                    layer.node().op(),
+                    layer.node().inputs().stream().map(masks::get).toList(),
+                    samples)
                 : null);
         results[node] = layer.node().op().accept(this);
       } catch (UnsupportedException e) {
@@ -149,8 +161,14 @@ final class Interpreter implements Op.Visitor<Planes> {
     Product product = layer.products().get(0);
     Window window = op.window();
     Planes result = memory.allocate(dims);
-    if (window == null) {
+    if (sparse != null && layer.node().source() == 0) {
+      return sparse.times(product, result);
+    }
+    if (window == null || (window.isPointwise() && !op.isDepthwise())) {
       return WindowKernels.dense(product, first, result, memory.workspace);
+    }
+    if (state != null && window.mode() == Window.Fit.CAUSAL) {
+      return state.convolve(memory.node, window, product, first, result, memory.workspace);
     }
     WindowLayout layout = schedule.layout(memory.node, window, op.transposed(), false);
     if (op.isDepthwise()) {
@@ -179,17 +197,19 @@ final class Interpreter implements Op.Visitor<Planes> {
 
   @Override
   public Planes softmax(Op.Softmax op) {
-    return byRows(rows -> Nonlinearities.softmax(rows, first.channels, first.count));
+    return byRows(rows -> Nonlinearities.softmax(op, rows, first.channels, first.count));
   }
 
   @Override
   public Planes combine(Op.Combine op) {
     int count = layer.node().inputs().size();
-    Planes result = count > 2 ? memory.copy(first) : memory.writable(first);
+    Planes result = count > 2 ? memory.copy(broadcast(first)) : memory.writable(broadcast(first));
     for (int i = 1; i < count; i++) {
+      float[] other = broadcast(input(i)).data;
       switch (op.kind()) {
-        case ADD -> Loops.add(result.data, input(i).data, result.count);
-        case MULTIPLY -> Loops.multiply(result.data, input(i).data, result.count);
+        case ADD -> Loops.add(result.data, other, result.count);
+        case MULTIPLY -> Loops.multiply(result.data, other, result.count);
+        case MAX -> Loops.max(result.data, other, result.count);
       }
     }
     return result;
@@ -239,6 +259,9 @@ final class Interpreter implements Op.Visitor<Planes> {
 
   /** Repeats the axes of size 1 to the result's sizes. */
   private Planes broadcast(Planes small) {
+    if (Arrays.equals(small.dims, dims)) {
+      return small;
+    }
     int[] loops = new int[2 * dims.length];
     for (int i = 0; i < dims.length; i++) {
       int axis = i < 2 ? 1 - i : i;
@@ -333,6 +356,50 @@ final class Interpreter implements Op.Visitor<Planes> {
   }
 
   @Override
+  public Planes view(ShapeOp.View op) {
+    return memory.fromRowMajor(dims, memory.toRowMajor(first));
+  }
+
+  @Override
+  public Planes permute(ShapeOp.Permute op) {
+    return permuted(0, Arrays.stream(op.order(dims.length)).asLongStream().toArray());
+  }
+
+  @Override
+  public Planes foldSteps(StepOp.FoldSteps op) {
+    return memory.gather(
+        dims,
+        first,
+        0,
+        first.channels,
+        first.plane(),
+        first.positions,
+        1,
+        first.samples,
+        first.positions);
+  }
+
+  @Override
+  public Planes unfoldSteps(StepOp.UnfoldSteps op) {
+    return memory.gather(
+        dims, first, 0, first.channels, first.plane(), samples, 1, (int) dims[2], samples);
+  }
+
+  @Override
+  public Planes reverse(StepOp.Reverse op) {
+    int[] origins =
+        StepOp.Reverse.origins(
+            op.heedsMask() ? maskOver(first) : null, first.samples, first.positions);
+    Planes result = memory.allocate(dims);
+    for (int at = 0; at < result.count; at += origins.length) {
+      for (int i = 0; i < origins.length; i++) {
+        result.data[at + i] = origins[i] < 0 ? 0 : first.data[at + origins[i]];
+      }
+    }
+    return result;
+  }
+
+  @Override
   public Planes embed(SequenceOp.Embed op) {
     return SequenceKernels.embed(
         op, layer.products().get(0), memory.toRowMajor(first), memory.allocate(dims));
@@ -377,7 +444,9 @@ final class Interpreter implements Op.Visitor<Planes> {
             memory.workspace);
     return SequenceKernels.recur(
         op,
-        SequenceKernels.cell(op, layer.vectors().get(1), first.samples),
+        state == null
+            ? SequenceKernels.cell(op, layer.vectors().get(1), first.samples)
+            : state.cell(memory.node, op, layer.vectors().get(1)),
         layer.products().get(1),
         sums,
         op.masked() ? maskOver(first) : null,
@@ -386,7 +455,14 @@ final class Interpreter implements Op.Visitor<Planes> {
 
   @Override
   public Planes lastStep(SequenceOp.LastStep op) {
-    return SequenceKernels.lastStep(first, maskOver(first), memory.allocate(dims));
+    float[] mask = maskOver(first);
+    Planes result = SequenceKernels.lastStep(op, first, mask, memory.allocate(dims));
+    if (state != null && mask != null) {
+      float[] kept = state.memory(memory.node, result.count);
+      System.arraycopy(
+          mask[0] == 0 ? kept : result.data, 0, mask[0] == 0 ? result.data : kept, 0, result.count);
+    }
+    return result;
   }
 
   @Override

@@ -4,12 +4,15 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.iprox.kernel.internal.Loops;
 import org.iprox.kernel.internal.Product;
 import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.Plan;
+import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.jspecify.annotations.Nullable;
 
@@ -66,7 +69,74 @@ public final class Runner {
 
   /** Each sample's first output as one row: of a sequence, the last step that is not masked. */
   public List<float[]> rows(MaskedArray batch) {
-    MaskedArray output = run(List.of(batch)).get(0);
+    return rows(run(List.of(batch)).get(0), batch.shape()[0], batch.mask());
+  }
+
+  /** The same for sparse rows. They stay so where only dense layers read them. */
+  public List<float[]> rows(SparseRows batch) {
+    int samples = batch.places().size();
+    Scaling scaling = model.signature().inputs().get(0);
+    Schedule schedule = schedule(List.of(List.of((long) batch.width())));
+    if (scaling.means().length > 1
+        || scaling.means()[0] != 0
+        || !model.plan().isReadOnlyByDenseLayers(0)) {
+      return IntStream.range(0, samples)
+          .mapToObj(
+              row -> rows(new MaskedArray(batch.dense(row), new int[] {1, batch.width()})).get(0))
+          .toList();
+    }
+    List<MaskedArray> results = results(schedule, samples);
+    Allocator memory = Allocator.borrow();
+    try {
+      memory.node = 0;
+      Planes standIn = memory.allocate(new long[] {samples, 1});
+      collect(
+          new Interpreter(
+              layers,
+              schedule,
+              memory,
+              List.of(standIn),
+              new ArrayList<>(Collections.singleton(null)),
+              null,
+              batch.divided(scaling.divisors()[0])),
+          0,
+          memory,
+          results);
+    } finally {
+      memory.giveBack();
+    }
+    requireFinite("output", results);
+    return rows(results.get(0), samples, null);
+  }
+
+  /** The first output for the next step of a sequence. */
+  public float[] step(StreamState state, float[] values) {
+    if (values.length != Arrays.stream(state.shape).reduce(1, Math::multiplyExact)) {
+      throw new IllegalArgumentException(
+          "a step must have "
+              + Arrays.stream(state.shape).max().orElseThrow()
+              + " values, but had "
+              + values.length);
+    }
+    List<MaskedArray> results =
+        inPieces(List.of(new MaskedArray(values, state.shape)), state.schedule, state);
+    return results.get(0).values();
+  }
+
+  /**
+   * A dense layer after a recurrent one gives a row for each step, the first of all samples first.
+   */
+  private List<float[]> rows(MaskedArray output, int samples, @Nullable Mask given) {
+    if (output.shape()[0] > samples) {
+      List<float[]> all = rows(output, output.shape()[0], null);
+      int steps = all.size() / samples;
+      float[] mask = given != null && given.values().length == all.size() ? given.values() : null;
+      return IntStream.range(0, samples)
+          .mapToObj(
+              sample ->
+                  all.get(new SequenceOp.LastStep().step(mask, sample, steps) * samples + sample))
+          .toList();
+    }
     int[] shape = output.shape();
     int length = output.values().length / shape[0];
     boolean last =
@@ -81,12 +151,9 @@ public final class Runner {
     }
     List<float[]> rows = new ArrayList<>(shape[0]);
     for (int sample = 0; sample < shape[0]; sample++) {
-      int step = steps - 1;
-      while (output.mask() != null
-          && step > 0
-          && output.mask().values()[sample * steps + step] == 0) {
-        step--;
-      }
+      int step =
+          new SequenceOp.LastStep()
+              .step(output.mask() == null ? null : output.mask().values(), sample, steps);
       float[] row = new float[channels];
       for (int channel = 0; channel < channels; channel++) {
         row[channel] =
@@ -105,9 +172,7 @@ public final class Runner {
    */
   public List<MaskedArray> run(List<MaskedArray> given) {
     try {
-      List<MaskedArray> results = inPieces(given);
-      requireFinite("output", results);
-      return results;
+      return inPieces(given, schedule(shapes(given)), null);
     } catch (OutOfMemoryError e) {
       throw new IllegalStateException(TOO_SMALL_HEAP + ".", e);
     }
@@ -133,10 +198,7 @@ public final class Runner {
     }
   }
 
-  private List<MaskedArray> inPieces(List<MaskedArray> given) {
-    Schedule schedule = schedule(given);
-    requireFinite("input", given);
-    int all = given.get(0).shape()[0];
+  private List<MaskedArray> results(Schedule schedule, int all) {
     List<MaskedArray> results = new ArrayList<>(model.plan().outputs().size());
     for (int output : model.plan().outputs()) {
       long[] dims = schedule.dims(output, all);
@@ -144,11 +206,23 @@ public final class Runner {
       Arrays.setAll(shape, axis -> (int) dims[axis]);
       results.add(new MaskedArray(new float[Dims.count(dims)], shape));
     }
+    return results;
+  }
+
+  private List<MaskedArray> inPieces(
+      List<MaskedArray> given, Schedule schedule, @Nullable StreamState state) {
+    requireFinite("input", given);
+    int all = given.get(0).shape()[0];
+    List<MaskedArray> results = results(schedule, all);
     long start = Product.KERNELS.isPending() ? System.nanoTime() : 0;
     for (int done = 0; done < all; done += schedule.piece) {
       Allocator memory = Allocator.borrow();
       try {
-        run(given, done, Math.min(schedule.piece, all - done), schedule, memory, results);
+        collect(
+            interpret(given, done, Math.min(schedule.piece, all - done), schedule, memory, state),
+            done,
+            memory,
+            results);
       } finally {
         memory.giveBack();
       }
@@ -157,10 +231,11 @@ public final class Runner {
         start = System.nanoTime();
       }
     }
+    requireFinite("output", results);
     return results;
   }
 
-  private Schedule schedule(List<MaskedArray> given) {
+  private List<List<Long>> shapes(List<MaskedArray> given) {
     if (given.size() != model.plan().inputs().size()) {
       throw new IllegalArgumentException(
           "the number of inputs must be "
@@ -179,6 +254,10 @@ public final class Runner {
       }
       shapes.add(input.sample());
     }
+    return shapes;
+  }
+
+  private Schedule schedule(List<List<Long>> shapes) {
     List<Schedule> known = schedules;
     for (Schedule schedule : known) {
       if (schedule.inputs.equals(shapes)) {
@@ -191,13 +270,13 @@ public final class Runner {
     return next.get(0);
   }
 
-  private void run(
+  private Interpreter interpret(
       List<MaskedArray> given,
       int first,
       int samples,
       Schedule schedule,
       Allocator memory,
-      List<MaskedArray> results) {
+      @Nullable StreamState state) {
     List<Planes> inputs = new ArrayList<>(given.size());
     List<@Nullable Mask> masks = new ArrayList<>(layers.size());
     for (MaskedArray input : given) {
@@ -205,13 +284,18 @@ public final class Runner {
       Planes rows = memory.allocate(schedule.dims(memory.node, samples));
       int length = rows.count / samples;
       System.arraycopy(input.values(), first * length, rows.data, 0, rows.count);
-      model.signature().inputs().get(memory.node).apply(rows.data, rows.count, length);
+      Mask mask = part(input.mask(), first, samples);
+      model.signature().inputs().get(memory.node).apply(rows.data, rows.dims, mask);
       Planes planes = memory.fromRowMajor(rows.dims, rows);
       planes.buffer.until = Math.max(given.size(), layers.get(memory.node).lastReader());
       inputs.add(planes);
-      masks.add(part(input.mask(), first, samples));
+      masks.add(mask);
     }
-    Interpreter interpreter = new Interpreter(layers, schedule, memory, inputs, masks);
+    return new Interpreter(layers, schedule, memory, inputs, masks, state, null);
+  }
+
+  private void collect(
+      Interpreter interpreter, int first, Allocator memory, List<MaskedArray> results) {
     for (int i = 0; i < results.size(); i++) {
       memory.node = layers.size() + i;
       Planes rows =

@@ -1,8 +1,15 @@
 package org.iprox.runtime.internal;
 
-/** Takes a raw value v to (v − mean) / divisor, with a pair for each of a sample's equal runs. */
+import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Mask;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Takes a raw value v to (v − mean) / divisor, with a pair for each of a sample's equal runs, or
+ * for each number along its last axis.
+ */
 @SuppressWarnings("ArrayRecordComponent") // Never compared.
-public record Scaling(double[] means, double[] divisors) {
+public record Scaling(double[] means, double[] divisors, boolean channelsLast) {
   public static final Scaling NONE = new Scaling(new double[] {0}, new double[] {1});
 
   public Scaling {
@@ -11,7 +18,12 @@ public record Scaling(double[] means, double[] divisors) {
     }
   }
 
-  private int run(int length) {
+  public Scaling(double[] means, double[] divisors) {
+    this(means, divisors, false);
+  }
+
+  /** How many of a sample's numbers in a row share a pair. */
+  public int run(int length) {
     if (length % means.length != 0) {
       throw new IllegalArgumentException(
           "a sample's number of values must be a multiple of "
@@ -19,23 +31,32 @@ public record Scaling(double[] means, double[] divisors) {
               + ", but was "
               + length);
     }
-    return length / means.length;
+    return channelsLast && means.length > 1 ? 1 : length / means.length;
   }
 
-  private boolean isNone() {
+  public boolean isNone() {
     return means.length == 1 && means[0] == 0 && divisors[0] == 1;
   }
 
-  /** Works in place, on samples of this length. */
-  void apply(float[] values, int count, int length) {
-    int run = run(length);
-    for (int at = 0, pair = 0;
-        !isNone() && at < count;
+  /** Works in place. As ND4J's normalizers do, it leaves masked steps at zero. */
+  void apply(float[] values, long[] dims, @Nullable Mask mask) {
+    if (isNone()) {
+      return;
+    }
+    int count = Dims.count(dims);
+    int length = count / (int) dims[0];
+    for (int at = 0, run = run(length), pair = 0;
+        at < count;
         at += run, pair = pair + 1 < means.length ? pair + 1 : 0) {
       float mean = (float) means[pair];
       float factor = (float) (1 / divisors[pair]);
       for (int i = at, end = at + run; i < end; i++) {
         values[i] = (values[i] - mean) * factor;
+      }
+    }
+    if (mask != null && dims.length == 3 && mask.fits(dims)) {
+      for (int i = 0, steps = (int) dims[2]; i < count; i++) {
+        values[i] *= mask.values()[i / length * steps + i % steps];
       }
     }
   }
@@ -44,7 +65,8 @@ public record Scaling(double[] means, double[] divisors) {
   public void revert(float[] values, int count, int length) {
     int run = run(length);
     for (int i = 0; !isNone() && i < count; i++) {
-      values[i] = (float) (values[i] * divisors[i % length / run] + means[i % length / run]);
+      values[i] =
+          (float) (values[i] * divisors[i / run % means.length] + means[i / run % means.length]);
     }
   }
 }

@@ -71,7 +71,11 @@ final class Schedule {
               + (long) largest
               + " numbers, for which there is not enough memory.");
     }
-    piece = (int) Math.max(1, Math.min(MOST_SAMPLES, PIECE_FLOATS / largest));
+    // Steps that end as rows lie among those of all other samples.
+    piece =
+        plan.outputs().stream().anyMatch(output -> dims[output][0] > 1)
+            ? Integer.MAX_VALUE
+            : (int) Math.max(1, Math.min(MOST_SAMPLES, PIECE_FLOATS / largest));
   }
 
   /** With the most that a window may add to each axis. */

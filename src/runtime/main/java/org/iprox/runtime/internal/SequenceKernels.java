@@ -87,12 +87,10 @@ final class SequenceKernels {
     return result;
   }
 
-  static Planes lastStep(Planes input, float @Nullable [] mask, Planes result) {
+  static Planes lastStep(
+      SequenceOp.LastStep op, Planes input, float @Nullable [] mask, Planes result) {
     for (int sample = 0; sample < input.samples; sample++) {
-      int last = input.positions - 1;
-      while (mask != null && last > 0 && mask[sample * input.positions + last] == 0) {
-        last--;
-      }
+      int last = op.step(mask, sample, input.positions);
       for (int channel = 0; channel < input.channels; channel++) {
         result.data[channel * input.samples + sample] = input.data[input.at(sample, channel, last)];
       }

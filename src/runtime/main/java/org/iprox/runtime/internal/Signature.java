@@ -1,10 +1,12 @@
 package org.iprox.runtime.internal;
 
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.NumberedColumns;
 
 /**
  * What a predictor takes and gives, beyond its plan: the part of a model card that serving needs.
@@ -22,6 +24,32 @@ public record Signature(
     boolean sparse,
     Answers answers,
     String notes) {
+  public List<String> columnNames() {
+    return columns instanceof NumberedColumns numbered
+        ? numbered.names()
+        : columns.stream().map(Column::name).toList();
+  }
+
+  /** Rows of a wide sparse table, by column name. */
+  public static SparseRows encode(NumberedColumns columns, List<? extends Map<String, ?>> rows) {
+    SparseRows all = new SparseRows(columns.size(), new ArrayList<>(), new ArrayList<>());
+    for (Map<String, ?> row : rows) {
+      List<String> names =
+          row.keySet().stream()
+              .filter(name -> columns.place(name) >= 0)
+              .sorted(Comparator.comparingInt(columns::place))
+              .toList();
+      int[] places = names.stream().mapToInt(columns::place).toArray();
+      float[] values = new float[places.length];
+      for (int i = 0; i < places.length; i++) {
+        columns.get(places[i]).encode(row.get(names.get(i)), values, i);
+      }
+      all.places().add(places);
+      all.values().add(values);
+    }
+    return all;
+  }
+
   /** A table's row, by column name, as the first input. */
   public float[] encode(Map<String, ?> row) {
     if (columns.isEmpty()) {

@@ -1,11 +1,15 @@
 package org.iprox.runtime.internal;
 
+import java.util.ArrayList;
+import java.util.Collections;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Objects;
+import org.iprox.kernel.internal.Loops;
 import org.iprox.kernel.internal.Nonzeros;
 import org.iprox.plan.internal.Column;
 import org.iprox.plan.internal.Dimensions;
+import org.iprox.plan.internal.NumberedColumns;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Parameter;
 import org.iprox.plan.internal.Plan;
@@ -46,7 +50,11 @@ public record StoredModel(Signature signature, Plan plan, List<Tensors> tensors)
           "inputs");
       checkTensors(node, tensors.get(i));
     }
-    for (Column column : signature.columns()) {
+    if (signature.columns() instanceof NumberedColumns numbered) {
+      require(plan.samples().equals(List.of(List.of((long) numbered.size()))), "number of columns");
+    }
+    for (Column column :
+        signature.columns() instanceof NumberedColumns ? List.<Column>of() : signature.columns()) {
       int categories = column.categories().size();
       require(
           column.fills().size() == Math.max(1, categories)
@@ -87,16 +95,27 @@ public record StoredModel(Signature signature, Plan plan, List<Tensors> tensors)
 
   /** The channels, height and width of the images that the model takes. */
   public List<Integer> imageShape() {
-    List<Integer> shape = shape();
+    List<Integer> shape = new ArrayList<>(shape());
+    Collections.rotate(shape, hasChannelsLast() ? 1 : 0);
     if (shape.size() != 3 || (shape.get(0) != 1 && shape.get(0) != 3)) {
       throw new IllegalArgumentException(
-          "The model takes samples of the shape " + shape + ", not images.");
+          "The model takes samples of the shape " + shape() + ", not images.");
     }
     return shape;
   }
 
+  /** Whether it takes an image by row, column and channel. */
+  public boolean hasChannelsLast() {
+    return plan.inputs().get(0).sizes().size() == 3 && plan.hasChannelsLast(0);
+  }
+
   public float[] sample(Picture picture) {
-    return picture.toSample(imageShape().get(0), signature.bgr());
+    int channels = imageShape().get(0);
+    float[] planes = picture.toSample(channels, signature.bgr());
+    if (hasChannelsLast()) {
+      Loops.interleave(planes, 0, planes.length, channels);
+    }
+    return planes;
   }
 
   /** The shape of a batch of one sample with so many numbers. */

@@ -116,7 +116,7 @@ final class WindowKernels {
             value = op.max() ? Math.max(value, next) : value + next;
           }
         }
-        result.data[i] = op.max() ? value : value / count;
+        result.data[i] = op.kind() == Op.Pool.Reduction.MEAN ? value / count : value;
       }
     }
     return result;

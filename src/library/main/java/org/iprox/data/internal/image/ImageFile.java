@@ -71,7 +71,7 @@ public final class ImageFile {
     return images;
   }
 
-  static List<Integer> size(Path file) {
+  public static List<Integer> size(Path file) {
     return decoding(file, () -> new EncodedImage(Files.readAllBytes(file)).size());
   }
 

@@ -11,6 +11,7 @@ import org.iprox.data.InvalidDataException;
 import org.iprox.data.internal.ReadOptions;
 import org.iprox.data.internal.Table;
 import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.NumberedColumns;
 
 /**
  * Learns a {@link TableCoding}: the kind of each column from the whole table, and all else from its
@@ -20,6 +21,13 @@ public final class CodingLearner {
   private CodingLearner() {}
 
   public static TableCoding learn(Sheet whole, Table part, ReadOptions options) {
+    if (whole.isWide() && options.table().ignored().isEmpty()) {
+      return TableCoding.of(
+          whole,
+          new NumberedColumns(
+              Integer.parseInt(whole.columns().get(0).name), whole.columns().size()),
+          List.of());
+    }
     Sheet train = requireNonNull(part.sheet());
     Set<Integer> used = places(whole, options.table().used());
     Set<Integer> ignored = places(whole, options.table().ignored());

@@ -24,6 +24,16 @@ public record Sheet(
     int labelPlace,
     String labelMark)
     implements Serializable {
+  private static final int WIDE = 2048;
+
+  /** Whether it has many columns, and nine in ten cells are zero. Centring would fill them. */
+  boolean isWide() {
+    return sparse
+        && columns.size() >= WIDE
+        && rows.stream().mapToLong(row -> row.nonzeros().length).sum() * 10
+            < (long) rows.size() * columns.size();
+  }
+
   public Sheet select(int[] indices) {
     return new Sheet(
         origin,

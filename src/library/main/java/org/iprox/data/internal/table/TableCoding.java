@@ -18,6 +18,7 @@ import org.iprox.data.internal.Input;
 import org.iprox.data.internal.Row;
 import org.iprox.plan.internal.Column;
 import org.iprox.plan.internal.CsvNumbers;
+import org.iprox.plan.internal.NumberedColumns;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -107,11 +108,19 @@ public record TableCoding(
 
   /** Empty if the columns have no names. */
   public List<String> inputNames() {
-    return named ? columns.stream().flatMap(Column::inputNames).toList() : List.of();
+    return columns instanceof NumberedColumns numbered
+        ? numbered.names()
+        : named ? columns.stream().flatMap(Column::inputNames).toList() : List.of();
   }
 
   public int inputs() {
-    return columns.stream().mapToInt(column -> column.fills().size()).sum();
+    return columns instanceof NumberedColumns
+        ? columns.size()
+        : columns.stream().mapToInt(column -> column.fills().size()).sum();
+  }
+
+  public TableCoding predictingANumber() {
+    return new TableCoding(label, true, named, width, columns, identifiers, dialect);
   }
 
   public TableCoding keeping(List<Column> kept) {
@@ -186,6 +195,12 @@ public record TableCoding(
 
   /** Returns each row's inputs. */
   public List<Row> encode(Sheet sheet, Consumer<String> notes) {
+    if (sheet.sparse() && columns instanceof NumberedColumns numbered) {
+      int shift = numbered.first() - Integer.parseInt(sheet.columns().get(0).name);
+      return sheet.rows().stream()
+          .map(row -> row.without(shift).withLength(numbered.size()))
+          .toList();
+    }
     int[] places = locate(sheet);
     int inputs = inputs();
     IntStream.range(0, places.length)

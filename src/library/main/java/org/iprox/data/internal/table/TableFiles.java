@@ -26,6 +26,7 @@ import org.iprox.plan.internal.CsvNumbers;
 /** Tells from a text file's first lines which reader it needs. */
 public final class TableFiles {
   private static final int HEAD = 60;
+  private static final int SPARSE_PART = 4096;
   private static final int SMALLEST_SIDE = 16;
 
   /**
@@ -52,19 +53,33 @@ public final class TableFiles {
             CsvLayout layout = layout(file, charset, head, options);
             return CsvReader.labelled(layout, layout::forEachRow, options);
           }
-          List<String> labels = new ArrayList<>();
-          List<Long> lines = new ArrayList<>();
-          Sheet sheet = LibSvmReader.read(file, charset, labels, lines::add);
-          for (int row = 0; row < labels.size(); row++) {
-            if (labels.get(row).contains(",")) {
-              throw new InvalidDataException(
-                  file + ", line " + lines.get(row),
-                  "the row has several labels, "
-                      + CsvNumbers.shortened(labels.get(row))
-                      + ", but iprox predicts one for each row");
-            }
-          }
-          return Labels.table(sheet, labels, row -> lines.get((int) row), options);
+          List<Table> whole = new ArrayList<>();
+          LibSvmReader.read(
+              file, charset, Integer.MAX_VALUE, part -> whole.add(labelled(part, options)));
+          return whole.get(0);
+        });
+  }
+
+  private static Table labelled(LibSvmReader.Part part, ReadOptions options) {
+    for (int row = 0; row < part.labels().size(); row++) {
+      if (part.labels().get(row).contains(",")) {
+        throw new InvalidDataException(
+            part.sheet().origin() + ", line " + part.lines().get(row),
+            "the row has several labels, "
+                + CsvNumbers.shortened(part.labels().get(row))
+                + ", but iprox predicts one for each row");
+      }
+    }
+    return Labels.table(part.sheet(), part.labels(), row -> part.lines().get((int) row), options);
+  }
+
+  private static void forEachSparsePart(
+      Path file, Charset charset, Consumer<LibSvmReader.Part> action) {
+    Input.from(
+        file,
+        () -> {
+          LibSvmReader.read(file, charset, SPARSE_PART, action);
+          return file;
         });
   }
 
@@ -74,7 +89,7 @@ public final class TableFiles {
     Charset charset = Input.from(file, () -> TextFile.detect(file, options));
     List<String> head = Input.from(file, () -> head(file, charset));
     if (LibSvmReader.begins(head, coding)) {
-      action.accept(labelled(file, options));
+      forEachSparsePart(file, charset, part -> action.accept(labelled(part, options)));
     } else {
       CsvLayout layout = Input.from(file, () -> layout(file, charset, head, options));
       forEachPart(
@@ -127,15 +142,12 @@ public final class TableFiles {
       return new Unlabelled(
           List.of(),
           action ->
-              action.accept(
-                  new Part(
-                      coding.encode(
-                          Input.from(
-                              file,
-                              () ->
-                                  LibSvmReader.read(file, charset, new ArrayList<>(), line -> {})),
-                          options.notes()),
-                      Map.of())));
+              forEachSparsePart(
+                  file,
+                  charset,
+                  part ->
+                      action.accept(
+                          new Part(coding.encode(part.sheet(), options.notes()), Map.of()))));
     }
     ReadOptions expecting = options.expecting(coding);
     CsvLayout layout = Input.from(file, () -> layout(file, charset, head, expecting));

@@ -137,7 +137,7 @@ public record Examples(
   }
 
   public boolean isFinite() {
-    return features.stream().allMatch(tensor -> tensor.values().isFinite());
+    return features.stream().allMatch(Tensor::isFinite);
   }
 
   public List<List<Long>> sampleShapes() {

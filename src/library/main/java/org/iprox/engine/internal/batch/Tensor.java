@@ -1,11 +1,15 @@
 package org.iprox.engine.internal.batch;
 
+import static java.util.Objects.requireNonNull;
+
 import java.io.Serializable;
 import java.util.Arrays;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.iprox.internal.HostArray;
 import org.iprox.internal.Vec;
 import org.iprox.plan.internal.Mask;
+import org.iprox.runtime.internal.SparseRows;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
@@ -15,20 +19,46 @@ import org.nd4j.linalg.factory.Nd4j;
 public final class Tensor implements Serializable {
   private static final long serialVersionUID = 1;
 
-  private final Vec values;
+  private final @Nullable Vec values;
+  private final @Nullable SparseRows sparse;
   private final long[] shape;
 
   public Tensor(Vec values, long... shape) {
     this.values = values;
+    this.sparse = null;
     this.shape = shape.clone();
+  }
+
+  public Tensor(SparseRows rows) {
+    values = null;
+    sparse = rows;
+    shape = new long[] {rows.places().size(), rows.width()};
+  }
+
+  /** The rows, if it holds them without their zeros. */
+  public @Nullable SparseRows sparse() {
+    return sparse;
+  }
+
+  public boolean isFinite() {
+    return sparse == null
+        ? values().isFinite()
+        : sparse.values().stream().allMatch(row -> Vec.of(row).isFinite());
+  }
+
+  public long count() {
+    return Arrays.stream(shape).reduce(1, Math::multiplyExact);
   }
 
   public static Tensor copyOf(INDArray array) {
     return new Tensor(HostArray.copyOf(array, 'c'), array.shape());
   }
 
+  /** Sparse rows are filled up anew for each call. */
   public Vec values() {
-    return values;
+    return sparse == null
+        ? requireNonNull(values)
+        : Vec.join(IntStream.range(0, rows()).mapToObj(row -> Vec.of(sparse.dense(row))).toList());
   }
 
   public long[] shape() {
@@ -40,10 +70,17 @@ public final class Tensor implements Serializable {
   }
 
   Tensor slice(int from, int to) {
-    int width = values.length() / rows();
+    if (sparse != null) {
+      return new Tensor(
+          new SparseRows(
+              sparse.width(),
+              List.copyOf(sparse.places().subList(from, to)),
+              List.copyOf(sparse.values().subList(from, to))));
+    }
+    int width = values().length() / rows();
     long[] part = shape();
     part[0] = (long) to - from;
-    return new Tensor(values.slice(from * width, to * width), part);
+    return new Tensor(values().slice(from * width, to * width), part);
   }
 
   static Tensor stack(List<Tensor> parts) {
@@ -63,11 +100,12 @@ public final class Tensor implements Serializable {
 
   public INDArray toArray(DataType type) {
     INDArray array = Nd4j.createUninitializedDetached(type, 'c', shape);
-    HostArray.write(values, array, 'c');
+    HostArray.write(values(), array, 'c');
     return array;
   }
 
   Tensor sliceLastAxis(int from, int to) {
+    Vec values = values();
     int width = (int) shape[shape.length - 1];
     Vec part = Vec.zeros(values.length() / width * (to - from), values.wide());
     for (int line = 0; line < values.length() / width; line++) {

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.batch.Examples;
+import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.layers.SparseDense;
 import org.iprox.engine.internal.sequence.EmbeddingLookup;
 import org.iprox.plan.internal.Dimensions;
@@ -64,10 +65,10 @@ final class Demands {
               || (node.op() instanceof Op.Linear linear && SparseDense.suits(linear));
       int input = large ? inputBefore(node) : -1;
       if (input >= 0 && input < batch.features().size()) {
-        float[] values = batch.features().get(input).values().floats();
+        Tensor values = batch.features().get(input);
         Rows rows =
             node.op() instanceof SequenceOp.Embed embed
-                ? EmbeddingLookup.rows(embed, values)
+                ? EmbeddingLookup.rows(embed, values.values().floats())
                 : SparseDense.rows((Op.Linear) node.op(), values);
         if (Rows.areFew(rows.indices().length, rows.height())) {
           tables.add(rows);

@@ -71,7 +71,9 @@ final class MaskCheck {
         masks.add(
             inputs.isEmpty()
                 ? Tensor.maskAt(batch.featureMasks(), masks.size())
-                : node.op() instanceof TrainingOp.Foreign ? null : Mask.after(node.op(), inputs));
+                : node.op() instanceof TrainingOp.Foreign
+                    ? null
+                    : Mask.after(node.op(), inputs, batch.features().get(0).rows()));
       } catch (UnsupportedException e) {
         masks.add(null);
       }

@@ -3,6 +3,7 @@ package org.iprox.engine.internal.compiled;
 import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
+import java.util.Arrays;
 import java.util.List;
 import java.util.stream.IntStream;
 import org.iprox.engine.internal.layers.Arithmetic;
@@ -27,7 +28,8 @@ import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
-import org.iprox.plan.internal.UnsupportedException;
+import org.iprox.plan.internal.StepOp;
+import org.iprox.plan.internal.Window;
 import org.iprox.translate.internal.TrainingOp;
 import org.jspecify.annotations.Nullable;
 
@@ -51,6 +53,14 @@ record Assembly(
   private Tape.Value linear(
       Op.Linear op, boolean halved, Op.@Nullable Activate then, Tape.Value input) {
     long[] dims = input.data.dims();
+    Window window = op.window();
+    if (window != null && !op.transposed() && new Geometry(window, dims, false).skipsStart()) {
+      return linear(
+          op.withWindow(window.unpadded()),
+          halved,
+          then,
+          Shapes.fitted(tape, new Geometry(window, dims, false), input));
+    }
     LinearStrategy strategy = LinearStrategy.choose(backend, tape, op, input, halved);
     if (halved && strategy != LinearStrategy.POOLED) {
       return activated(then, pool(Fusion.HALVING, linear(op, false, null, input)));
@@ -62,10 +72,10 @@ record Assembly(
       case UNFOLDED -> UnfoldedConvolution.assemble(backend, tape, op, input, then);
       case PADDED_FIRST ->
           linear(
-              op.withWindow(requireNonNull(op.window()).unpadded()),
+              op.withWindow(requireNonNull(window).unpadded()),
               false,
               then,
-              Shapes.pad(tape, ShapeOp.Pad.of(new Geometry(op.window(), dims, false)), input));
+              Shapes.fitted(tape, new Geometry(window, dims, false), input));
       case WINOGRAD ->
           activated(
               then,
@@ -99,9 +109,12 @@ record Assembly(
 
     Tape.Value pooled =
         masked
-            ? JavaPool.assemble(tape, op, window, true, input)
+                || op.kind() == Op.Pool.Reduction.SUM
+                || window.skipsStart()
+                || Arrays.stream(window.gaps).sum() > 0
+            ? JavaPool.assemble(tape, op, window, masked, input)
             : backend.pool(tape, op, window, input);
-    return op.window() == null ? Shapes.reshape(tape, pooled, dims[0], dims[1]) : pooled;
+    return op.keepsAxes() ? pooled : Shapes.reshape(tape, pooled, dims[0], dims[1]);
   }
 
   @Override
@@ -138,14 +151,53 @@ record Assembly(
 
   @Override
   public Tape.Value softmax(Op.Softmax op) {
-    return RowLayers.softmax(tape, first());
+    return RowLayers.softmax(tape, op, first());
   }
 
   @Override
   public Tape.Value combine(Op.Combine op) {
-    return op.kind() == Op.Combine.Operator.ADD
-        ? Arithmetic.add(tape, inputs)
-        : Arithmetic.multiply(tape, first(), inputs.get(1));
+    long[] dims = op.shape(inputs.stream().map(input -> input.data.dims()).toList());
+    List<Tape.Value> all =
+        inputs.stream().map(input -> Shapes.broadcast(tape, input, dims)).toList();
+    return switch (op.kind()) {
+      case ADD -> Arithmetic.add(tape, all);
+      case MULTIPLY ->
+          all.stream().reduce((one, other) -> Arithmetic.multiply(tape, one, other)).orElseThrow();
+      case MAX -> all.stream().reduce(this::larger).orElseThrow();
+    };
+  }
+
+  /** As in DL4J, the first of two equal numbers gets the gradient. */
+  private Tape.Value larger(Tape.Value one, Tape.Value other) {
+    Tape.Value excess =
+        Arithmetic.add(
+            tape, List.of(other, activated(new Op.Activate(Op.Activate.Kind.LINEAR, -1, 0), one)));
+    return Arithmetic.add(tape, List.of(one, activated(Op.Activate.RELU, excess)));
+  }
+
+  @Override
+  public Tape.Value view(ShapeOp.View op) {
+    return Shapes.reshape(tape, first(), op.shape(List.of(first().data.dims())));
+  }
+
+  @Override
+  public Tape.Value permute(ShapeOp.Permute op) {
+    return Shapes.permute(tape, op, first());
+  }
+
+  @Override
+  public Tape.Value foldSteps(StepOp.FoldSteps op) {
+    return Shapes.foldSteps(tape, first());
+  }
+
+  @Override
+  public Tape.Value unfoldSteps(StepOp.UnfoldSteps op) {
+    return Shapes.unfoldSteps(tape, first());
+  }
+
+  @Override
+  public Tape.Value reverse(StepOp.Reverse op) {
+    return Sequences.reverse(tape, op, first());
   }
 
   @Override
@@ -200,7 +252,7 @@ record Assembly(
 
   @Override
   public Tape.Value lastStep(SequenceOp.LastStep op) {
-    return Sequences.lastStep(tape, first());
+    return Sequences.lastStep(tape, op, first());
   }
 
   @Override
@@ -249,7 +301,7 @@ record Assembly(
 
   @Override
   public Tape.Value scale(ChannelOp.Scale op) {
-    throw new UnsupportedException("scales its channels");
+    return RowLayers.scale(tape, op, first());
   }
 
   @Override

@@ -152,12 +152,12 @@ public final class CompiledEngine implements GradientEngine {
             examples.labelMasks())) {
       key.add(-2L);
       for (Tensor tensor : tensors) {
-        key.add(-1L);
+        key.add(tensor != null && tensor.sparse() != null ? -3L : -1L);
         Arrays.stream(tensor == null ? new long[0] : tensor.shape()).forEach(key::add);
       }
     }
     if (!programs.containsKey(key)) {
-      long size = examples.features().stream().mapToLong(tensor -> tensor.values().length()).sum();
+      long size = examples.features().stream().mapToLong(Tensor::count).sum();
       // A larger batch fits none of the present blocks, while smaller ones will fit its blocks.
       if (size > largestInput) {
         discardPrograms();

@@ -10,11 +10,14 @@ import java.util.function.Supplier;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.layers.LinearStrategy;
+import org.iprox.engine.internal.layers.Shapes;
+import org.iprox.engine.internal.layers.SparseDense;
 import org.iprox.engine.internal.tape.Assembler;
 import org.iprox.engine.internal.tape.Backend;
 import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Mask;
+import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.translate.internal.TrainingOp;
@@ -42,7 +45,10 @@ record Program(Assembler assembler, RunState state, List<LinearStrategy> strateg
           // The layers rely on input that fits.
           step.op().shape(inputs.stream().map(input -> input.data.dims()).toList());
         }
-        values.add(step.op().accept(new Assembly(backend, tape, step, inputs, program.strategies)));
+        values.add(
+            isSparse(plan, values.size(), first)
+                ? Shapes.sparseInput(tape, values.size())
+                : step.op().accept(new Assembly(backend, tape, step, inputs, program.strategies)));
       }
       tape.assembleBackward();
       tape.assembler.finish();
@@ -53,6 +59,14 @@ record Program(Assembler assembler, RunState state, List<LinearStrategy> strateg
           ? new UnsupportedException(obstacle.obstacle(), tape.site)
           : e;
     }
+  }
+
+  private static boolean isSparse(Plan plan, int node, Examples batch) {
+    return node < batch.features().size()
+        && batch.features().get(node).sparse() != null
+        && plan.isReadOnlyByDenseLayers(node)
+        && plan.readers(node).stream()
+            .allMatch(reader -> SparseDense.suits((Op.Linear) reader.op()));
   }
 
   /** The first batch tells whether a node has a mask, and each batch then gives its numbers. */
@@ -68,7 +82,7 @@ record Program(Assembler assembler, RunState state, List<LinearStrategy> strateg
                   ? null
                   : node.op() instanceof TrainingOp.Foreign foreign
                       ? foreign.output() >= 0 ? null : state.delegate.maskAfter(node.site(), inputs)
-                      : Mask.after(node.op(), inputs);
+                      : Mask.after(node.op(), inputs, state.batch.features().get(0).rows());
         };
     state.masks.add(rule.get());
     if (state.masks.get(index) != null) {

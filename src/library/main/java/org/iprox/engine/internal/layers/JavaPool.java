@@ -90,7 +90,9 @@ public final class JavaPool {
   }
 
   private float share(int sample, int count) {
-    return 1f / (float) (given != null ? given.count(sample) : op.countsPadding() ? taps : count);
+    return op.kind() == Op.Pool.Reduction.SUM
+        ? 1
+        : 1f / (float) (given != null ? given.count(sample) : op.countsPadding() ? taps : count);
   }
 
   private void forward(FloatSpan source, FloatSpan result) {

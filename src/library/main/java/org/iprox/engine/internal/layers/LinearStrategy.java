@@ -36,7 +36,7 @@ public enum LinearStrategy {
   public static LinearStrategy choose(
       Backend backend, Tape tape, Op.Linear op, Tape.Value input, boolean halved) {
     long[] dims = input.data.dims();
-    if (SparseDense.suits(op) && input.isGiven) {
+    if (SparseDense.suits(op) && input.input >= 0) {
       return SPARSE_ROWS;
     }
     if (op.window() == null || op.transposed()) {

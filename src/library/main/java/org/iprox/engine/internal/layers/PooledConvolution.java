@@ -11,7 +11,6 @@ import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
-import org.iprox.plan.internal.ShapeOp;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -128,7 +127,7 @@ public final class PooledConvolution {
           tape,
           op.withWindow(requireNonNull(op.window()).unpadded()),
           relu,
-          Shapes.pad(tape, ShapeOp.Pad.of(geometry), input));
+          Shapes.fitted(tape, geometry, input));
     }
     PooledConvolution layer = new PooledConvolution(op, geometry, dims, relu);
     FloatSpan source = tape.assembler.rows(input.data);

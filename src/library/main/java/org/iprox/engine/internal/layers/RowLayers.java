@@ -11,6 +11,7 @@ import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.kernel.internal.Norms;
 import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Op;
 import org.jspecify.annotations.Nullable;
 
 /** Assembles the layers that work on all channels of one position at a time. */
@@ -76,16 +77,20 @@ public final class RowLayers {
         });
   }
 
-  public static Tape.Value softmax(Tape tape, Tape.Value input) {
+  public static Tape.Value softmax(Tape tape, Op.Softmax op, Tape.Value input) {
     int width = (int) input.data.dims()[1];
     return assemble(
         tape,
         input,
         tiles(input),
-        (values, count) -> Nonlinearities.softmax(values, width, count),
+        (values, count) -> Nonlinearities.softmax(op, values, width, count),
         (inputs, deltas, count) -> {
           Nonlinearities.softmax(inputs, width, count);
-          Nonlinearities.deriveSoftmax(inputs, deltas, width, count);
+          if (op.log()) {
+            Nonlinearities.deriveLogSoftmax(inputs, deltas, width, count);
+          } else {
+            Nonlinearities.deriveSoftmax(inputs, deltas, width, count);
+          }
         },
         null);
   }
@@ -117,6 +122,15 @@ public final class RowLayers {
   }
 
   public static Tape.Value layerNorm(Tape tape, ChannelOp.LayerNorm op, Tape.Value input) {
+    return affine(tape, new ChannelOp.Scale(op.channels(), op.gain(), op.bias()), true, input);
+  }
+
+  public static Tape.Value scale(Tape tape, ChannelOp.Scale op, Tape.Value input) {
+    return affine(tape, op, false, input);
+  }
+
+  private static Tape.Value affine(
+      Tape tape, ChannelOp.Scale op, boolean standardizes, Tape.Value input) {
     int width = op.channels();
     Tiles tiles = tiles(input);
     float[] gains = tiles.array();
@@ -138,15 +152,19 @@ public final class RowLayers {
         input,
         tiles,
         (values, count) -> {
-          for (int first = 0; first < count; first += width) {
+          for (int first = 0; standardizes && first < count; first += width) {
             Norms.standardize(values, first, width);
           }
           Loops.affine(values, gains, biases, count);
         },
         (inputs, deltas, count) -> {
           Loops.add(biases, deltas, count);
-          for (int first = 0; first < count; first += width) {
+          for (int first = 0; standardizes && first < count; first += width) {
             deriveStandardized(inputs, deltas, first, width, gains, gainSums);
+          }
+          if (!standardizes) {
+            Loops.addProduct(gainSums, deltas, inputs, count);
+            Loops.multiply(deltas, gains, count);
           }
         },
         !tape.learns()

@@ -15,6 +15,7 @@ import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
 import org.iprox.kernel.internal.Loops;
 import org.iprox.plan.internal.Dims;
+import org.iprox.plan.internal.Geometry;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.ShapeOp;
 
@@ -30,7 +31,16 @@ public final class Shapes {
             Strides.plain(Dims.require(dims.length >= 2 && dims.length <= 6, dims)));
     tape.assembler.emit(
         () -> memory.data().put(0, state.batch.features().get(op.index()).values().floats()));
-    return tape.constant(memory);
+    return tape.given(memory, op.index());
+  }
+
+  /** Its readers take the rows from the batch, so it has a shape and no memory. */
+  public static Tape.Value sparseInput(Tape tape, int index) {
+    return tape.given(
+        new Memory(
+            Strides.plain(tape.state.batch.features().get(index).shape()),
+            new FloatSpan.Region().block()),
+        index);
   }
 
   public static Tape.Value reshape(Tape tape, Tape.Value input, long... dims) {
@@ -45,6 +55,79 @@ public final class Shapes {
     return op.toEnd()
         ? view(tape, input, Strides.channelsLast(dims), Strides.plain(moved))
         : view(tape, input, Strides.plain(dims), Strides.channelsLast(moved));
+  }
+
+  public static Tape.Value permute(Tape tape, ShapeOp.Permute op, Tape.Value input) {
+    long[] dims = input.data.dims();
+    return view(
+        tape,
+        input,
+        Strides.ordered(dims, op.order(dims.length)),
+        Strides.plain(op.shape(List.of(dims))));
+  }
+
+  public static Tape.Value foldSteps(Tape tape, Tape.Value input) {
+    long[] dims = input.data.dims();
+    return dims.length == 2
+        ? input
+        : view(
+            tape, input, Strides.ordered(dims, 2, 0, 1), Strides.plain(dims[0] * dims[2], dims[1]));
+  }
+
+  public static Tape.Value unfoldSteps(Tape tape, Tape.Value input) {
+    long[] rows = input.data.dims();
+    long samples = tape.state.batch.features().get(0).rows();
+    long[] dims = {samples, Dims.require(rows[0] % samples == 0, rows)[1], rows[0] / samples};
+    Tape.Value steps = view(tape, input, Strides.plain(rows), Strides.ordered(dims, 2, 0, 1));
+    return view(tape, steps, Strides.channelsLast(dims), Strides.channelsLast(dims));
+  }
+
+  /** Crops and pads the input, so that the window needs neither. */
+  public static Tape.Value fitted(Tape tape, Geometry window, Tape.Value input) {
+    Tape.Value rest = input;
+    for (int axis = 0; axis < window.before.length; axis++) {
+      rest =
+          window.before[axis] < 0
+              ? crop(tape, new ShapeOp.Crop(axis + 2, (int) -window.before[axis], 0), rest)
+              : rest;
+    }
+    return pad(
+        tape,
+        new ShapeOp.Pad(
+            Arrays.stream(window.before).mapToObj(side -> (int) Math.max(0, side)).toList(),
+            Arrays.stream(window.after).mapToObj(Math::toIntExact).toList()),
+        rest);
+  }
+
+  /** Repeats the axes of size 1 to these sizes. */
+  public static Tape.Value broadcast(Tape tape, Tape.Value input, long[] dims) {
+    long[] own = dims.clone();
+    Arrays.setAll(own, axis -> axis < input.data.dims().length ? input.data.dims()[axis] : 1);
+    Tape.Value value = reshape(tape, input, own);
+    if (Dims.positions(own) < Dims.positions(dims)) {
+      int width = (int) dims[dims.length - 1];
+      int ownWidth = (int) own[own.length - 1];
+      int ownRows = (int) Dims.positions(own) / ownWidth;
+      value =
+          repeat(
+              tape,
+              value,
+              Dims.with(dims, 1, own[1]),
+              at -> at / width % ownRows * ownWidth + at % width % ownWidth);
+    }
+    if (own[1] == dims[1]) {
+      return value;
+    }
+    long[] line = {dims[0], 1, Dims.positions(dims) * dims[1]};
+    return view(
+        tape,
+        repeat(
+            tape,
+            reshape(tape, value, dims[0], 1, Dims.positions(dims)),
+            line,
+            at -> at / (int) dims[1]),
+        Strides.plain(line),
+        Strides.channelsLast(dims));
   }
 
   /** Brings the input into one layout, and takes the same bytes for another. */
@@ -111,12 +194,15 @@ public final class Shapes {
   public static Tape.Value upsample(Tape tape, ShapeOp.Upsample op, Tape.Value input) {
     long[] dims = input.data.dims();
     long[] larger = op.shape(List.of(dims));
-    int width = (int) larger[3];
+    int last = dims.length - 1;
+    int width = (int) larger[last];
     return repeat(
         tape,
         input,
         larger,
-        at -> at / width / op.factors().get(0) * (int) dims[3] + at % width / op.factors().get(1));
+        at ->
+            at / width / op.factors().get(0) * (int) dims[last]
+                + at % width / op.factors().get(last - 2));
   }
 
   /** Each position of the result is a copy of the input's position that {@code origin} names. */

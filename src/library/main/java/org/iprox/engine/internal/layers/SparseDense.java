@@ -2,14 +2,15 @@ package org.iprox.engine.internal.layers;
 
 import java.util.BitSet;
 import java.util.stream.IntStream;
+import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.tape.Assembler;
 import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.RunState;
 import org.iprox.engine.internal.tape.Tape;
-import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Op;
+import org.iprox.runtime.internal.SparseRows;
 import org.iprox.server.internal.gradient.Rows;
 import org.jspecify.annotations.Nullable;
 
@@ -47,8 +48,13 @@ public final class SparseDense {
   }
 
   /** The features that some sample has. Once they are many, it stops looking. */
-  public static Rows rows(Op.Linear op, float[] samples) {
+  public static Rows rows(Op.Linear op, Tensor batch) {
     int width = (int) op.nIn();
+    SparseRows sparse = batch.sparse();
+    if (sparse != null) {
+      return ListedDense.rows(op, sparse);
+    }
+    float[] samples = batch.values().floats();
     BitSet used = new BitSet();
     for (int first = 0;
         first + width <= samples.length && Rows.areFew(used.cardinality(), width);
@@ -63,16 +69,18 @@ public final class SparseDense {
   }
 
   public static Tape.Value assemble(Tape tape, Op.Linear op, Tape.Value input) {
+    if (tape.state.batch.features().get(input.input).sparse() != null) {
+      return ListedDense.assemble(tape, op, input);
+    }
     SparseDense layer = new SparseDense(tape, op, input);
     FloatSpan weights = tape.parameter(op.weights().offset(), 1).data();
     Memory result = tape.assembler.allocateRows(layer.samples, op.nOut());
     Matrix outputs = Matrix.of(result.data(), layer.samples, op.nOut());
-    float[] values = new float[Dims.count(input.data.dims())];
+
     Biases.spread(tape, op.bias(), outputs);
     tape.assembler.emit(
         () -> {
-          layer.source.get(0, values);
-          Rows rows = rows(op, values);
+          Rows rows = rows(op, tape.state.batch.features().get(input.input));
           layer.few = Rows.areFew(rows.indices().length, rows.height()) ? rows : null;
           layer.forward(weights, outputs);
         });

@@ -32,6 +32,9 @@ import org.iprox.plan.internal.Op;
 
 /** Assembles activations from oneDNN's primitives, forward and backward. */
 final class Elementwise {
+  /** For a function that oneDNN does not have. */
+  static final int NONE = -1;
+
   private Elementwise() {}
 
   static int algorithm(Op.Activate op, boolean derivedFromResult) {
@@ -46,7 +49,7 @@ final class Elementwise {
       case SOFTPLUS -> dnnl_eltwise_soft_relu;
       case MISH -> dnnl_eltwise_mish;
       case LINEAR -> dnnl_eltwise_linear;
-      case SOFTSIGN -> throw new IllegalArgumentException("oneDNN has no softsign");
+      default -> NONE;
     };
   }
 

@@ -21,9 +21,9 @@ import org.jspecify.annotations.Nullable;
  * length.
  */
 public final class OneDnnBackend extends PortableBackend {
-  /** It has no softsign, and its leaky ReLU has another slope than DL4J's at 0. */
+  /** Its leaky ReLU has another slope than DL4J's at 0. */
   private static boolean agrees(Op.Activate op) {
-    return op.kind() != Op.Activate.Kind.SOFTSIGN
+    return Elementwise.algorithm(op, false) != Elementwise.NONE
         && (op.kind() != Op.Activate.Kind.RELU || op.alpha() == 0);
   }
 
@@ -77,6 +77,7 @@ public final class OneDnnBackend extends PortableBackend {
       return Pointwise.activate(tape, then, linear(tape, op, winograd, null, input), true);
     }
     return isImage(input)
+            && !new Geometry(op.window(), input.data.dims(), op.transposed()).leavesEnd()
         ? new LinearLayer(tape, op, winograd, input.data.dims()).assemble(then, input)
         : super.linear(tape, op, winograd, then, input);
   }

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.Arrays;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 import org.iprox.engine.internal.layers.Arithmetic;
 import org.iprox.engine.internal.layers.Biases;
 import org.iprox.engine.internal.tape.FloatSpan;
@@ -15,6 +16,7 @@ import org.iprox.plan.internal.Dims;
 import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.StepOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.jspecify.annotations.Nullable;
 
@@ -82,7 +84,7 @@ public final class Sequences {
                     tape.assembler.inLayout(gradient, layout).data(), samples, rows.columns())));
   }
 
-  public static Tape.Value lastStep(Tape tape, Tape.Value input) {
+  public static Tape.Value lastStep(Tape tape, SequenceOp.LastStep op, Tape.Value input) {
     long[] dims = input.data.dims();
 
     int width = (int) dims[1];
@@ -97,11 +99,9 @@ public final class Sequences {
         () -> {
           float[] mask = masks.get();
           for (int sample = 0; sample < last.length; sample++) {
-            last[sample] = (sample + 1) * steps - 1;
-            while (mask != null && mask[last[sample]] == 0) {
-              if (last[sample]-- == sample * steps) {
-                throw new UnsupportedException("has a sequence that is masked as a whole", site);
-              }
+            last[sample] = sample * steps + op.step(mask, sample, steps);
+            if (mask != null && mask[last[sample]] == 0) {
+              throw new UnsupportedException("has a sequence that is masked as a whole", site);
             }
             target.put(sample * width, source, last[sample] * width, width);
           }
@@ -122,5 +122,31 @@ public final class Sequences {
               });
           input.addGradient(spread);
         });
+  }
+
+  /** The gradient goes back the same way. */
+  public static Tape.Value reverse(Tape tape, StepOp.Reverse op, Tape.Value input) {
+    long[] dims = input.data.dims();
+    int width = (int) dims[1];
+    Supplier<float @Nullable []> mask = op.heedsMask() ? tape.maskOver(dims) : () -> null;
+    UnaryOperator<Memory> reversed =
+        given -> {
+          FloatSpan source = tape.assembler.rows(given);
+          Memory result = tape.assembler.zero(tape.assembler.allocateRows(dims));
+          tape.assembler.emit(
+              () -> {
+                int[] origins = StepOp.Reverse.origins(mask.get(), (int) dims[0], (int) dims[2]);
+                for (int step = 0; step < origins.length; step++) {
+                  if (origins[step] >= 0) {
+                    result.data().put(step * width, source, origins[step] * width, width);
+                  }
+                }
+              });
+          return result;
+        };
+    return tape.record(
+        reversed.apply(input.data),
+        input.needsGradient,
+        gradient -> input.addGradient(reversed.apply(gradient)));
   }
 }

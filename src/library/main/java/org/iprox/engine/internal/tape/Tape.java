@@ -34,8 +34,8 @@ public final class Tape {
     public final Memory data;
     public final boolean needsGradient;
 
-    /** Whether it is one of the network's inputs. */
-    public boolean isGiven;
+    /** Its index among the network's inputs, or −1. */
+    public int input = -1;
 
     private @Nullable Memory gradient;
 
@@ -119,9 +119,9 @@ public final class Tape {
     };
   }
 
-  public Value constant(Memory data) {
+  public Value given(Memory data, int input) {
     Value given = new Value(data, false);
-    given.isGiven = true;
+    given.input = input;
     return given;
   }
 

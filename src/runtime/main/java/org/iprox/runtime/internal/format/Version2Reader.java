@@ -3,15 +3,19 @@ package org.iprox.runtime.internal.format;
 import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Column;
 import org.iprox.plan.internal.LossFunction;
+import org.iprox.plan.internal.NumberedColumns;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
 import org.iprox.plan.internal.Site;
+import org.iprox.plan.internal.StepOp;
+import org.iprox.plan.internal.Window;
 import org.iprox.runtime.internal.Answers;
 import org.iprox.runtime.internal.Scaling;
 import org.iprox.runtime.internal.Signature;
 import org.iprox.runtime.internal.StoredModel;
+import org.jspecify.annotations.Nullable;
 
 /** Reads what {@link Version2Writer} writes. */
 final class Version2Reader {
@@ -28,7 +32,7 @@ final class Version2Reader {
             in.flag(),
             in.list(this::scaling),
             in.list(this::scaling),
-            in.list(this::column),
+            in.flag() ? new NumberedColumns(in.index(), in.size()) : in.list(this::column),
             in.flag(),
             new Answers(
                 Answers.Kind.valueOf(in.text()),
@@ -47,7 +51,7 @@ final class Version2Reader {
   }
 
   private Scaling scaling() {
-    return new Scaling(in.reals(), in.reals());
+    return new Scaling(in.reals(), in.reals(), in.flag());
   }
 
   private Column column() {
@@ -62,8 +66,8 @@ final class Version2Reader {
       case "require" -> new Op.Require(in.index(), in.flag());
       case "activate" -> in.function();
       case "linear" -> FieldReader.linear(in.window(), in.size(), in.size(), in.flag(), in.flag());
-      case "pool" -> new Op.Pool(in.window(), in.flag(), in.flag());
-      case "softmax" -> new Op.Softmax();
+      case "pool" -> pool(in.window(), Op.Pool.Reduction.valueOf(in.text()));
+      case "softmax" -> new Op.Softmax(in.flag());
       case "combine" -> new Op.Combine(Op.Combine.Operator.valueOf(in.text()));
       case "layerNorm" -> new ChannelOp.LayerNorm(in.size(), 0, 0);
       case "responseNorm" ->
@@ -92,11 +96,25 @@ final class Version2Reader {
               in.list(in::function),
               in.flag(),
               in.flag());
-      case "lastStep" -> new SequenceOp.LastStep();
+      case "lastStep" -> new SequenceOp.LastStep(in.flag());
+      case "view" ->
+          new ShapeOp.View(in.list(() -> (long) in.integer()), in.list(() -> (long) in.size()));
+      case "permute" -> new ShapeOp.Permute(in.sizes());
+      case "foldSteps" -> new StepOp.FoldSteps();
+      case "unfoldSteps" -> new StepOp.UnfoldSteps();
+      case "reverse" -> new StepOp.Reverse(in.flag());
       case "repeat" -> new SequenceOp.Repeat();
       case "queries" -> new SequenceOp.Queries(0, in.size(), in.size());
       case "attend" -> new SequenceOp.Attend(in.size(), in.size());
       default -> throw new IllegalArgumentException("an unknown operation");
     };
+  }
+
+  private Op pool(@Nullable Window window, Op.Pool.Reduction kind) {
+    Op.Pool op = new Op.Pool(window, kind, in.flag(), in.flag());
+    if (window != null && (kind == Op.Pool.Reduction.SUM || !op.keepsAxes())) {
+      throw new IllegalArgumentException("wrong kind of pooling");
+    }
+    return op;
   }
 }

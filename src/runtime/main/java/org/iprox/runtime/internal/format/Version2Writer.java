@@ -9,10 +9,12 @@ import org.iprox.kernel.internal.Nonzeros;
 import org.iprox.kernel.internal.Varints;
 import org.iprox.plan.internal.ChannelOp;
 import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.NumberedColumns;
 import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.StepOp;
 import org.iprox.plan.internal.Window;
 import org.iprox.runtime.internal.Answers;
 import org.iprox.runtime.internal.Scaling;
@@ -27,14 +29,14 @@ final class Version2Writer implements Op.Visitor<ByteArrayOutputStream> {
   ByteArrayOutputStream write(StoredModel model) {
     Signature signature = model.signature();
     Answers answers = signature.answers();
+    fields(signature.shown(), signature.bgr(), signature.inputs(), signature.outputs());
+    if (signature.columns() instanceof NumberedColumns numbered) {
+      fields(true, numbered.first(), numbered.size());
+    } else {
+      fields(false, signature.columns());
+    }
     fields(
-        signature.shown(),
-        signature.bgr(),
-        signature.inputs(),
-        signature.outputs(),
-        signature.columns(),
-        signature.sparse());
-    fields(
+        signature.sparse(),
         answers.kind(),
         answers.classes(),
         answers.loss().kind(),
@@ -81,7 +83,7 @@ final class Version2Writer implements Op.Visitor<ByteArrayOutputStream> {
 
   private void group(Object value) {
     if (value instanceof Scaling scaling) {
-      fields(scaling.means(), scaling.divisors());
+      fields(scaling.means(), scaling.divisors(), scaling.channelsLast());
     } else if (value instanceof Column column) {
       fields(column.name(), column.position(), column.categories(), column.fills());
       fields(column.mark() == null ? new Object[] {false} : new Object[] {true, column.mark()});
@@ -137,12 +139,12 @@ final class Version2Writer implements Op.Visitor<ByteArrayOutputStream> {
 
   @Override
   public ByteArrayOutputStream pool(Op.Pool op) {
-    return fields("pool", op.window(), op.max(), op.countsPadding());
+    return fields("pool", op.window(), op.kind(), op.countsPadding(), op.keepsAxes());
   }
 
   @Override
   public ByteArrayOutputStream softmax(Op.Softmax op) {
-    return fields("softmax");
+    return fields("softmax", op.log());
   }
 
   @Override
@@ -235,7 +237,7 @@ final class Version2Writer implements Op.Visitor<ByteArrayOutputStream> {
 
   @Override
   public ByteArrayOutputStream lastStep(SequenceOp.LastStep op) {
-    return fields("lastStep");
+    return fields("lastStep", op.reversed());
   }
 
   @Override
@@ -251,5 +253,30 @@ final class Version2Writer implements Op.Visitor<ByteArrayOutputStream> {
   @Override
   public ByteArrayOutputStream attend(SequenceOp.Attend op) {
     return fields("attend", op.heads(), op.size());
+  }
+
+  @Override
+  public ByteArrayOutputStream view(ShapeOp.View op) {
+    return fields("view", op.sample(), op.usual());
+  }
+
+  @Override
+  public ByteArrayOutputStream permute(ShapeOp.Permute op) {
+    return fields("permute", op.axes());
+  }
+
+  @Override
+  public ByteArrayOutputStream foldSteps(StepOp.FoldSteps op) {
+    return fields("foldSteps");
+  }
+
+  @Override
+  public ByteArrayOutputStream unfoldSteps(StepOp.UnfoldSteps op) {
+    return fields("unfoldSteps");
+  }
+
+  @Override
+  public ByteArrayOutputStream reverse(StepOp.Reverse op) {
+    return fields("reverse", op.heedsMask());
   }
 }
