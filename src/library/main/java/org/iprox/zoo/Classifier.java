@@ -153,11 +153,12 @@ public final class Classifier {
     boolean probabilities = scoring.givesProbabilities();
     List<Prediction> all = new ArrayList<>();
     scoring
-        .answer(path, reader)
+        .answer(path, reader, 1)
         .parts()
         .accept(
             part ->
-                part.rows()
+                part.rows().stream()
+                    .map(best -> best.get(0))
                     .forEach(
                         answer ->
                             all.add(

@@ -125,7 +125,7 @@ class CompactionTest {
     net.getParam("2_W").getColumn(0).assign(0);
     Compaction<MultiLayerNetwork> compaction = Compaction.of(net);
     assertThat(compaction.layers()).extracting(Compaction.Width::after).containsExactly(8, 7, 3);
-    assertThat(compaction.toString()).contains("layer odd is a ElementWiseMultiplicationLayer");
+    assertThat(compaction.toString()).contains("layer odd mixes its channels");
   }
 
   @Test

@@ -12,17 +12,13 @@ import static org.iprox.Fixtures.softmax;
 import static org.iprox.Fixtures.sparse;
 import static org.iprox.Fixtures.values;
 
-import ai.onnxruntime.OnnxTensor;
 import ai.onnxruntime.OrtEnvironment;
 import ai.onnxruntime.OrtException;
 import ai.onnxruntime.OrtSession;
 import java.io.IOException;
-import java.nio.FloatBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Random;
 import java.util.stream.Stream;
 import net.jqwik.api.ForAll;
@@ -65,6 +61,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import org.nd4j.linalg.activations.Activation;
+import org.nd4j.linalg.activations.impl.ActivationCube;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.factory.Nd4j;
@@ -72,25 +69,7 @@ import org.nd4j.linalg.factory.Nd4j;
 class OnnxTest {
   private static void assertAgrees(Path file, INDArray expected, INDArray... inputs)
       throws OrtException {
-    OrtEnvironment runtime = OrtEnvironment.getEnvironment();
-    Map<String, OnnxTensor> feed = new HashMap<>();
-    try (OrtSession session = runtime.createSession(file.toString())) {
-      for (String name : session.getInputNames()) {
-        INDArray input = inputs[feed.size()];
-        feed.put(
-            name,
-            OnnxTensor.createTensor(
-                runtime, FloatBuffer.wrap(Vec.of(values(input)).floats()), input.shape()));
-      }
-      try (OrtSession.Result result = session.run(feed)) {
-        OnnxTensor output = (OnnxTensor) result.get(0);
-        assertThat(output.getInfo().getShape()).isEqualTo(expected.shape());
-        assertThat(Vec.of(output.getFloatBuffer().array()).doubles())
-            .containsExactly(values(expected), within(1e-4));
-      }
-    } finally {
-      feed.values().forEach(OnnxTensor::close);
-    }
+    Agreement.assertSame(Agreement.ofRuntime(file, inputs).get(0), expected);
   }
 
   private static void assertAgrees(Model net, INDArray input) throws IOException, OrtException {
@@ -246,7 +225,7 @@ class OnnxTest {
     MultiLayerNetwork net =
         net(
             base(sparse(), DataType.FLOAT),
-            hidden().name("odd").activation(Activation.CUBE).build(),
+            hidden().name("odd").activation(new ActivationCube() {}).build(),
             softmax().build());
     assertThatThrownBy(() -> Onnx.write(net, folder.resolve("x.onnx")))
         .hasMessageContaining("layer odd has the activation cube");

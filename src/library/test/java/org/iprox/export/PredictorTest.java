@@ -50,7 +50,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
-import org.nd4j.linalg.activations.Activation;
+import org.nd4j.linalg.activations.impl.ActivationCube;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
@@ -221,7 +221,7 @@ class PredictorTest {
                 Predictors.of(
                     net(
                         base(sparse(), DataType.FLOAT),
-                        hidden().name("odd").activation(Activation.CUBE).build(),
+                        hidden().name("odd").activation(new ActivationCube() {}).build(),
                         softmax().build())))
         .hasMessageContaining("layer odd has the activation cube");
   }

@@ -15,6 +15,7 @@ import java.util.function.Function;
 import java.util.function.Supplier;
 import java.util.stream.IntStream;
 import org.deeplearning4j.nn.api.Model;
+import org.deeplearning4j.nn.conf.CNN2DFormat;
 import org.deeplearning4j.nn.conf.ComputationGraphConfiguration;
 import org.deeplearning4j.nn.conf.InputPreProcessor;
 import org.deeplearning4j.nn.conf.NeuralNetConfiguration;
@@ -147,6 +148,8 @@ final class Catalogue {
           3,
           PoolHelperVertex.class,
           4,
+          org.deeplearning4j.preprocessors.PermutePreprocessor.class,
+          3,
           FeedForwardToCnn3DPreProcessor.class,
           5);
 
@@ -191,6 +194,7 @@ final class Catalogue {
     layer(ROWS, () -> new ElementWiseMultiplicationLayer.Builder().nOut(8).build());
     layer(ROWS, () -> new RepeatVector.Builder().repetitionFactor(3).build());
     layer(ROWS, MaskLayer::new);
+    layer(ROWS, () -> new org.deeplearning4j.nn.layers.util.IdentityLayer("same"));
     layer(ROWS, () -> new FrozenLayerWithBackprop(dense()));
     first(ROWS, () -> new FrozenLayer(dense()));
     first(
@@ -258,7 +262,7 @@ final class Catalogue {
         IMAGES, () -> new SeparableConvolution2D.Builder(3, 2).depthMultiplier(2).nOut(3).build());
     layer(IMAGES, () -> new SubsamplingLayer.Builder(2, 2).build());
     layer(IMAGES, () -> Fixtures.like(Pooling2D.class, new SubsamplingLayer.Builder(2, 2).build()));
-    layer(IMAGES, () -> new GlobalPoolingLayer(PoolingType.PNORM));
+    layer(IMAGES, () -> new GlobalPoolingLayer(PoolingType.AVG));
     layer(IMAGES, () -> new LocalResponseNormalization.Builder().n(3).build());
     layer(IMAGES, () -> new ZeroPaddingLayer(1, 0, 2, 1));
     layer(IMAGES, () -> new Cropping2D(1, 1));
@@ -384,6 +388,14 @@ final class Catalogue {
   }
 
   private void preprocessors() {
+    preprocessor(
+        ROWS,
+        () ->
+            new org.deeplearning4j.preprocessors.ReshapePreprocessor(
+                new long[] {8}, new long[] {2, 2, 2}, false, CNN2DFormat.NCHW));
+    preprocessor(STEPS, () -> new org.deeplearning4j.preprocessors.PermutePreprocessor(2, 1));
+    preprocessor(
+        STEPS, () -> new org.deeplearning4j.preprocessors.KerasFlattenRnnPreprocessor(4, 6));
     preprocessor(ROWS, () -> new FeedForwardToCnnPreProcessor(2, 2, 2));
     preprocessor(ROWS, () -> new FeedForwardToCnn3DPreProcessor(2, 2, 1, 2, true));
     preprocessor(ROWS, FeedForwardToRnnPreProcessor::new);

@@ -135,6 +135,7 @@ class EveryClassTest {
         new com.tngtech.archunit.core.importer.ClassFileImporter()
                 .importPackages(
                     "org.deeplearning4j.nn.conf",
+                    "org.deeplearning4j.preprocessors",
                     "org.nd4j.linalg.lossfunctions",
                     "org.nd4j.linalg.learning.config",
                     "org.nd4j.linalg.activations")

@@ -31,7 +31,9 @@ import org.iprox.data.DataFiles;
 import org.iprox.data.DataReader;
 import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
+import org.iprox.runtime.internal.Scaling;
 import org.iprox.zoo.internal.ModelFile;
+import org.iprox.zoo.internal.Scalings;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.nd4j.linalg.activations.Activation;
@@ -190,7 +192,9 @@ class SavedReadingTest {
             Nd4j.ones(1, 2),
             Nd4j.ones(1, 1).muli(1050),
             Nd4j.ones(1, 1).muli(30)));
-    assertThat(ModelFile.read(file).target().apply(new float[] {1080}))
+    assertThat(
+            Normalization.of(target(file).means(), target(file).divisors())
+                .apply(new float[] {1080}))
         .containsExactly(new float[] {1}, within(1e-6f));
   }
 
@@ -220,5 +224,10 @@ class SavedReadingTest {
                     org.junit.jupiter.api.Assertions.assertDoesNotThrow(
                         () -> model.export(folder.resolve("plain.zip")))))
         .contains("BGR");
+  }
+
+  private static Scaling target(Path file) {
+    ModelFile.Content content = ModelFile.read(file);
+    return Scalings.of(content.network(), content.normalizer()).outputs().get(0);
   }
 }

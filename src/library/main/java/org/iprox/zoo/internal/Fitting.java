@@ -13,6 +13,7 @@ import org.iprox.data.internal.Input;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.translate.internal.PlanCompiler;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
@@ -65,9 +66,13 @@ public final class Fitting {
           "its samples have the shape " + samples.shape() + ", but the model takes " + stated);
     }
     String refusal = "";
+    boolean last = PlanCompiler.unshaped(network).hasChannelsLast(0);
     for (Samples form :
         stated.isEmpty()
-            ? List.of(samples, samples.flat(), asImages(samples))
+            ? List.of(
+                samples.withChannelsLast(last),
+                samples.flat(),
+                asImages(samples).withChannelsLast(last))
             : List.of(samples.reshaped(stated))) {
       try {
         outputs(network, form);
@@ -116,7 +121,7 @@ public final class Fitting {
             .formatted(classes, outputs));
   }
 
-  private static int outputs(Network network, Samples samples) {
+  public static int outputs(Network network, Samples samples) {
     return output(network, Vec.of(samples.features(0)), 1, ModelCard.of(samples).inputShape())
         .values()
         .length();

@@ -18,7 +18,7 @@ import org.iprox.data.internal.Input;
 import org.iprox.data.internal.table.TableCoding;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
-import org.iprox.plan.internal.Column;
+import org.iprox.plan.internal.NumberedColumns;
 import org.iprox.plan.internal.Plan;
 import org.iprox.runtime.internal.Answers;
 import org.iprox.runtime.internal.Scaling;
@@ -26,7 +26,6 @@ import org.iprox.runtime.internal.Signature;
 import org.iprox.runtime.internal.StoredModel;
 import org.iprox.translate.internal.InputShapes;
 import org.iprox.translate.internal.Losses;
-import org.iprox.translate.internal.Lowering;
 import org.iprox.translate.internal.PlanCompiler;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.shade.jackson.databind.JsonNode;
@@ -50,9 +49,10 @@ public record ModelCard(
     @Nullable TableCoding table,
     String trainedRows,
     ChannelOrder order,
-    Normalization target)
+    Normalization target,
+    boolean channelsLast)
     implements Serializable {
-  private static final int FORMAT = 3;
+  private static final int FORMAT = 4;
 
   public static ModelCard of(Samples samples) {
     return new ModelCard(
@@ -64,12 +64,32 @@ public record ModelCard(
         samples.table().coding(),
         "",
         samples.channelOrder(),
-        samples.task() == Task.REGRESSION ? samples.targetNormalization() : Normalization.NONE);
+        samples.task() == Task.REGRESSION ? samples.targetNormalization() : Normalization.NONE,
+        samples.hasChannelsLast());
   }
 
   public ModelCard withTrainedRows(String hashes) {
     return new ModelCard(
-        shape, flat, classes, columns, normalization, table, hashes, order, target);
+        shape, flat, classes, columns, normalization, table, hashes, order, target, channelsLast);
+  }
+
+  ModelCard takingRawValues() {
+    return new ModelCard(
+        shape,
+        flat,
+        classes,
+        columns,
+        Normalization.NONE,
+        table,
+        trainedRows,
+        order,
+        Normalization.NONE,
+        channelsLast);
+  }
+
+  public ModelCard withClasses(List<String> others) {
+    return new ModelCard(
+        shape, flat, others, columns, normalization, table, "", order, target, channelsLast);
   }
 
   public boolean isColour() {
@@ -92,7 +112,14 @@ public record ModelCard(
   }
 
   public List<Integer> inputShape() {
-    return flat ? List.of(width()) : shape;
+    return flat
+        ? List.of(width())
+        : channelsLast ? List.of(shape.get(1), shape.get(2), shape.get(0)) : shape;
+  }
+
+  /** Whether it takes the sparse rows of a wide table. */
+  public boolean isWide() {
+    return table != null && table.columns() instanceof NumberedColumns;
   }
 
   private int width() {
@@ -128,7 +155,8 @@ public record ModelCard(
         (raw.table().sheet() == null ? raw : raw.withTable(raw.table().coded(coding(), notes)))
             .reshaped(shape)
             .inOrder(order)
-            .normalized(normalization);
+            .normalized(normalization)
+            .withChannelsLast(channelsLast);
     if (isRegression()) {
       return shaped.targetsNormalized(target);
     }
@@ -154,7 +182,7 @@ public record ModelCard(
     fields.put("shape", shape);
     fields.put("flat", flat);
     fields.put("classes", classes);
-    fields.put("columns", columns);
+    fields.put("columns", isWide() ? List.of() : columns);
     fields.put("means", normalization.means());
     fields.put("divisors", normalization.divisors());
     if (isColour()) {
@@ -164,7 +192,13 @@ public record ModelCard(
       fields.put("targetMean", target.means()[0]);
       fields.put("targetDivisor", target.divisors()[0]);
     }
-    if (table != null) {
+    if (channelsLast) {
+      fields.put("channelsLast", true);
+    }
+    if (table != null && table.columns() instanceof NumberedColumns numbered) {
+      fields.put("firstColumn", numbered.first());
+      fields.put("table", table.keeping(List.of()));
+    } else if (table != null) {
       fields.put("table", table);
     }
     if (!trainedRows.isEmpty()) {
@@ -177,31 +211,41 @@ public record ModelCard(
     ObjectMapper mapper = new ObjectMapper();
     JsonNode card = mapper.readTree(json);
     Checks.format(file, card.path("format").asInt(), FORMAT);
+    TableCoding table =
+        card.has("table") ? mapper.treeToValue(card.get("table"), TableCoding.class) : null;
+    boolean numbered = table != null && card.has("firstColumn");
+    table =
+        table != null && numbered
+            ? table.keeping(new NumberedColumns(card.get("firstColumn").asInt(), table.width()))
+            : table;
     return new ModelCard(
         List.of(mapper.treeToValue(card.required("shape"), Integer[].class)),
         card.required("flat").asBoolean(),
         List.of(mapper.treeToValue(card.required("classes"), String[].class)),
-        List.of(mapper.treeToValue(card.required("columns"), String[].class)),
+        table != null && numbered
+            ? table.inputNames()
+            : List.of(mapper.treeToValue(card.required("columns"), String[].class)),
         Normalization.of(
             mapper.treeToValue(card.required("means"), double[].class),
             mapper.treeToValue(card.required("divisors"), double[].class)),
-        card.has("table") ? mapper.treeToValue(card.get("table"), TableCoding.class) : null,
+        table,
         card.path("trainedRows").asText(""),
         ChannelOrder.valueOf(card.path("channelOrder").asText("RGB")),
         Normalization.of(
             new double[] {card.path("targetMean").asDouble(0)},
-            new double[] {card.path("targetDivisor").asDouble(1)}));
+            new double[] {card.path("targetDivisor").asDouble(1)}),
+        card.path("channelsLast").asBoolean());
   }
 
   /** The network with this card, as a predictor holds them. Nothing of the card is stored twice. */
-  public StoredModel lower(Network network) throws IOException {
+  public Description describe(Network network) throws IOException {
     Plan plan = PlanCompiler.describe(network, inputShapes());
     InputShapes.dimensions(plan, inputShapes());
     Signature signature =
         new Signature(
             flat ? shape : List.of(),
             order == ChannelOrder.BGR,
-            List.of(new Scaling(normalization.means(), normalization.divisors())),
+            List.of(new Scaling(normalization.means(), normalization.divisors(), channelsLast)),
             Collections.nCopies(
                 plan.outputs().size(), new Scaling(target.means(), target.divisors())),
             table == null && columns.isEmpty() ? List.of() : coding().columns(),
@@ -210,30 +254,55 @@ public record ModelCard(
             new ObjectMapper()
                 .writeValueAsString(
                     table == null ? Map.of() : Map.of("table", table.keeping(List.of()))));
-    return Lowering.lower(network, plan, signature);
+    return new Description(network, plan, signature, true);
   }
 
-  /** The card that {@link #lower} has taken apart. */
+  /** The card that {@link #describe} has taken apart, or one for a model that had none. */
   public static ModelCard of(StoredModel model) throws IOException {
     Signature signature = model.signature();
+    Scaling scaling = signature.inputs().get(0);
+    if (model.shape().size() % 2 == 0
+        || (model.hasChannelsLast() && scaling.means().length > 1 && !scaling.channelsLast())) {
+      throw new IllegalArgumentException(
+          "The command line gives a model a table's rows or images, with one normalization for each"
+              + " channel, and this one takes "
+              + model.plan().samples()
+              + ". Export it, and use Predictor.output.");
+    }
+    boolean numbers = signature.answers().kind() == Answers.Kind.NUMBERS;
     ObjectMapper mapper = new ObjectMapper();
     JsonNode table = mapper.readTree(signature.notes()).get("table");
     TableCoding coding =
         table == null
             ? null
             : mapper.treeToValue(table, TableCoding.class).keeping(signature.columns());
-    return new ModelCard(
-        model.shape(),
-        !signature.shown().isEmpty(),
-        signature.answers().classes(),
-        coding != null
-            ? coding.inputNames()
-            : signature.columns().stream().map(Column::name).toList(),
-        normalization(signature.inputs().get(0)),
-        coding,
-        "",
-        signature.bgr() ? ChannelOrder.BGR : ChannelOrder.RGB,
-        normalization(signature.outputs().get(0)));
+    ModelCard card =
+        new ModelCard(
+            model.hasChannelsLast() ? model.imageShape() : model.shape(),
+            !signature.shown().isEmpty(),
+            numbers || !signature.answers().classes().isEmpty()
+                ? signature.answers().classes()
+                : Input.numbers(Math.max(2, Description.outputs(model.plan()))),
+            coding != null ? coding.inputNames() : signature.columnNames(),
+            normalization(signature.inputs().get(0)),
+            coding,
+            "",
+            signature.bgr() ? ChannelOrder.BGR : ChannelOrder.RGB,
+            normalization(signature.outputs().get(0)),
+            model.hasChannelsLast());
+    return coding != null || !numbers
+        ? card
+        : new ModelCard(
+            card.shape,
+            card.flat,
+            card.classes,
+            card.columns,
+            card.normalization,
+            card.coding().predictingANumber(),
+            "",
+            card.order,
+            card.target,
+            card.channelsLast);
   }
 
   private static Normalization normalization(Scaling scaling) {

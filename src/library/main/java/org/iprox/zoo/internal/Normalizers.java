@@ -1,11 +1,7 @@
 package org.iprox.zoo.internal;
 
-import java.nio.file.Path;
 import java.util.stream.IntStream;
-import org.iprox.data.InvalidDataException;
-import org.iprox.data.Normalization;
 import org.iprox.engine.internal.batch.Tensor;
-import org.iprox.internal.HostArray;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
@@ -16,79 +12,22 @@ import org.nd4j.linalg.dataset.api.preprocessor.NormalizerMinMaxScaler;
 import org.nd4j.linalg.dataset.api.preprocessor.NormalizerStandardize;
 import org.nd4j.linalg.factory.Nd4j;
 
-/**
- * Translates between DL4J's normalizers and a {@link Normalization} of the features and of the
- * target.
- */
+/** Makes the normalizer that lets DL4J alone use a model's zip. */
 final class Normalizers {
   private Normalizers() {}
-
-  static Normalization ofFeatures(Object stored, Path file) {
-    if (stored instanceof NormalizerStandardize standard) {
-      return Normalization.of(doubles(standard.getMean()), doubles(standard.getStd()));
-    }
-    if (stored instanceof ImagePreProcessingScaler scaler) {
-      return range(
-          new double[] {0},
-          new double[] {scaler.getMaxPixelVal()},
-          scaler.getMinRange(),
-          scaler.getMaxRange());
-    }
-    if (stored instanceof NormalizerMinMaxScaler scaler) {
-      return range(
-          doubles(scaler.getMin()),
-          doubles(scaler.getMax()),
-          scaler.getTargetMin(),
-          scaler.getTargetMax());
-    }
-    throw new InvalidDataException(
-        file,
-        "its " + stored.getClass().getSimpleName() + " is a normalizer that iprox cannot apply");
-  }
-
-  static Normalization ofLabels(@Nullable Object stored, Path file) {
-    Normalization labels = Normalization.NONE;
-    if (stored instanceof NormalizerStandardize standard && standard.isFitLabel()) {
-      labels = Normalization.of(doubles(standard.getLabelMean()), doubles(standard.getLabelStd()));
-    } else if (stored instanceof NormalizerMinMaxScaler scaler && scaler.isFitLabel()) {
-      labels =
-          range(
-              doubles(scaler.getLabelMin()),
-              doubles(scaler.getLabelMax()),
-              scaler.getTargetMin(),
-              scaler.getTargetMax());
-    }
-    if (labels.means().length > 1) {
-      throw new InvalidDataException(
-          file,
-          "its normalizer scales "
-              + labels.means().length
-              + " labels, but iprox scales only one number to predict");
-    }
-    return labels;
-  }
-
-  private static Normalization range(double[] lowest, double[] highest, double from, double to) {
-    double[] divisors =
-        IntStream.range(0, lowest.length)
-            .mapToDouble(i -> (highest[i] - lowest[i]) / (to - from))
-            .toArray();
-    return Normalization.of(
-        IntStream.range(0, lowest.length)
-            .mapToDouble(i -> lowest[i] - from * divisors[i])
-            .toArray(),
-        divisors);
-  }
-
-  private static double[] doubles(INDArray array) {
-    return HostArray.copyOf(array, 'c').doubles();
-  }
 
   /**
    * ND4J raises a divisor below 10⁻⁵ to that. A scaler to a wider range says the same with larger
    * ones.
    */
-  static DataNormalization of(ModelCard card) {
+  static @Nullable DataNormalization of(ModelCard card) {
+    // DL4J's go by the second axis, so they cannot tell channels apart that come last.
+    if (card.channelsLast() && card.normalization().means().length > 1) {
+      return null;
+    }
+    if (card.isWide() && !card.scalesTarget()) {
+      return new ImagePreProcessingScaler(0, 1 / card.normalization().divisors()[0], 1);
+    }
     int length = card.inputShape().get(0);
     INDArray means = row(card.normalization().means(), length);
     INDArray divisors = row(card.normalization().divisors(), length);

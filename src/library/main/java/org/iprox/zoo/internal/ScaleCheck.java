@@ -20,6 +20,9 @@ public final class ScaleCheck {
   private ScaleCheck() {}
 
   public static void run(String origin, List<Row> rows, ModelCard card, Consumer<String> notes) {
+    if (card.isWide()) {
+      return;
+    }
     double[] means = card.normalization().means();
     double[] divisors = card.normalization().divisors();
     int count = Math.min(LOOKED_AT, rows.size());

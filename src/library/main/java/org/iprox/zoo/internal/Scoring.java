@@ -11,6 +11,7 @@ import java.util.Arrays;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.function.BiFunction;
 import java.util.function.Consumer;
 import java.util.function.IntFunction;
@@ -39,12 +40,14 @@ import org.iprox.runtime.internal.Answers;
 import org.iprox.runtime.internal.MaskedArray;
 import org.iprox.runtime.internal.Runner;
 import org.iprox.runtime.internal.Scaling;
+import org.iprox.runtime.internal.SparseRows;
 import org.iprox.runtime.internal.StoredModel;
 import org.iprox.runtime.internal.format.PredictorFile;
 import org.iprox.train.Batches;
 import org.iprox.train.internal.IndexedSource;
 import org.iprox.train.internal.SourceBatches;
 import org.iprox.train.internal.score.Scorer;
+import org.iprox.translate.internal.Losses;
 import org.jspecify.annotations.Nullable;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.slf4j.LoggerFactory;
@@ -62,7 +65,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
           network,
           card,
           network.model().params().dataType() == DataType.FLOAT
-              ? new Runner(card.lower(network))
+              ? new Runner(card.describe(network).lower())
               : null);
     } catch (IllegalArgumentException e) {
       LoggerFactory.getLogger(Scoring.class).debug("Answering without a predictor", e);
@@ -72,21 +75,15 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     }
   }
 
-  /** Opens a model zip or a predictor's file. */
+  public static boolean isPredictor(Path file) {
+    return Input.from(file, () -> PredictorFile.isOne(file))
+        || Input.lowerName(file).endsWith(".iprox");
+  }
+
+  /** Opens a predictor's file. */
   public static Scoring open(Path file) {
-    if (!Input.from(file, () -> PredictorFile.isOne(file))
-        && !Input.lowerName(file).endsWith(".iprox")) {
-      Scoring loaded = load(file);
-      return of(requireNonNull(loaded.network), loaded.card);
-    }
     try (InputStream in = Files.newInputStream(file)) {
       StoredModel stored = PredictorFile.read(in, file.toString());
-      if (stored.signature().notes().isEmpty()) {
-        throw new InvalidDataException(
-            file,
-            "it was made from a network without a model card, so it takes only numbers, through"
-                + " Predictor.output");
-      }
       return new Scoring(null, ModelCard.of(stored), new Runner(stored));
     } catch (IOException e) {
       throw new IllegalArgumentException(e.getMessage(), e);
@@ -99,8 +96,8 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
    */
   public record Answer(String source, String label, double value) {}
 
-  /** Some samples' answers, with the cells of each column that identifies the rows. */
-  public record Labelled(List<Answer> rows, Map<String, List<String>> identifiers) {}
+  /** Some samples' best answers, with the cells of each column that identifies the rows. */
+  public record Labelled(List<List<Answer>> rows, Map<String, List<String>> identifiers) {}
 
   /**
    * A file or folder that is answered a part at a time, with the names of its identifying columns.
@@ -119,8 +116,9 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
 
   void score(Samples prepared, Scorer scorer) {
     Iterator<Batch> batches = prepared.batches(BATCH).source().inOrder();
-    if (runner == null
-        || (network != null && answers().loss().kind() == LossFunction.Kind.UNKNOWN)) {
+    if (network != null
+        && Losses.areIn(network)
+        && (runner == null || answers().loss().kind() == LossFunction.Kind.UNKNOWN)) {
       try (GradientEngine engine =
           new NetworkEngines(requireNonNull(network), Engine.AUTO)
               .create(Runtime.getRuntime().availableProcessors())) {
@@ -170,10 +168,11 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     return answers().kind() == Answers.Kind.PROBABILITIES;
   }
 
-  public Answering answer(Path path, DataReader reader) {
+  /** Each sample gets so many classes, the best first. */
+  public Answering answer(Path path, DataReader reader, int top) {
     Answers answers = answers();
     long[] done = {0};
-    BiFunction<IntFunction<String>, List<Row>, List<Answer>> answering =
+    BiFunction<IntFunction<String>, List<Row>, List<List<Answer>>> answering =
         (sources, given) -> {
           List<Row> rows =
               card.order() == ChannelOrder.RGB
@@ -183,9 +182,9 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
             ScaleCheck.run(path.toString(), rows, card, reader.options().notes());
           }
           float[][] outputs = outputs(rows);
-          List<Answer> part =
+          List<List<Answer>> part =
               IntStream.range(0, outputs.length)
-                  .mapToObj(row -> answer(sources.apply(row), outputs[row], answers))
+                  .mapToObj(row -> ranked(sources.apply(row), outputs[row], answers, top))
                   .toList();
           done[0] += rows.size();
           return part;
@@ -220,7 +219,7 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     Answers answers = answers();
     return Arrays.stream(
             outputs(prepared.table().rows().subList(0, Math.min(most, prepared.size()))))
-        .map(output -> answer("", output, answers))
+        .map(output -> ranked("", output, answers, 1).get(0))
         .toList();
   }
 
@@ -239,15 +238,20 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
   }
 
   private List<float[]> output(List<Row> rows) {
+    Optional<SparseRows> sparse = card.isWide() ? Row.sparse(rows) : Optional.empty();
+    if (runner != null && sparse.isPresent()) {
+      return runner.rows(sparse.get());
+    }
     Vec values =
         Vec.join(
             rows.stream()
                 .map(
                     row ->
                         Vec.of(
-                            runner == null
-                                ? card.normalization().apply(row.values())
-                                : row.values()))
+                            inOwnAxes(
+                                runner == null
+                                    ? card.normalization().apply(row.values())
+                                    : row.values())))
                 .toList());
     if (runner != null) {
       int[] shape =
@@ -269,9 +273,18 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
         .toList();
   }
 
-  private static Answer answer(String source, float[] output, Answers answers) {
-    int best = answers.best(output);
-    return new Answer(source, answers.label(output, best), answers.value(output, best));
+  private float[] inOwnAxes(float[] planes) {
+    if (card.channelsLast()) {
+      Loops.interleave(planes, 0, planes.length, card.shape().get(0));
+    }
+    return planes;
+  }
+
+  private static List<Answer> ranked(String source, float[] output, Answers answers, int top) {
+    return Arrays.stream(answers.top(top, output))
+        .mapToObj(
+            index -> new Answer(source, answers.label(output, index), answers.value(output, index)))
+        .toList();
   }
 
   /**
@@ -291,16 +304,20 @@ public record Scoring(@Nullable Network network, ModelCard card, @Nullable Runne
     if (runner == null) {
       return Map.of();
     }
+    List<Row> first = prepared.table().rows().subList(0, 1);
     List<MaskedArray> sample =
-        List.of(
-            new MaskedArray(
-                prepared.table().rows().get(0).values(),
-                runner.model().shapeFor(prepared.table().rows().get(0).length())));
+        card.isWide()
+            ? List.of()
+            : List.of(
+                new MaskedArray(
+                    first.get(0).values(), runner.model().shapeFor(first.get(0).length())));
     return Map.of(
         "sparseMultiplyAdds",
         runner.model().multiplyAdds(),
         "sampleMicroseconds",
-        1e6 * bestSeconds(() -> runner.run(sample), 30_000, 0.7));
+        1e6
+            * bestSeconds(
+                card.isWide() ? () -> output(first) : () -> runner.run(sample), 30_000, 0.7));
   }
 
   private static double bestSeconds(Runnable work, int mostPasses, double mostSeconds) {

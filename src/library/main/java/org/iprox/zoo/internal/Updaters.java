@@ -137,7 +137,7 @@ public final class Updaters {
     return rewritten(
         plain,
         (field, node) ->
-            node.path(CLASS).asText().startsWith("org.iprox.")
+            node.path(CLASS).asText().startsWith("org.iprox.") && !field.equals("activationFn")
                 ? mapper.valueToTree(
                     new FixedSchedule(
                         Coefficients.peak(

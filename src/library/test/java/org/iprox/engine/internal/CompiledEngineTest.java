@@ -488,10 +488,10 @@ class CompiledEngineTest {
             "activation",
             net(
                 settings(),
-                hidden().name("odd").activation(Activation.CUBE).build(),
+                hidden().name("odd").activation(Activation.RRELU).build(),
                 softmax().build())),
         Arguments.of(
-            "ReLU with a threshold",
+            "activation relu",
             net(
                 settings(),
                 hidden().name("odd").activation(new ActivationReLU(null, 0.5, null)).build(),
