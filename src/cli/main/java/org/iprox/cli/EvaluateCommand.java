@@ -6,10 +6,16 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
+import java.util.concurrent.CancellationException;
 import java.util.stream.Stream;
+import org.iprox.data.DataReader;
+import org.iprox.data.InvalidDataException;
+import org.iprox.data.Samples;
+import org.iprox.data.internal.Formats;
 import org.iprox.job.internal.ClassFigures;
 import org.iprox.job.internal.Console;
 import org.iprox.job.internal.Inputs;
+import org.iprox.job.internal.OwnModel;
 import org.iprox.report.internal.Tables;
 import org.iprox.train.internal.score.Scorer;
 import org.iprox.zoo.internal.Evaluation;
@@ -31,7 +37,7 @@ final class EvaluateCommand extends Subcommand {
   /** A larger matrix is unreadable, so only its mistakes are listed. */
   private static final int MOST_COLUMNS = 100;
 
-  @Parameters(paramLabel = "MODEL", description = "A model.zip, its run folder, or an .iprox file.")
+  @Parameters(paramLabel = "MODEL", description = "A run folder, or a .zip, .onnx or .iprox file.")
   @Nullable Path model;
 
   @Option(
@@ -43,19 +49,32 @@ final class EvaluateCommand extends Subcommand {
 
   @Override
   List<Flag.Group> flags() {
-    return List.of(Flag.READING);
+    return List.of(Flag.READING, Flag.ELSEWHERE);
   }
 
   @Override
   void run() {
-    Scoring scoring = Scoring.open(modelFile(model));
-    ModelCard card = scoring.card();
+    OwnModel own = ownModel(modelFile(model));
     Console notes = terminal().withoutRepeats();
+    String source = requireNonNull(data);
+    List<Integer> shape = own == null ? List.of() : own.shapeFor(Path.of(source));
+    Scoring scoring;
+    if (own == null) {
+      scoring = Scoring.open(modelFile(model));
+    } else if (own.content.card() != null
+        || Formats.isTable(
+            Path.of(source), new Inputs(text -> {}).reader(givenFlags(), shape).options())) {
+      scoring = own.scoring(shape, null);
+    } else {
+      scoring =
+          own.scoring(shape, first(new Inputs(text -> {}).reader(givenFlags(), shape), source));
+    }
+    ModelCard card = scoring.card();
     Evaluation evaluation = new Evaluation(scoring, terminal().withoutRepeats()::line);
     new Inputs(notes)
         .reader(givenFlags(), card.shape())
         .expecting(card.coding())
-        .forEachTestPart(requireNonNull(data), evaluation::add);
+        .forEachTestPart(source, evaluation::add);
     Scorer result = evaluation.result();
     if (card.isRegression()) {
       out()
@@ -71,14 +90,32 @@ final class EvaluateCommand extends Subcommand {
     out().printf(Locale.ROOT, "%nSpeed: %,.0f samples a second%n", evaluation.speed());
   }
 
+  /** The first part tells the shape and the classes, so the reading ends there. */
+  private static Samples first(DataReader reader, String source) {
+    List<Samples> parts = new ArrayList<>();
+    try {
+      reader.forEachTestPart(
+          source,
+          part -> {
+            parts.add(part);
+            throw new CancellationException();
+          });
+    } catch (CancellationException e) {
+      return parts.get(0);
+    }
+    throw new InvalidDataException(source, "it holds no samples");
+  }
+
   private void printClasses(Scorer result, List<String> classes) {
     out()
         .printf(
             Locale.ROOT,
-            "Accuracy: %.2f%% of %d samples; loss %.4g%n%nConfusion matrix:%n",
+            "Accuracy: %.2f%% of %d samples%s%n%nConfusion matrix:%n",
             100 * result.accuracy(),
             result.samples(),
-            result.loss());
+            Double.isNaN(result.loss())
+                ? ""
+                : String.format(Locale.ROOT, "; loss %.4g", result.loss()));
 
     boolean matrix = classes.size() <= MOST_COLUMNS;
     List<List<Object>> rows = new ArrayList<>();

@@ -6,16 +6,20 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
-import java.util.Locale;
 import org.deeplearning4j.nn.api.Model;
+import org.iprox.data.internal.Input;
 import org.iprox.export.Compaction;
-import org.iprox.export.Onnx;
-import org.iprox.export.Predictors;
-import org.iprox.internal.Checks;
+import org.iprox.export.internal.OnnxTranslator;
+import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Network;
+import org.iprox.job.internal.OwnModel;
 import org.iprox.report.internal.Tables;
-import org.iprox.zoo.Classifier;
+import org.iprox.runtime.internal.StoredModel;
+import org.iprox.runtime.internal.format.PredictorFile;
+import org.iprox.zoo.internal.Description;
+import org.iprox.zoo.internal.ModelCard;
 import org.iprox.zoo.internal.ModelFile;
+import org.iprox.zoo.internal.Updaters;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -31,11 +35,12 @@ import picocli.CommandLine.Parameters;
       "",
       "Examples:",
       "  iprox export runs/photos --out photos.iprox",
+      "  iprox export stock.zip --classes cat,dog --image-shape 3x32x32 --out pets.iprox",
       "  iprox export runs/photos --out plain.zip",
       "  iprox export runs/photos --compact --out small.onnx"
     })
 final class ExportCommand extends Subcommand {
-  @Parameters(paramLabel = "MODEL", description = "A model.zip, or its run folder.")
+  @Parameters(paramLabel = "MODEL", description = "A run folder, or a .zip or .onnx file.")
   @Nullable Path model;
 
   @Option(
@@ -49,6 +54,11 @@ final class ExportCommand extends Subcommand {
   boolean compact;
 
   @Override
+  List<Flag.Group> flags() {
+    return List.of(Flag.ELSEWHERE);
+  }
+
+  @Override
   void run() throws IOException {
     Path target = requireNonNull(file);
     if (Files.exists(target)) {
@@ -57,42 +67,45 @@ final class ExportCommand extends Subcommand {
     if (!Files.isDirectory(requireNonNull(target.toAbsolutePath().getParent()))) {
       throw new IllegalArgumentException(target + " is in a folder that does not exist.");
     }
-    Path source = modelFile(model);
-    ModelFile.Content content = ModelFile.read(source);
-    // A model that iprox has not saved is exported too, though without classes.
-    Classifier classifier = content.card() == null ? null : Classifier.load(source);
-    Model network = classifier == null ? content.network().model() : classifier.network();
+    OwnModel own = new OwnModel(modelFile(model), givenFlags(), terminal().withoutRepeats());
+    ModelFile.Content content = own.content;
+    Description described = own.describe(content.network());
     if (compact) {
       Compaction<Model> compaction =
-          Compaction.of(network, content.card() == null ? List.of() : content.card().inputShape());
+          Compaction.of(
+              content.network().model(),
+              described.stated() && described.plan().inputs().size() == 1
+                  ? described.plan().samples().get(0).stream().map(Math::toIntExact).toList()
+                  : List.of());
       out().println(Tables.printable(compaction.toString()));
-      network = compaction.network();
+      described = own.describe(Network.of(compaction.network()));
     }
-    boolean onnx = target.toString().toLowerCase(Locale.ROOT).endsWith(".onnx");
-    boolean predictor = target.toString().toLowerCase(Locale.ROOT).endsWith(".iprox");
-    if (classifier == null) {
-      Checks.that(
-          content.normalization() == null,
-          source + ", which has a normalizer but no model card,",
-          "trained or saved by iprox first",
-          "not");
-      if (predictor) {
-        Predictors.of(network).save(target);
-      } else if (onnx) {
-        Onnx.write(network, target);
-      } else {
-        ModelFile.writePlain(Network.of(network), target);
-      }
-    } else if (predictor) {
-      Predictors.of(classifier.withNetwork(network)).save(target);
-    } else if (onnx) {
-      Onnx.write(classifier.withNetwork(network), target);
-    } else {
-      classifier.withNetwork(network).export(target);
-    }
+    write(described, content, target);
     terminal().line("Wrote " + target);
     if (content.card() != null) {
       content.card().colourNote().ifPresent(out()::println);
+    }
+  }
+
+  private void write(Description model, ModelFile.Content content, Path target) throws IOException {
+    ModelCard card = content.card() == null ? null : content.card().withTrainedRows("");
+    if (Input.lowerName(target).endsWith(".iprox")) {
+      StoredModel stored = model.lower().checked();
+      AtomicFiles.write(target, out -> PredictorFile.write(stored, out));
+    } else if (Input.lowerName(target).endsWith(".onnx")) {
+      OnnxTranslator.write(model, card == null ? null : card.toJson(), target);
+    } else if (card != null
+        || !givenFlags().toMap().isEmpty()
+        || content.origin() == ModelFile.Origin.FOREIGN_ONNX) {
+      ModelFile.write(
+          Updaters.withoutIprox(model.network()),
+          card != null
+              ? card
+              : ModelCard.of(new StoredModel(model.signature(), model.plan(), List.of())),
+          false,
+          target);
+    } else {
+      ModelFile.writePlain(model.network(), content.normalizer(), target);
     }
   }
 }

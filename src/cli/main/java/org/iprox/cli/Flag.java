@@ -67,6 +67,34 @@ record Flag(Setting<?> setting, String label, String help) {
               ENCODING, "NAME", "A table's encoding, such as windows-1251. Default: detected."),
           new Flag(MIRROR, "URL", "The web folder to download a named data set's files from."));
 
+  static final Group ELSEWHERE =
+      new Group(
+          "A model from elsewhere",
+          new Flag(
+              Setting.CLASSES,
+              "NAMES|FILE",
+              "Its classes, in the order of its outputs: with commas between, or a file with one on"
+                  + " each line."),
+          new Flag(
+              IMAGE_SHAPE,
+              "CxHxW",
+              "Convert image files to this shape. Default: the model's own, or in training the most"
+                  + " common one."),
+          new Flag(
+              Setting.CHANNEL_ORDER,
+              "rgb|bgr",
+              "Of an image's colours. DataVec's loader gives bgr. Default: the model's own, or"
+                  + " rgb."),
+          new Flag(
+              Setting.INPUT_SCALE,
+              "S",
+              "The model expects (value / S - mean) / deviation. Default: 255 for an ONNX file's"
+                  + " images, else 1."),
+          new Flag(Setting.INPUT_MEAN, "R,G,B", "One number, or one for each channel. Default: 0."),
+          new Flag(Setting.INPUT_DEVIATION, "R,G,B", "Likewise. Default: 1."),
+          new Flag(
+              Setting.CUT, "TENSORS", "End an ONNX graph at these tensors; with commas between."));
+
   static final List<Flag> RUN =
       List.of(
           new Flag(
@@ -163,15 +191,6 @@ record Flag(Setting<?> setting, String label, String help) {
           new Flag(
               DIMENSION, "D", "Phase retrieval's unknowns. An image is scaled to about D values."),
           new Flag(MEASUREMENTS, "M", "Phase retrieval's measurements."),
-          new Flag(
-              IMAGE_SHAPE,
-              "CxHxW",
-              "Convert image files to this shape. Default: the most common one."),
-          new Flag(
-              Setting.CHANNEL_ORDER,
-              "rgb|bgr",
-              "Of an image's colours. DataVec's loader gives bgr. Default: the model's own, or"
-                  + " rgb."),
           new Flag(
               AUGMENT,
               "true|false",

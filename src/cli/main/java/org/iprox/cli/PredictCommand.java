@@ -4,11 +4,14 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 import org.iprox.data.DataReader;
+import org.iprox.internal.Checks;
 import org.iprox.job.internal.Inputs;
+import org.iprox.job.internal.OwnModel;
 import org.iprox.report.internal.Tables;
 import org.iprox.zoo.internal.Scoring;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 /** Labels new inputs. */
@@ -22,7 +25,7 @@ final class PredictCommand extends Subcommand {
   @Parameters(
       index = "0",
       paramLabel = "MODEL",
-      description = "A model.zip, its run folder, or an .iprox file.")
+      description = "A run folder, or a .zip, .onnx or .iprox file.")
   @Nullable Path model;
 
   @Parameters(
@@ -32,17 +35,33 @@ final class PredictCommand extends Subcommand {
       description = "Images, folders of images, or CSV files with or without labels.")
   List<Path> inputs = new ArrayList<>();
 
+  @Option(
+      names = "--top",
+      paramLabel = "K",
+      description = "Print a line for each of the K best classes, the best first. Default: 1.")
+  int top = 1;
+
   @Override
   List<Flag.Group> flags() {
-    return List.of(Flag.READING);
+    return List.of(Flag.READING, Flag.ELSEWHERE);
   }
 
   @Override
   void run() {
-    Scoring scoring = Scoring.open(modelFile(model));
+    Checks.atLeast("--top", 1, top);
+    OwnModel own = ownModel(modelFile(model));
+    Scoring scoring =
+        own == null
+            ? Scoring.open(modelFile(model))
+            : own.scoring(own.shapeFor(inputs.get(0)), null);
+    Checks.that(
+        top == 1 || !scoring.card().isRegression(),
+        "--top",
+        "1 for a model that predicts a number",
+        top);
     DataReader reader = new Inputs(terminal().withoutRepeats()).reader(givenFlags(), List.of());
     List<Scoring.Answering> files =
-        inputs.stream().map(input -> scoring.answer(input, reader)).toList();
+        inputs.stream().map(input -> scoring.answer(input, reader, top)).toList();
     List<String> identifiers =
         files.stream().flatMap(file -> file.identifiers().stream()).distinct().toList();
     boolean regression = scoring.card().isRegression();
@@ -60,20 +79,21 @@ final class PredictCommand extends Subcommand {
           .accept(
               part -> {
                 for (int i = 0; i < part.rows().size(); i++) {
-                  Scoring.Answer answer = part.rows().get(i);
-                  List<Object> row =
-                      new ArrayList<>(
-                          regression
-                              ? List.of(answer.source())
-                              : List.of(answer.source(), answer.label()));
-                  row.add((float) answer.value());
-                  for (String name : identifiers) {
-                    row.add(
-                        part.identifiers().containsKey(name)
-                            ? part.identifiers().get(name).get(i)
-                            : "");
+                  for (Scoring.Answer answer : part.rows().get(i)) {
+                    List<Object> row =
+                        new ArrayList<>(
+                            regression
+                                ? List.of(answer.source())
+                                : List.of(answer.source(), answer.label()));
+                    row.add((float) answer.value());
+                    for (String name : identifiers) {
+                      row.add(
+                          part.identifiers().containsKey(name)
+                              ? part.identifiers().get(name).get(i)
+                              : "");
+                    }
+                    lines.add(row);
                   }
-                  lines.add(row);
                 }
                 out().print(Tables.csv(lines));
                 lines.clear();

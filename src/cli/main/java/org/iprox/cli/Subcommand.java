@@ -9,7 +9,9 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.Callable;
 import org.iprox.job.internal.JobSettings;
+import org.iprox.job.internal.OwnModel;
 import org.iprox.job.internal.Setting;
+import org.iprox.zoo.internal.Scoring;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine;
 
@@ -70,6 +72,16 @@ abstract class Subcommand implements Callable<Integer> {
       }
     }
     return given;
+  }
+
+  /** Null for a predictor's file, which knows all that it ever will. */
+  final @Nullable OwnModel ownModel(Path file) {
+    if (!Scoring.isPredictor(file)) {
+      return new OwnModel(file, givenFlags(), terminal().withoutRepeats());
+    }
+    OwnModel.refuseFlags(givenFlags(), "a predictor's file");
+    givenFlags().refuse("a predictor's file", Setting.IMAGE_SHAPE, Setting.CHANNEL_ORDER);
+    return null;
   }
 
   /** Takes a run folder for the model in it. */

@@ -15,6 +15,7 @@ import java.util.Set;
 import org.iprox.data.internal.download.NamedData;
 import org.iprox.internal.Checks;
 import org.iprox.internal.FolderLock;
+import org.iprox.job.internal.Defaults;
 import org.iprox.job.internal.Inputs;
 import org.iprox.job.internal.Job;
 import org.iprox.job.internal.JobSettings;
@@ -37,6 +38,7 @@ import picocli.CommandLine.Parameters;
       "Examples:",
       "  iprox train --sparsity 0.9",
       "  iprox train my-net.zip --data photos/ --compute 0.4 --out runs/photos",
+      "  iprox train resnet.onnx --data photos/ --sparsity 0.9",
       "  iprox train --data table.csv --features 5",
       "  iprox train phase-retrieval --data phantom --epochs 100",
       "  iprox train --out runs/photos --resume --epochs 20"
@@ -49,7 +51,7 @@ final class TrainCommand extends Subcommand {
       paramLabel = "MODEL",
       description =
           "linear (the default for a table), mlp, lenet5 (the default for images), allcnn,"
-              + " bilinear, phase-retrieval, or your own DL4J MODEL.json or MODEL.zip.")
+              + " bilinear, phase-retrieval, or your own MODEL.json, MODEL.zip or MODEL.onnx.")
   @Nullable String model;
 
   @Option(
@@ -68,6 +70,7 @@ final class TrainCommand extends Subcommand {
         new Flag.Group("Targets", Flag.TARGETS),
         new Flag.Group("Tables", Flag.TABLES),
         Flag.READING,
+        Flag.ELSEWHERE,
         new Flag.Group("The step", Flag.STEP),
         new Flag.Group("Workers", Flag.COMPUTING),
         new Flag.Group("Rarely needed", Flag.RARE));
@@ -82,13 +85,7 @@ final class TrainCommand extends Subcommand {
     Checks.that(!resume || folder != null, "--out", "given with --resume", "not");
     JobSettings given = givenFlags();
     if (model != null) {
-      given =
-          given.with(
-              MODEL,
-              absolute(
-                  model,
-                  Set.of("linear", "mlp", "lenet5", "allcnn", "bilinear", "phase-retrieval")
-                      .contains(model)));
+      given = given.with(MODEL, absolute(model, Defaults.NAMED_MODELS.contains(model)));
     }
     if (given.has(DATA)) {
       String data = given.get(DATA);

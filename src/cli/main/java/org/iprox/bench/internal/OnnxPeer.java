@@ -10,11 +10,10 @@ import java.io.IOException;
 import java.nio.FloatBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.List;
 import java.util.Map;
-import org.iprox.data.Normalization;
 import org.iprox.engine.internal.batch.Tensor;
-import org.iprox.export.internal.OnnxTranslator;
+import org.iprox.export.Onnx;
+import org.iprox.export.Predictors;
 import org.iprox.internal.Network;
 import org.iprox.plan.internal.Dims;
 
@@ -27,15 +26,10 @@ final class OnnxPeer {
 
   static Runnable of(Network network, Tensor input) throws IOException {
     Path file = Files.createTempDirectory("iprox-bench").resolve("model.onnx");
-    Files.write(
-        file,
-        new OnnxTranslator(
-                network,
-                Normalization.NONE,
-                Normalization.NONE,
-                List.of(Dims.sample(input.shape())))
-            .translate(Map.of())
-            .toByteArray());
+    Onnx.write(
+        Predictors.builder(network.model())
+            .inputShape(Dims.sample(input.shape()).stream().mapToInt(Math::toIntExact).toArray()),
+        file);
     try (OrtSession.SessionOptions options = new OrtSession.SessionOptions()) {
       options.setIntraOpNumThreads(1);
       OrtEnvironment runtime = OrtEnvironment.getEnvironment();

@@ -29,6 +29,7 @@ import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
+import java.util.Set;
 import java.util.function.IntToDoubleFunction;
 import org.iprox.engine.Engine;
 import org.iprox.train.Mode;
@@ -36,6 +37,9 @@ import org.iprox.zoo.ImageSignal;
 
 /** The one place where a job's open settings are filled in. */
 public final class Defaults {
+  public static final Set<String> NAMED_MODELS =
+      Set.of("linear", "mlp", "lenet5", "allcnn", "bilinear", "phase-retrieval");
+
   private static final int PUBLISHED_DIMENSION = 20_000;
 
   private static final int PATIENT_EPOCHS = 100;
@@ -45,6 +49,7 @@ public final class Defaults {
   private static final double DECAY = 5e-4;
   private static final double ADAPTIVE_RATE = 0.003;
   private static final double ADAPTIVE_DECAY = 0.1;
+  private static final double FINE_TUNING_RATE = 3e-4;
   private static final int TARGET_EPOCHS = 30;
   private static final int FEWEST_UPDATES = 3000;
   private static final int MOST_EPOCHS = 300;
@@ -124,6 +129,20 @@ public final class Defaults {
       stepped = settings.or(LR, ADAPTIVE_RATE);
     }
     return planned(stepped.or(EPOCHS, epochs(settings, samples, 5, FEWEST_UPDATES)));
+  }
+
+  /** The same for a network that was trained elsewhere, and has brought no step along. */
+  static JobSettings forImportedNetwork(JobSettings settings, int samples) {
+    JobSettings stepped =
+        settings.isGiven(LR, MOMENTUM, SAFEGUARD, STATIONARITY)
+            ? settings
+            : settings.or(ADAPTIVE, true);
+    return planned(
+        recipe(
+                stepped.or(LR, stepped.isOn(ADAPTIVE) ? FINE_TUNING_RATE : 10 * FINE_TUNING_RATE),
+                RATE,
+                ADAPTIVE_DECAY)
+            .or(EPOCHS, epochs(settings, samples, 5, FEWEST_UPDATES / 10)));
   }
 
   /**

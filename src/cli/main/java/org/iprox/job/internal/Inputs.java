@@ -186,7 +186,9 @@ public final class Inputs {
                   ? Double.hashCode(samples.target(i))
                   : samples.label(i))
               + (i % Math.max(1, samples.size() / 2000) == 0
-                  ? Arrays.hashCode(samples.features(i))
+                  ? samples.table().isWide()
+                      ? samples.table().rows().get(i).fingerprint()
+                      : Arrays.hashCode(samples.features(i))
                   : 0);
     }
     return hash;

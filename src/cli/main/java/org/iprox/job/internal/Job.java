@@ -308,6 +308,9 @@ public final class Job {
     if (!Set.of("linear", "mlp").contains(settings.get(MODEL))) {
       settings.refuse(settings.get(MODEL) + ", only to linear and mlp", FEATURES);
     }
+    if (Defaults.NAMED_MODELS.contains(settings.get(MODEL))) {
+      OwnModel.refuseFlags(settings, settings.get(MODEL));
+    }
     return switch (settings.get(MODEL)) {
       case "phase-retrieval" -> PhaseWorkload.of(settings, inputs);
       case "linear", "mlp" -> TableWorkload.of(settings, inputs);

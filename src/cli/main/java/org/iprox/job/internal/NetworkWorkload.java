@@ -13,7 +13,6 @@ import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
-import static org.iprox.job.internal.Setting.TASK;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
 import java.io.IOException;
@@ -22,7 +21,6 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.LinkedHashMap;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -31,11 +29,8 @@ import java.util.TreeSet;
 import java.util.concurrent.CompletableFuture;
 import java.util.stream.Collectors;
 import org.deeplearning4j.nn.api.Model;
-import org.deeplearning4j.nn.conf.layers.BaseOutputLayer;
-import org.iprox.data.ChannelOrder;
 import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
-import org.iprox.data.Normalization;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
 import org.iprox.export.Compaction;
@@ -53,23 +48,21 @@ import org.iprox.train.Batches;
 import org.iprox.train.TestResult;
 import org.iprox.train.internal.Cluster;
 import org.iprox.train.internal.IndexedSource;
+import org.iprox.translate.internal.Losses;
 import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
 import org.iprox.zoo.Classifier;
 import org.iprox.zoo.Networks;
-import org.iprox.zoo.internal.Fitting;
 import org.iprox.zoo.internal.ModelCard;
-import org.iprox.zoo.internal.ModelFile;
-import org.iprox.zoo.internal.ScaleCheck;
 import org.iprox.zoo.internal.Scoring;
 import org.iprox.zoo.internal.Updaters;
 import org.nd4j.linalg.learning.config.NoOp;
-import org.nd4j.linalg.lossfunctions.impl.LossBinaryXENT;
 import org.slf4j.LoggerFactory;
 
 /** LeNet5, AllCNN or a user's own network, on labelled samples. */
 public record NetworkWorkload(JobSettings settings, Network network, DataSplit data)
     implements Workload {
+
   private static final int FEWEST_PUBLISHED_UPDATES = 1000;
 
   public static NetworkWorkload of(JobSettings settings, Inputs inputs) {
@@ -125,53 +118,16 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
               + " bilinear and phase-retrieval");
     }
 
-    ModelFile.Content content = ModelFile.read(file);
-    Network network = content.network();
-    ModelCard card = content.card();
-    boolean scalesTarget = !content.target().equals(Normalization.NONE);
-    DataSplit data =
-        card != null
-            ? inputs.raw(settings, card.shape(), card.coding())
-            : inputs.raw(
-                scalesTarget
-                    ? settings.or(TASK, Task.REGRESSION)
-                    : classifies(network) ? settings.or(TASK, Task.CLASSIFICATION) : settings,
-                Fitting.statedImageShape(network));
-    if (card != null) {
-      ChannelOrder asked = settings.find(Setting.CHANNEL_ORDER).orElse(card.order());
-      Checks.that(
-          !card.isColour() || asked == card.order(),
-          "--channel-order",
-          "the model's own, " + Setting.stored(card.order()),
-          Setting.stored(asked));
-      Set<String> notes = new LinkedHashSet<>();
-      data = data.map(samples -> card.prepare(samples, notes::add));
-      ScaleCheck.run(data.train().origin(), data.train().table().rows(), card, notes::add);
-      notes.forEach(inputs.console::line);
-    } else {
-      data =
-          Inputs.ordered(
-              settings,
-              data.map(
-                  samples ->
-                      Fitting.toInputs(network, samples).targetsNormalized(content.target())));
-      if (ModelCard.of(data.train()).isColour() && !settings.has(Setting.CHANNEL_ORDER)) {
-        inputs.console.line(
-            "Giving the model colours as RGB. If it learned from DataVec's image loader, add"
-                + " --channel-order bgr.");
-      }
-      Normalization stored = content.normalization();
-      if (stored == null) {
-        inputs.console.line(
-            "The model has no normalizer: standardising with the training data's mean and"
-                + " deviation.");
-      }
-      data = stored == null ? data.standardized() : data.map(samples -> samples.normalized(stored));
-    }
-    data = data.map(samples -> Fitting.toOutputs(network, samples));
+    OwnModel model = new OwnModel(file, settings, inputs.console);
+    FineTuning tuning = FineTuning.of(model, settings, inputs);
+    Network network = tuning.network();
+    DataSplit data = tuning.data();
 
     int samples = Inputs.watched(settings, data).train().size();
-    JobSettings complete = Defaults.forOwnNetwork(settings, samples, OwnStep.of(network));
+    JobSettings complete =
+        Losses.areIn(model.content.network())
+            ? Defaults.forOwnNetwork(settings, samples, OwnStep.of(network))
+            : Defaults.forImportedNetwork(settings, samples);
     return new NetworkWorkload(
         complete,
         withUpdaters(
@@ -181,12 +137,6 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
             data.train(),
             inputs.console),
         augmented(settings, data));
-  }
-
-  private static boolean classifies(Network network) {
-    return network.layers()[network.layers().length - 1].conf().getLayer()
-            instanceof BaseOutputLayer output
-        && (output.getNOut() > 1 || output.getLossFn() instanceof LossBinaryXENT);
   }
 
   static Network decayed(Network network, JobSettings settings, Samples train) {

@@ -71,6 +71,11 @@ public final class Setting<T> {
   public static final Setting<String> IMAGE_SHAPE = text("imageShape");
   public static final Setting<ChannelOrder> CHANNEL_ORDER =
       choice("channelOrder", ChannelOrder.class);
+  public static final Setting<String> CLASSES = text("classes");
+  public static final Setting<Double> INPUT_SCALE = number("inputScale");
+  public static final Setting<String> INPUT_MEAN = text("inputMean");
+  public static final Setting<String> INPUT_DEVIATION = text("inputDeviation");
+  public static final Setting<String> CUT = text("cut");
   public static final Setting<Boolean> AUGMENT = toggle("augment");
   public static final Setting<Integer> LIMIT = whole("limit", 1);
   public static final Setting<Boolean> RANDOM_ITERATE = toggle("randomIterate");
