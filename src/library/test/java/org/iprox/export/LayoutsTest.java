@@ -10,7 +10,6 @@ import static org.iprox.Fixtures.init;
 import static org.iprox.Fixtures.net;
 import static org.iprox.Fixtures.shape;
 import static org.iprox.Fixtures.softmax;
-import static org.iprox.Fixtures.weights;
 
 import ai.onnxruntime.OrtException;
 import java.io.IOException;
@@ -465,7 +464,7 @@ class LayoutsTest {
                           .build()
                           .fit(batch.copy())))
           .doesNotContain("DL4J");
-      assertThat(weights(actual)).containsExactly(weights(expected), within(1e-4));
+      Agreement.assertSame(actual.params(), expected.params());
     }
   }
 

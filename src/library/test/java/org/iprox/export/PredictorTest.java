@@ -42,7 +42,7 @@ import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
-import org.iprox.kernel.internal.Product;
+import org.iprox.kernel.internal.Lanes;
 import org.iprox.runtime.Predictor;
 import org.iprox.runtime.Values;
 import org.iprox.zoo.Classifier;
@@ -75,8 +75,8 @@ class PredictorTest {
 
   /** Lets the vector kernels take over, where they can. */
   private static void warmUp() {
-    if (Product.KERNELS.isPending()) {
-      Product.KERNELS.await(20_000_000_000L);
+    if (Lanes.KERNELS.isPending()) {
+      Lanes.KERNELS.await(20_000_000_000L);
     }
   }
 

@@ -104,6 +104,10 @@ record FineTuning(Network network, DataSplit data) {
       inputs.console.line(OwnModel.COLOUR_NOTE);
     }
     Scaling scaling = model.scaling(data.train().shape().size() == 3).orElse(null);
+    if (scaling == null && !Losses.areIn(network) && trained) {
+      inputs.console.line(OwnModel.RAW_NOTE);
+      return data;
+    }
     if (scaling == null) {
       inputs.console.line(
           "The model has no normalizer: standardising with the training data's mean and deviation."

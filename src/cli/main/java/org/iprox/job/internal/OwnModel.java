@@ -49,6 +49,9 @@ public final class OwnModel {
   static final String COLOUR_NOTE =
       "Giving the model colours as RGB. If it learned from DataVec's image loader, add"
           + " --channel-order bgr.";
+  static final String RAW_NOTE =
+      "The model has no normalizer, so it gets raw values, which for pixels run from 0 to 255. If"
+          + " it expects others, give --input-scale, --input-mean and --input-deviation.";
   private static final double BRIGHTEST_PIXEL = 255;
   public final ModelFile.Content content;
   private final Path file;
@@ -256,9 +259,7 @@ public final class OwnModel {
     boolean images = shape.size() == 3 || takesImages();
     Scaling scaling = scaling(images).orElse(null);
     if (scaling == null && images) {
-      console.line(
-          "The model has no normalizer, so it gets pixels from 0 to 255. If it expects others, give"
-              + " --input-scale, --input-mean and --input-deviation.");
+      console.line(RAW_NOTE);
     }
     if (shape.size() == 3
         && shape.get(0) == 3

@@ -18,7 +18,7 @@ public final class CompressedRows {
   final int blockLength;
   final int blocks;
 
-  /** The matrix's row for each of ours. */
+  /** The matrix's row for each of ours, in each block. */
   final int[] order;
 
   final int[] starts;
@@ -28,8 +28,14 @@ public final class CompressedRows {
 
   final float[] values;
 
-  CompressedRows(Nonzeros matrix, int group, int blockLength) {
-    this(matrix.rows(), matrix.columns(), matrix::forEach, group, blockLength);
+  CompressedRows(Nonzeros matrix, int blockLength) {
+    this(matrix.rows(), matrix.columns(), matrix::forEach, 1, blockLength, false);
+  }
+
+  /** Each block's lists go by their length, so that the processor foresees where each ends. */
+  static CompressedRows sorted(Nonzeros matrix, int group, int blockLength) {
+    return new CompressedRows(
+        matrix.rows(), matrix.columns(), matrix::forEach, group, blockLength, true);
   }
 
   /** A list for each column, of a matrix whose rows fit one block. */
@@ -41,29 +47,40 @@ public final class CompressedRows {
             matrix.forEach(
                 (row, column, value) -> sink.put(/* row= */ column, /* column= */ row, value)),
         1,
-        LONGEST_BLOCK);
+        LONGEST_BLOCK,
+        false);
   }
 
   private CompressedRows(
-      int height, int width, Consumer<Nonzeros.Sink> entries, int group, int blockLength) {
+      int height,
+      int width,
+      Consumer<Nonzeros.Sink> entries,
+      int group,
+      int blockLength,
+      boolean sorted) {
     this.blockLength = blockLength;
     rows = (height + group - 1) / group * group;
     blocks = (width - 1) / blockLength + 1;
     int[] counts = new int[Math.multiplyExact(blocks, rows)];
     entries.accept((row, column, value) -> counts[column / blockLength * rows + row]++);
-    order =
-        group == 1
-            ? IntStream.range(0, rows).toArray()
-            : IntStream.range(0, rows)
-                .mapToLong(row -> (long) counts[row] << Integer.SIZE | row)
-                .sorted()
-                .mapToInt(packed -> (int) packed)
-                .toArray();
+    order = new int[counts.length];
+    for (int block = 0; block < blocks; block++) {
+      int first = block * rows;
+      int[] own =
+          !sorted
+              ? IntStream.range(0, rows).toArray()
+              : IntStream.range(0, rows)
+                  .mapToLong(row -> (long) counts[first + row] << Integer.SIZE | row)
+                  .sorted()
+                  .mapToInt(packed -> (int) packed)
+                  .toArray();
+      System.arraycopy(own, 0, order, first, rows);
+    }
     starts = new int[counts.length / group + 1];
     for (int list = 0; list < starts.length - 1; list++) {
       int longest = 0;
       for (int i = list * group; i < (list + 1) * group; i++) {
-        int place = i / rows * rows + order[i % rows];
+        int place = i / rows * rows + order[i];
         longest = Math.max(longest, counts[place]);
         // From here on, where the row's next entry goes.
         counts[place] = starts[list] + i % group;

@@ -10,8 +10,7 @@ import org.jspecify.annotations.Nullable;
  * only short loops without branches, so each function is several such.
  */
 public final class Nonlinearities {
-  /** Beyond it every function here is flat, and the square of the exponential is still a float. */
-  private static final float WIDEST = 40;
+  private static final float WIDEST = LaneLoops.WIDEST_EXPONENT;
 
   /** It makes a quotient's sign of 0 be 0. */
   private static final float TINY = Float.MIN_NORMAL;
@@ -55,8 +54,11 @@ public final class Nonlinearities {
 
   /** Replaces x by 1 / (offset + e^(−factor·x)). */
   private static void logistic(float[] x, float factor, float offset, int count) {
-    expm1(x, -factor, count);
     float sum = offset + 1;
+    if (squashedInLanes(x, count, -factor, 0, 1, sum)) {
+      return;
+    }
+    expm1(x, -factor, count);
     for (int i = 0; i < count; i++) {
       x[i] = 1 / (x[i] + sum);
     }
@@ -262,7 +264,29 @@ public final class Nonlinearities {
     }
   }
 
+  /**
+   * Whether the vector kernels have done it. They take whole vectors, so what follows the numbers
+   * is put back.
+   */
+  private static boolean squashedInLanes(
+      float[] x, int count, float factor, float slope, float top, float offset) {
+    Lanes lanes = Lanes.KERNELS.ready();
+    if (lanes == null || lanes.roundUp(count) > x.length) {
+      return false;
+    }
+    float[] after =
+        lanes.roundUp(count) == count ? null : Arrays.copyOfRange(x, count, lanes.roundUp(count));
+    lanes.loops().squash(x, count, factor, slope, top, offset);
+    if (after != null) {
+      System.arraycopy(after, 0, x, count, after.length);
+    }
+    return true;
+  }
+
   private static void tanh(float[] x, int count) {
+    if (squashedInLanes(x, count, 2, 1, 0, 2)) {
+      return;
+    }
     expm1(x, 2, count);
     for (int i = 0; i < count; i++) {
       x[i] = x[i] / (x[i] + 2);

@@ -17,7 +17,7 @@ final class PlainProducts {
     return Vectors.USABLE ? Math.fma(weight, x, sum) : sum + weight * x;
   }
 
-  private static void add(float[] sums, float weight, float[] row, int count) {
+  static void add(float[] sums, float weight, float[] row, int count) {
     for (int i = 0; i < count; i++) {
       sums[i] = add(sums[i], weight, row[i]);
     }
@@ -179,10 +179,10 @@ final class PlainProducts {
     for (int row = 0, list = block * weights.rows / GROUP;
         row < weights.rows;
         row += GROUP, list++) {
-      int toA = weights.order[row] * tile.stride + tile.first;
-      int toB = weights.order[row + 1] * tile.stride + tile.first;
-      int toC = weights.order[row + 2] * tile.stride + tile.first;
-      int toD = weights.order[row + 3] * tile.stride + tile.first;
+      int toA = weights.order[block * weights.rows + row] * tile.stride + tile.first;
+      int toB = weights.order[block * weights.rows + row + 1] * tile.stride + tile.first;
+      int toC = weights.order[block * weights.rows + row + 2] * tile.stride + tile.first;
+      int toD = weights.order[block * weights.rows + row + 3] * tile.stride + tile.first;
       float a = sums[toA];
       float b = sums[toB];
       float c = sums[toC];
@@ -211,8 +211,8 @@ final class PlainProducts {
     int first = tile.first;
     for (int row = 0; row < weights.rows; row += 2) {
       int list = (block * weights.rows + row) / GROUP;
-      int toA = weights.order[row] * tile.stride + first;
-      int toB = weights.order[row + 1] * tile.stride + first;
+      int toA = weights.order[block * weights.rows + row] * tile.stride + first;
+      int toB = weights.order[block * weights.rows + row + 1] * tile.stride + first;
       float a0 = sums[toA];
       float a1 = sums[toA + 1];
       float a2 = sums[toA + 2];

@@ -1,88 +1,64 @@
 package org.iprox.kernel.internal;
 
-import java.util.ArrayList;
+import static java.util.Objects.requireNonNull;
+
 import java.util.Arrays;
-import java.util.List;
-import java.util.function.IntConsumer;
+import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A layer's weights times one run of positions. Each column of the weights multiplies the input
- * from an offset of its own on, so a convolution needs no copy of its patches (after Park et al.,
- * arXiv:1608.01409). The kernel goes by the share of zeros and the run's length.
+ * from an offset of its own on, so a convolution needs few copies of its input (after Park et al.,
+ * arXiv:1608.01409).
  */
 public final class Product {
-  /** The kernels read up to so many numbers beyond a run. */
+  /** The kernels read and write up to so many numbers beyond a run. */
   public static final int SLACK = 128;
 
-  /** With more weights than this share, testing for zeros costs more than it saves. */
-  private static final double SPARSE = 0.4;
-
-  private static final double SPARSE_FOR_ONE = 0.2;
-
-  /**
-   * Plain loops are vectorised from about this length on, and this many positions of a block fit
-   * the second-level cache.
-   */
-  private static final int SHORTEST_ROW = Workspace.PICKED;
-
+  /** This many positions of a block fit the second-level cache. */
   private static final int LONGEST_ROW = 576;
-
-  /** With fewer weights in a column, passing over inputs of zero costs more than it saves. */
-  private static final int SHORTEST_COLUMN = 16;
-
-  private static final int FEW_POSITIONS = 4;
-
-  /** The vector kernels, once they are fast. */
-  public static final WarmUp<LaneProducts> KERNELS =
-      new WarmUp<>(LaneProducts.class, "VectorProducts", Product::exercises);
 
   public final Weights weights;
   public final float[] biases;
-  private final double density;
 
-  /** For short rows, each filled with its bias. */
-  private volatile float[] spread = {};
+  /**
+   * The kernel for the latest run and lanes, so that a small model does not spend its time on
+   * estimates.
+   */
+  private Choice choice = new Choice(0, 0, Kernel.SCALAR);
 
-  public Product(Nonzeros matrix, float[] biases) {
-    this.weights = new Weights(matrix);
+  private record Choice(int run, int lanes, Kernel kernel) {}
+
+  /** Puts one channel's copies at a place that begins a cache line. */
+  public interface Stager {
+    void stage(int channel, float[] to, int at);
+  }
+
+  /** A channel's copies take so many numbers, and each tap's run begins that far into them. */
+  @SuppressWarnings("ArrayRecordComponent") // Never compared.
+  public record Staging(int length, int[] taps, Stager stager) {}
+
+  /** Each input channel has so many columns. */
+  public Product(Nonzeros matrix, float[] biases, int taps) {
+    this.weights = new Weights(matrix, taps);
     this.biases = biases;
-    density = matrix.density();
   }
 
-  /** Each kernel on a small matrix whose rows take all its branches. */
-  private static List<IntConsumer> exercises(LaneProducts kernels) {
-    int columns = 48;
-    Weights small =
-        new Weights(
-            Nonzeros.of(
-                2 * CompressedRows.GROUP + 1,
-                columns,
-                (row, column) -> row < 5 ? 0 : row < 7 && column >= row - 4 ? 0 : 1));
-    Tile tile = new Tile();
-    tile.offsets = new int[columns];
-    tile.stride = SLACK;
-    tile.input = new float[SLACK];
-    tile.sums = new float[small.paddedRows(CompressedRows.GROUP) * SLACK];
-    List<IntConsumer> all = new ArrayList<>();
-    for (int vectors : new int[] {1, 2, 4, 6, 8}) {
-      all.add(
-          round ->
-              kernels.sparse(
-                  (vectors <= 2 ? small.grouped : small.listed).get(), 0, tile, vectors));
+  private Kernel kernel(int run, @Nullable Lanes lanes) {
+    Choice last = choice;
+    int count =
+        lanes == null || weights.taps > CompressedRows.LONGEST_BLOCK / 2 ? 0 : lanes.count();
+    if (last.run != run || last.lanes != count) {
+      last = new Choice(run, count, Kernel.cheapest(weights, run, count));
+      choice = last;
     }
-    all.add(
-        round ->
-            kernels.dense(
-                small.packed.get(), 2 * LaneProducts.DENSE_GROUP, 0, 1 + round % columns, tile));
-    return all;
+    return last.kernel;
   }
 
-  /** Whether so few positions are better copied than taken with the gaps between them. */
-  public boolean prefersNoGaps(int positions) {
-    return Vectors.USABLE
-        ? positions <= FEW_POSITIONS && density > SPARSE
-        : positions < SHORTEST_ROW;
+  /** The vector kernels, if such a run is best given to {@link #inLanes}. */
+  public @Nullable Lanes lanesFor(int run) {
+    Lanes lanes = Lanes.KERNELS.ready();
+    return kernel(run, lanes).hasPositionsInLanes() ? lanes : null;
   }
 
   /**
@@ -90,49 +66,49 @@ public final class Product {
    * use.
    */
   public Tile apply(float[] input, int[] offsets, int run, Workspace workspace) {
-    return apply(input, offsets, run, workspace, run == 1 ? null : KERNELS.ready());
+    Lanes lanes = Lanes.KERNELS.ready();
+    return apply(kernel(run, lanes), input, offsets, run, workspace, lanes);
   }
 
   Tile apply(
-      float[] input, int[] offsets, int run, Workspace workspace, @Nullable LaneProducts lanes) {
+      Kernel kernel,
+      float[] input,
+      int[] offsets,
+      int run,
+      Workspace workspace,
+      @Nullable Lanes lanes) {
+    if (lanes != null && kernel.hasPositionsInLanes()) {
+      int length = lanes.roundUp(run);
+      int taps = weights.taps;
+      return inLanes(
+          kernel,
+          lanes,
+          new Staging(
+              taps * length,
+              IntStream.range(0, taps).map(tap -> tap * length).toArray(),
+              (channel, to, at) -> {
+                for (int tap = 0; tap < taps; tap++) {
+                  System.arraycopy(
+                      input, offsets[channel * taps + tap], to, at + tap * length, run);
+                }
+              }),
+          run,
+          workspace);
+    }
     Tile tile = workspace.tile;
     tile.offsets = offsets;
     tile.columns = weights.matrix.columns();
     tile.input = input;
-    int vectors = lanes == null ? 0 : (run - 1) / lanes.lanes() + 1;
-    // The kernels take an even number of vectors. Rows a power of two apart would share their
-    // places in the cache.
-    tile.stride =
-        lanes == null
-            ? run
-            : (vectors == 1 && density <= SPARSE
-                    ? 1
-                    : vectors + vectors % 2 + (vectors > 8 ? 2 : 0))
-                * lanes.lanes();
+    tile.base = 0;
+    tile.stride = run;
     tile.sums =
         workspace.array(
-            Workspace.Use.SUMS,
-            Math.multiplyExact(biases.length + LaneProducts.DENSE_GROUP, tile.stride));
-    if (lanes == null
-        ? run < SHORTEST_ROW && density > SPARSE_FOR_ONE && biases.length >= SHORTEST_ROW
-        : run <= FEW_POSITIONS && density > SPARSE) {
-      byColumns(true, run, workspace);
-    } else if (lanes == null && run >= SHORTEST_ROW) {
-      byRows(run, workspace);
-    } else if (lanes == null
-        && run > 1
-        && biases.length <= CompressedRows.LONGEST_BLOCK
-        && density * biases.length >= SHORTEST_COLUMN) {
-      byColumns(false, run, workspace);
-    } else {
-      fill(tile);
-      if (lanes == null) {
-        scalar(run, workspace);
-      } else if (density > SPARSE) {
-        dense(lanes, run, tile);
-      } else {
-        sparse(lanes, run, tile);
-      }
+            Workspace.Use.SUMS, Math.multiplyExact(biases.length + CompressedRows.GROUP, run));
+    switch (kernel) {
+      case COLUMNS, SCATTER -> byColumns(kernel == Kernel.COLUMNS, run, workspace);
+      case ROWS -> byRows(run, workspace);
+      case SLICES -> bySlices(requireNonNull(lanes), run, workspace);
+      default -> scalar(run, workspace);
     }
     return tile;
   }
@@ -151,52 +127,163 @@ public final class Product {
     }
   }
 
-  private void fill(Tile tile) {
-    float[] made = tile.stride == 1 ? biases : spread;
-    int length = biases.length * tile.stride;
-    if (made.length == length) {
-      System.arraycopy(made, 0, tile.sums, 0, length);
+  /** Stages a block of channels at a time, so that every vector lies within a cache line. */
+  public Tile inLanes(Lanes lanes, Staging staging, int run, Workspace workspace) {
+    Kernel kernel = kernel(run, lanes);
+    return inLanes(
+        kernel.hasPositionsInLanes() ? kernel : Kernel.SPARSE_LANES,
+        lanes,
+        staging,
+        run,
+        workspace);
+  }
+
+  private Tile inLanes(Kernel kernel, Lanes lanes, Staging staging, int run, Workspace workspace) {
+    int vectors = lanes.roundUp(run) / lanes.count();
+    CompressedRows lists = kernel == Kernel.DENSE_LANES ? null : weights.listsFor(vectors);
+    int block = lists == null ? weights.denseBlock : lists.blockLength;
+    int length = apart(staging.length());
+    // The last tile may reach beyond the run.
+    Tile tile =
+        aligned(
+            lanes,
+            biases.length + LaneProducts.DENSE_GROUP,
+            apart(
+                (vectors + (vectors > 4 ? 3 : vectors == 1 && lists != null ? 0 : vectors % 2))
+                    * lanes.count()),
+            block / weights.taps,
+            length,
+            staging.taps(),
+            workspace);
+    for (int row = 0; row < biases.length; row++) {
+      lanes.loops().fill(biases[row], tile.sums, tile.base + row * tile.stride, run);
+    }
+    int columns = weights.matrix.columns();
+    for (int column = 0, channel = 0; column < columns; column += block) {
+      int end = Math.min(columns, column + block);
+      for (int at = tile.offsets[0] - staging.taps()[0];
+          channel * weights.taps < end;
+          at += length) {
+        staging.stager().stage(channel++, tile.sums, at);
+      }
+      tile.first = 0;
+      for (int left = vectors, width;
+          left > 0;
+          left -= width, tile.first += width * lanes.count()) {
+        width =
+            lists == null
+                ? 2
+                : vectors <= 2
+                    ? vectors
+                    : vectors <= 4 ? 4 : left >= 13 || left == 7 || left == 8 ? 8 : 6;
+        if (lists == null) {
+          lanes
+              .products()
+              .dense(
+                  weights.packed.get(),
+                  weights.paddedRows(LaneProducts.DENSE_GROUP),
+                  column,
+                  end,
+                  tile);
+        } else {
+          lanes.products().sparse(lists, column / block, tile, width);
+        }
+      }
+    }
+    return tile;
+  }
+
+  /** Rows a power of two apart would share their places in the cache. */
+  private static int apart(int length) {
+    return length % (8 * AlignedArray.LINE) == 0 ? length + AlignedArray.LINE : length;
+  }
+
+  /** So many rows of sums, and behind them so many channels' copies. */
+  private static Tile aligned(
+      Lanes lanes,
+      int rows,
+      int stride,
+      int channels,
+      int length,
+      int[] taps,
+      Workspace workspace) {
+    Tile tile = workspace.tile;
+    tile.stride = stride;
+    tile.base =
+        workspace.aligned.reserve(
+            Math.toIntExact((long) rows * stride + (long) channels * length + 2 * SLACK),
+            lanes.loops());
+    tile.sums = workspace.aligned.data;
+    tile.offsets = workspace.blockOffsets(channels * taps.length);
+    for (int channel = 0, column = 0, at = tile.base + rows * stride;
+        channel < channels;
+        channel++, at += length) {
+      for (int tap : taps) {
+        tile.offsets[column++] = at + tap;
+      }
+    }
+    return tile;
+  }
+
+  /** A depthwise convolution, whose rows each read one channel, so many in a row. */
+  public void filter(
+      Lanes lanes, Staging staging, int copies, int run, Workspace workspace, RowSink results) {
+    Tile tile =
+        aligned(
+            lanes,
+            1,
+            lanes.roundUp(run) + 3 * lanes.count(),
+            1,
+            staging.length(),
+            staging.taps(),
+            workspace);
+    CompressedRows lists = weights.whole.get();
+    for (int row = 0; row < biases.length; row++) {
+      if (row % copies == 0) {
+        staging.stager().stage(row / copies, tile.sums, tile.base + tile.stride);
+      }
+      lanes.products().filter(lists, row, biases[row], tile, run);
+      results.take(row, tile.sums, tile.base);
+    }
+  }
+
+  /** Takes one row's sums. */
+  public interface RowSink {
+    void take(int row, float[] sums, int first);
+  }
+
+  private void bySlices(Lanes lanes, int run, Workspace workspace) {
+    Tile tile = workspace.tile;
+    Weights.Sliced sliced = weights.sliced(lanes);
+    float[] x = workspace.array(Workspace.Use.ROWS, tile.columns + lanes.count());
+    float[] sums = workspace.array(Workspace.Use.COLUMN_SUMS, biases.length + 2 * lanes.count());
+    // A lane without a weight multiplies some input by zero.
+    Arrays.fill(x, tile.columns, tile.columns + lanes.count(), 0);
+    for (int position = 0; position < run; position++) {
+      for (int k = 0; k < tile.columns; k++) {
+        x[k] = tile.input[tile.offsets[k] + position];
+      }
+      System.arraycopy(biases, 0, sums, 0, biases.length);
+      lanes.products().sliced(sliced.rows(), sliced.shuffles(), x, sums);
+      keep(sums, position, tile);
+    }
+  }
+
+  private void keep(float[] sums, int position, Tile tile) {
+    if (tile.stride == 1) {
+      System.arraycopy(sums, 0, tile.sums, 0, biases.length);
       return;
     }
-    for (int row = 0, at = 0; row < biases.length; row++, at += tile.stride) {
-      Arrays.fill(tile.sums, at, at + tile.stride, biases[row]);
-    }
-    if (tile.stride <= SHORTEST_ROW && made.length == 0) {
-      spread = Arrays.copyOf(tile.sums, length);
-    }
-  }
-
-  private void sparse(LaneProducts lanes, int run, Tile tile) {
-    int left = (run - 1) / lanes.lanes() + 1;
-    boolean few = left <= 2;
-    CompressedRows lists = (few ? weights.grouped : weights.listed).get();
-    for (tile.first = 0; left > 0; ) {
-      int vectors = few ? left : left <= 4 ? 4 : left >= 12 || left == 7 || left == 8 ? 8 : 6;
-      for (int block = 0; block < lists.blocks; block++) {
-        lanes.sparse(lists, block, tile, vectors);
-      }
-      tile.first += vectors * lanes.lanes();
-      left -= vectors;
-    }
-  }
-
-  private void dense(LaneProducts lanes, int run, Tile tile) {
-    float[] packed = weights.packed.get();
-    int columns = tile.columns;
-    for (int column = 0; column < columns; column += Weights.DENSE_BLOCK) {
-      for (tile.first = 0; tile.first < run; tile.first += 2 * lanes.lanes()) {
-        lanes.dense(
-            packed,
-            weights.paddedRows(LaneProducts.DENSE_GROUP),
-            column,
-            Math.min(columns, column + Weights.DENSE_BLOCK),
-            tile);
-      }
+    for (int row = 0; row < biases.length; row++) {
+      tile.sums[row * tile.stride + position] = sums[row];
     }
   }
 
   private void scalar(int run, Workspace workspace) {
     Tile tile = workspace.tile;
+    for (int position = 0; position < run; position++) {
+      keep(biases, position, tile);
+    }
     CompressedRows lists = weights.grouped.get();
     float[] column = workspace.array(Workspace.Use.ROWS, Math.min(lists.blockLength, tile.columns));
     for (int block = 0; block < lists.blocks; block++) {
@@ -239,9 +326,12 @@ public final class Product {
       PlainProducts.scatter(weights.transposed.get(), tile, run, sums, workspace.picked);
     }
     for (int position = 0; position < run; position++) {
-      for (int row = 0; row < biases.length; row++) {
-        tile.sums[row * tile.stride + position] = sums[position][row];
-      }
+      keep(sums[position], position, tile);
     }
+  }
+
+  /** Adds a weight times a row, as the vector kernels do. */
+  public static void addScaled(float[] sums, float weight, float[] row, int count) {
+    PlainProducts.add(sums, weight, row, count);
   }
 }

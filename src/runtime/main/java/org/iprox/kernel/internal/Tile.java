@@ -5,6 +5,9 @@ public final class Tile {
   /** A row for each row of the weights. */
   public float[] sums = {};
 
+  /** Where the first begins, and how far apart they are. */
+  public int base;
+
   public int stride;
   float[] input = {};
 

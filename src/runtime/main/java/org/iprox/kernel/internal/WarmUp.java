@@ -25,8 +25,12 @@ public final class WarmUp<K> {
   private static final int QUICK_ROUNDS = 48;
   private static final long PATIENCE_NANOS = 30_000_000_000L;
 
-  /** No caller's answer waits for more than this and one exercise. */
+  /**
+   * A caller's answer waits for this and one exercise, or for a quarter of a long call's own time.
+   */
   private static final long SLICE_NANOS = 1_000_000;
+
+  private static final long LONGEST_SLICE_NANOS = 20_000_000;
 
   private final Supplier<K> loader;
   private final Function<K, List<IntConsumer>> maker;
@@ -48,8 +52,8 @@ public final class WarmUp<K> {
   private int quickCalls;
 
   /** Each exercise is given the number of its round. */
-  public WarmUp(Class<K> type, String implementation, Function<K, List<IntConsumer>> exercises) {
-    this(() -> Vectors.load(type, implementation), exercises, System::nanoTime);
+  public WarmUp(Supplier<K> loader, Function<K, List<IntConsumer>> exercises) {
+    this(loader, exercises, System::nanoTime);
     pending = Vectors.USABLE;
   }
 
@@ -74,7 +78,10 @@ public final class WarmUp<K> {
    */
   public void after(long nanos) {
     if (credit.addAndGet(nanos) > 0 && busy.compareAndSet(false, true)) {
-      long used = exercise(Math.min(SLICE_NANOS, credit.get()));
+      long used =
+          exercise(
+              Math.min(
+                  credit.get(), Math.max(SLICE_NANOS, Math.min(LONGEST_SLICE_NANOS, nanos / 4))));
       credit.addAndGet(-used);
       busy.set(false);
     }

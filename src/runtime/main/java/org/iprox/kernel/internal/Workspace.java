@@ -8,8 +8,10 @@ public final class Workspace {
 
   public final Nonlinearities functions = new Nonlinearities();
   final Tile tile = new Tile();
+  final AlignedArray aligned = new AlignedArray();
   final int[] picked = new int[PICKED];
   private int[] offsets = {};
+  private int[] blockOffsets = {};
   private final float[][] arrays = {{}, {}, {}, {}};
   private final float[][][] tables = {{}, {}, {}, {}};
 
@@ -44,12 +46,17 @@ public final class Workspace {
     return offsets;
   }
 
+  int[] blockOffsets(int count) {
+    blockOffsets = blockOffsets.length < count ? new int[count] : blockOffsets;
+    return blockOffsets;
+  }
+
   /** Lets go of the last product's operands, and returns how many numbers it still holds. */
   public long settle() {
     tile.input = arrays[0];
     tile.sums = arrays[0];
     tile.offsets = offsets;
-    long floats = offsets.length + functions.floats();
+    long floats = aligned.data.length + offsets.length + blockOffsets.length + functions.floats();
     for (int use = 0; use < arrays.length; use++) {
       floats +=
           arrays[use].length

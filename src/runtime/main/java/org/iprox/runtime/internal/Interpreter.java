@@ -3,6 +3,8 @@ package org.iprox.runtime.internal;
 import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
+import org.iprox.kernel.internal.Ending;
+import org.iprox.kernel.internal.Lanes;
 import org.iprox.kernel.internal.Loops;
 import org.iprox.kernel.internal.Nonlinearities;
 import org.iprox.kernel.internal.Norms;
@@ -35,8 +37,12 @@ final class Interpreter implements Op.Visitor<Planes> {
   private Planes first;
   private long[] dims = {};
 
-  /** A node with its weights in the kernels' forms, and the last node that reads it. */
-  record Layer(Plan.Node node, List<Product> products, List<float[]> vectors, int lastReader) {}
+  /**
+   * A node with its weights in the kernels' forms, the last node that reads it, and what a product
+   * may do on its way out.
+   */
+  record Layer(
+      Plan.Node node, List<Product> products, List<float[]> vectors, int lastReader, Tail tail) {}
 
   /**
    * The network's inputs must still be in use. With sparse rows, the first one is only a stand-in
@@ -77,7 +83,8 @@ final class Interpreter implements Op.Visitor<Planes> {
                     layer.node().inputs().stream().map(masks::get).toList(),
                     samples)
                 : null);
-        results[node] = layer.node().op().accept(this);
+        // A product may have done this node's work already.
+        results[node] = results[node] != null ? results[node] : layer.node().op().accept(this);
       } catch (UnsupportedException e) {
         throw new IllegalArgumentException(layer.node().site() + " " + e.obstacle(), e);
       }
@@ -164,7 +171,29 @@ final class Interpreter implements Op.Visitor<Planes> {
     if (sparse != null && layer.node().source() == 0) {
       return sparse.times(product, result);
     }
-    if (window == null || (window.isPointwise() && !op.isDepthwise())) {
+    Lanes lanes =
+        op.transposed() || (state != null && first.plane() == 1)
+            ? null
+            : op.isDepthwise() ? Lanes.KERNELS.ready() : product.lanesFor(result.plane());
+    boolean pointwise = window == null || (window.isPointwise() && !op.isDepthwise());
+    if (lanes != null) {
+      Convolutions kernels =
+          new Convolutions(lanes, product, first, result, ending(result), memory.workspace);
+      // Small maps fill the vectors only together.
+      int together = result.positions < Product.SLACK ? first.samples : 1;
+      return window == null || pointwise
+          ? kernels.pointwise()
+          : kernels.convolve(
+              schedule.bands(
+                  memory.node,
+                  window,
+                  op.isDepthwise() ? 1 : result.channels,
+                  together > 1 ? 0 : op.isDepthwise() ? 1 : lanes.count(),
+                  lanes.count()),
+              together,
+              op.isDepthwise());
+    }
+    if (window == null || pointwise) {
       return WindowKernels.dense(product, first, result, memory.workspace);
     }
     if (state != null && window.mode() == Window.Fit.CAUSAL) {
@@ -176,10 +205,23 @@ final class Interpreter implements Op.Visitor<Planes> {
     }
     int run = layout.run(first);
     if (run > 2 * result.plane()
-        || (run > result.plane() && product.prefersNoGaps(result.plane()))) {
+        || (run > result.plane() && result.plane() < WindowLayout.FEW_POSITIONS)) {
       layout = schedule.layout(memory.node, window, op.transposed(), true);
     }
     return WindowKernels.convolve(layout, product, first, result, memory.workspace);
+  }
+
+  /** Takes over the sum and the clip that follow the present product. */
+  private Ending ending(Planes result) {
+    Tail tail = layer.tail();
+    Planes addend = tail.addend() < 0 ? null : results[tail.addend()];
+    if (addend != null && !Arrays.equals(addend.dims, dims)) {
+      return Ending.NONE;
+    }
+    for (int node : tail.nodes()) {
+      results[node] = result;
+    }
+    return new Ending(addend == null ? null : addend.data, tail.low(), tail.high());
   }
 
   @Override

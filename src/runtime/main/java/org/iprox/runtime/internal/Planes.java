@@ -53,13 +53,17 @@ final class Planes {
   }
 
   /** Takes its numbers from rows that lie so far apart. */
-  void setChannels(float[] rows, int stride) {
+  void setChannels(float[] rows, int first, int stride) {
     int plane = plane();
+    if (stride == plane) {
+      System.arraycopy(rows, first, data, 0, count);
+      return;
+    }
     for (int channel = 0; channel < channels; channel++) {
       if (plane == 1) {
-        data[channel] = rows[channel * stride];
+        data[channel] = rows[first + channel * stride];
       } else {
-        System.arraycopy(rows, channel * stride, data, channel * plane, plane);
+        System.arraycopy(rows, first + channel * stride, data, channel * plane, plane);
       }
     }
   }

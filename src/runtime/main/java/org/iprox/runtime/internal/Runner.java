@@ -7,6 +7,7 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.stream.IntStream;
+import org.iprox.kernel.internal.Lanes;
 import org.iprox.kernel.internal.Loops;
 import org.iprox.kernel.internal.Product;
 import org.iprox.plan.internal.Dims;
@@ -14,6 +15,7 @@ import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.Window;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -38,14 +40,18 @@ public final class Runner {
     this.model = model;
     List<Plan.Node> nodes = model.plan().nodes();
     int[] lastReaders = new int[nodes.size()];
+    List<List<Integer>> readers = new ArrayList<>();
     for (int node = 0; node < nodes.size(); node++) {
+      readers.add(new ArrayList<>());
       for (int input : nodes.get(node).inputs()) {
         lastReaders[input] = node;
+        readers.get(input).add(node);
       }
     }
     model.plan().outputs().forEach(output -> lastReaders[output] = Integer.MAX_VALUE);
     for (StoredModel.Tensors tensors : model.tensors()) {
       List<Product> products = new ArrayList<>();
+      Window window = nodes.get(layers.size()).op().window();
       // The first vector is the first matrix's bias, and a second matrix has none.
       tensors
           .matrices()
@@ -54,12 +60,15 @@ public final class Runner {
                   products.add(
                       new Product(
                           matrix,
-                          products.isEmpty()
-                              ? tensors.vectors().get(0)
-                              : new float[matrix.rows()])));
+                          products.isEmpty() ? tensors.vectors().get(0) : new float[matrix.rows()],
+                          window == null ? 1 : (int) window.taps())));
       layers.add(
           new Interpreter.Layer(
-              nodes.get(layers.size()), products, tensors.vectors(), lastReaders[layers.size()]));
+              nodes.get(layers.size()),
+              products,
+              tensors.vectors(),
+              lastReaders[layers.size()],
+              products.size() == 1 ? Tail.after(model.plan(), layers.size(), readers) : Tail.NONE));
     }
   }
 
@@ -214,7 +223,7 @@ public final class Runner {
     requireFinite("input", given);
     int all = given.get(0).shape()[0];
     List<MaskedArray> results = results(schedule, all);
-    long start = Product.KERNELS.isPending() ? System.nanoTime() : 0;
+    long start = Lanes.KERNELS.isPending() ? System.nanoTime() : 0;
     for (int done = 0; done < all; done += schedule.piece) {
       Allocator memory = Allocator.borrow();
       try {
@@ -227,7 +236,7 @@ public final class Runner {
         memory.giveBack();
       }
       if (start != 0) {
-        Product.KERNELS.after(System.nanoTime() - start);
+        Lanes.KERNELS.after(System.nanoTime() - start);
         start = System.nanoTime();
       }
     }

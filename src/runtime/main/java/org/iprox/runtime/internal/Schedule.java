@@ -32,11 +32,14 @@ final class Schedule {
    */
   private final @Nullable WindowLayout[] layouts;
 
+  private final @Nullable Bands[] bands;
+
   Schedule(Plan plan, List<List<Long>> inputs) {
     this.plan = plan;
     this.inputs = inputs;
     dims = new long[plan.nodes().size()][];
     layouts = new WindowLayout[2 * dims.length];
+    bands = new Bands[layouts.length];
     double largest = 1;
     try {
       Dimensions all = new Dimensions(plan, inputs);
@@ -106,5 +109,16 @@ final class Schedule {
       layouts[place] = layout.isSmall() ? layout : null;
     }
     return layout;
+  }
+
+  Bands bands(int node, Window window, int outputs, int unit, int lanes) {
+    int place = 2 * node + (unit == 0 ? 1 : 0);
+    Bands made = bands[place];
+    made =
+        made == null
+            ? new Bands(window, dims[plan.nodes().get(node).source()], outputs, unit, lanes)
+            : made;
+    bands[place] = made;
+    return made;
   }
 }

@@ -64,14 +64,8 @@ final class SequenceKernels {
       int time = op.reversed() ? length - 1 - step : step;
       System.arraycopy(cell.output, 0, state, 0, count);
       Tile back = feedback.apply(state, offsets, samples, memory.workspace);
-      for (int gate = 0, row = 0; gate < op.gates(); gate++) {
-        for (int i = 0; i < count; i += samples, row++) {
-          for (int sample = 0; sample < samples; sample++) {
-            cell.gates[gate][i + sample] =
-                back.sums[row * back.stride + sample]
-                    + sums.data[(row * samples + sample) * length + time];
-          }
-        }
+      for (int gate = 0; gate < op.gates(); gate++) {
+        gather(back, sums, gate * op.nOut(), time, cell.gates[gate]);
       }
       cell.step();
       if (mask != null) {
@@ -85,6 +79,26 @@ final class SequenceKernels {
       }
     }
     return result;
+  }
+
+  /** One gate's sums of the feedback and of the input, from its first row on. */
+  private static void gather(Tile back, Planes sums, int first, int time, float[] gate) {
+    int samples = sums.samples;
+    float[] given = sums.data;
+    int rows = back.stride == samples ? 1 : gate.length / samples;
+    for (int row = 0; row < rows; row++) {
+      System.arraycopy(
+          back.sums,
+          back.base + (first + row) * back.stride,
+          gate,
+          row * samples,
+          gate.length / rows);
+    }
+    for (int i = 0, at = first * sums.plane() + time, length = sums.positions;
+        i < gate.length;
+        i++, at += length) {
+      gate[i] += given[at];
+    }
   }
 
   static Planes lastStep(

@@ -114,7 +114,7 @@ public final class StreamState {
       }
     }
     Tile tile = product.apply(rings, offsets, 1, workspace);
-    result.setChannels(tile.sums, tile.stride);
+    result.setChannels(tile.sums, tile.base, tile.stride);
     return result;
   }
 }

@@ -1,6 +1,8 @@
 package org.iprox.runtime.internal;
 
 import java.util.Arrays;
+import org.iprox.kernel.internal.Ending;
+import org.iprox.kernel.internal.Lanes;
 import org.iprox.kernel.internal.Loops;
 import org.iprox.kernel.internal.Nonzeros;
 import org.iprox.kernel.internal.Product;
@@ -16,13 +18,17 @@ final class WindowKernels {
 
   /** The same product at each position. */
   static Planes dense(Product product, Planes input, Planes result, Workspace workspace) {
+    Lanes lanes = product.lanesFor(result.plane());
+    if (lanes != null) {
+      return new Convolutions(lanes, product, input, result, Ending.NONE, workspace).pointwise();
+    }
     Tile tile =
         product.apply(
             input.data,
             rowOffsets(input.channels, input.plane(), workspace),
             input.plane(),
             workspace);
-    result.setChannels(tile.sums, tile.stride);
+    result.setChannels(tile.sums, tile.base, tile.stride);
     return result;
   }
 
@@ -42,7 +48,7 @@ final class WindowKernels {
             layout.offsets(input, workspace),
             layout.run(input),
             workspace);
-    layout.collect(tile.sums, tile.stride, result);
+    layout.collect(tile.sums, tile.base, tile.stride, result);
     return result;
   }
 
@@ -58,14 +64,14 @@ final class WindowKernels {
     Nonzeros.Sink tap =
         (channel, index, weight) -> {
           System.arraycopy(staged, offsets[channel / copies * layout.taps + index], row, 0, run);
-          Loops.addScaled(sum, weight, row, run);
+          Product.addScaled(sum, weight, row, run);
         };
     for (int channel = 0; channel < result.channels; channel++) {
       Arrays.fill(sum, 0, run, filters.biases[channel]);
       filters.weights.rows().forEach(channel, tap);
       System.arraycopy(sum, 0, sums, channel * run, run);
     }
-    layout.collect(sums, run, result);
+    layout.collect(sums, 0, run, result);
     return result;
   }
 
@@ -85,7 +91,7 @@ final class WindowKernels {
         Loops.add(sums, row, length);
       }
     }
-    layout.collect(sums, layout.channelStride(input), result);
+    layout.collect(sums, 0, layout.channelStride(input), result);
     if (!op.max()) {
       int width = layout.columns.outputs;
       for (int i = 0; i < result.positions; i++) {

@@ -14,6 +14,9 @@ import org.iprox.plan.internal.Window;
  * those of one sample and channel.
  */
 final class WindowLayout {
+  /** So few are better copied for each tap than taken with the gaps between them. */
+  static final int FEW_POSITIONS = 32;
+
   private static final int SHORTEST_COPY = 8;
 
   /** Larger tables are made anew for each call, which is little beside their layer's work. */
@@ -267,14 +270,14 @@ final class WindowLayout {
   }
 
   /** Closes the gaps in each channel's run. */
-  void collect(float[] runs, int stride, Planes result) {
+  void collect(float[] runs, int first, int stride, Planes result) {
     if (image == result.positions) {
-      result.setChannels(runs, stride);
+      result.setChannels(runs, first, stride);
       return;
     }
     float[] data = result.data;
     for (int channel = 0, to = 0; channel < result.channels; channel++) {
-      for (int sample = 0, from = channel * stride;
+      for (int sample = 0, from = first + channel * stride;
           sample < result.samples;
           sample++, from += image, to += result.positions) {
         for (int i = 0; i < places.length; i++) {

@@ -38,6 +38,6 @@ class WarmUpTest {
   void aCallIsHeldUpBriefly_howeverMuchCreditOthersRaise() {
     meanwhile = () -> warmUp.after(now < 1_000_000_000 ? 1_000_000 : 0);
     warmUp.after(1_000_000_000);
-    assertThat(now).isBetween(exerciseNanos, 2_000_000L);
+    assertThat(now).isBetween(exerciseNanos, 21_000_000L);
   }
 }

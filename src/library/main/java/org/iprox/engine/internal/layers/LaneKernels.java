@@ -37,7 +37,8 @@ interface LaneKernels {
     return obstacle.isPresent()
         ? Optional.empty()
         : Optional.of(
-            new WarmUp<>(LaneKernels.class, "VectorKernels", LaneKernels::exercises)
+            new WarmUp<>(
+                    () -> Vectors.load(LaneKernels.class, "VectorKernels"), LaneKernels::exercises)
                 .await(2_000_000_000));
   }
 
