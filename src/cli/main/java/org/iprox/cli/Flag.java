@@ -182,6 +182,10 @@ record Flag(Setting<?> setting, String label, String help) {
               "auto|onednn|portable|dl4j",
               "What computes a network's gradients. Default: auto."),
           new Flag(
+              Setting.PRECISION,
+              "float|bfloat16",
+              "Of large convolutions and matrix products in training. Default: float."),
+          new Flag(
               MASTER,
               "SPARK_URL",
               "Run the workers on Spark, such as local[2] or spark://host:7077."));

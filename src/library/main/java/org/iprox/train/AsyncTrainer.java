@@ -14,6 +14,7 @@ import org.deeplearning4j.nn.graph.ComputationGraph;
 import org.deeplearning4j.nn.multilayer.MultiLayerNetwork;
 import org.iprox.engine.Engine;
 import org.iprox.engine.Objective;
+import org.iprox.engine.Precision;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.choice.Reserve;
 import org.iprox.internal.Checks;
@@ -221,6 +222,7 @@ public final class AsyncTrainer {
     private int maxStaleness = Integer.MAX_VALUE;
     private boolean safeguard;
     private Engine engine = Engine.AUTO;
+    private Precision precision = Precision.FLOAT;
     private long seed;
     private boolean randomIterate;
     private @Nullable BatchSource validation;
@@ -315,6 +317,17 @@ public final class AsyncTrainer {
      */
     public Builder engine(Engine value) {
       engine = Checks.notNull(value, "engine");
+      return this;
+    }
+
+    /**
+     * Sets the numbers in which a network's large convolutions and matrix products are computed in
+     * training. The default is {@link Precision#FLOAT}.
+     *
+     * @throws NullPointerException if it is null
+     */
+    public Builder precision(Precision value) {
+      precision = Checks.notNull(value, "precision");
       return this;
     }
 
@@ -474,6 +487,7 @@ public final class AsyncTrainer {
               maxStaleness,
               safeguard,
               engine,
+              precision,
               seed,
               randomIterate,
               validation,

@@ -205,6 +205,10 @@ public final class Job {
     if (!workload.isNetwork() && settings.get(ENGINE) != Engine.AUTO) {
       settings.refuse(settings.get(MODEL), ENGINE);
     }
+    if (!workload.isNetwork()) {
+      settings.refuse(settings.get(MODEL), Setting.PRECISION);
+    }
+    settings.find(Setting.PRECISION).ifPresent(builder::precision);
     if (!settings.has(MASTER)) {
       settings.find(WORKERS).ifPresent(builder::workers);
     }

@@ -13,6 +13,7 @@ import java.util.function.Function;
 import org.iprox.data.ChannelOrder;
 import org.iprox.data.Task;
 import org.iprox.engine.Engine;
+import org.iprox.engine.Precision;
 import org.iprox.internal.Checks;
 import org.iprox.train.Mode;
 
@@ -57,6 +58,7 @@ public final class Setting<T> {
   public static final Setting<Integer> MAX_STALENESS = whole("maxStaleness", 0);
   public static final Setting<Boolean> SAFEGUARD = toggle("safeguard");
   public static final Setting<Engine> ENGINE = choice("engine", Engine.class);
+  public static final Setting<Precision> PRECISION = choice("precision", Precision.class);
   public static final Setting<String> MASTER = text("master");
   public static final Setting<Integer> DIMENSION = whole("dimension", 1);
   public static final Setting<Integer> MEASUREMENTS = whole("measurements", 1);

@@ -8,6 +8,7 @@ import java.util.Objects;
 import java.util.TreeMap;
 import java.util.function.DoubleSupplier;
 import org.iprox.engine.Engine;
+import org.iprox.engine.Precision;
 import org.iprox.train.Delay;
 import org.iprox.train.Mode;
 import org.iprox.train.ProgressListener;
@@ -31,6 +32,7 @@ public record Settings(
     int maxStaleness,
     boolean safeguard,
     Engine engine,
+    Precision precision,
     long seed,
     boolean randomIterate,
     @Nullable BatchSource validation,
@@ -55,6 +57,7 @@ public record Settings(
         Integer.MAX_VALUE,
         false,
         engine,
+        Precision.FLOAT,
         0,
         false,
         null,
@@ -93,6 +96,7 @@ public record Settings(
         maxStaleness,
         safeguard,
         engine,
+        precision,
         seed,
         randomIterate,
         validation,

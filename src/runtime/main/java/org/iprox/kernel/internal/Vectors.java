@@ -32,6 +32,10 @@ public final class Vectors {
         : Optional.of("there is no instruction for fused multiply-adds");
   }
 
+  public static boolean hasAvx2() {
+    return option("UseAVX").matches("[2-9]");
+  }
+
   private static String option(String name) {
     try {
       return ManagementFactory.getPlatformMXBean(com.sun.management.HotSpotDiagnosticMXBean.class)

@@ -13,6 +13,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Function;
 import org.deeplearning4j.nn.conf.ocnn.OCNNOutputLayer;
 import org.iprox.engine.Engine;
+import org.iprox.engine.Precision;
 import org.iprox.engine.internal.Demand;
 import org.iprox.engine.internal.GradientEngine;
 import org.iprox.engine.internal.Loans;
@@ -59,6 +60,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
   private static final AtomicBoolean ABSENCE_LOGGED = new AtomicBoolean();
 
   private final Engine choice;
+  private final Precision precision;
   private final @Nullable TrainingPlan plan;
   private final Plan forward;
   private final Blueprint blueprint;
@@ -71,10 +73,11 @@ public final class NetworkEngines implements GradientEngine.Factory {
   private transient @Nullable Demands demands;
 
   public NetworkEngines(Network network, Engine choice) {
-    this(network, choice, new Reserve());
+    this(network, choice, Precision.FLOAT, new Reserve());
   }
 
-  public NetworkEngines(Network network, Engine choice, Reserve reserve) {
+  public NetworkEngines(Network network, Engine choice, Precision precision, Reserve reserve) {
+    this.precision = precision;
     this.reserve = reserve;
     this.choice = choice;
     this.original = network;
@@ -85,7 +88,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
   }
 
   private Object key() {
-    return List.of(blueprint, choice, plan == null ? "" : plan);
+    return List.of(blueprint, choice, precision, plan == null ? "" : plan);
   }
 
   @Override
@@ -181,6 +184,13 @@ public final class NetworkEngines implements GradientEngine.Factory {
   public GradientEngine create(int nativeThreads) {
     // On an executor nothing may have started ND4J yet, and its native operations need that.
     Natives.start();
+    if (precision == Precision.BFLOAT16
+        && (plan == null || choice == Engine.PORTABLE || !OneDnn.hasBfloat16())
+        && logged.put("precision", true) == null) {
+      LOG.warn(
+          "Training in floats: bfloat16 needs the oneDNN engine, and a processor with AVX-512"
+              + " BF16.");
+    }
     GradientEngine engine = new Switching();
     engine.useThreads(nativeThreads);
     return engine;
@@ -207,7 +217,7 @@ public final class NetworkEngines implements GradientEngine.Factory {
     }
     Optional<String> obstacle = OneDnn.obstacle();
     if (obstacle.isEmpty()) {
-      return new OneDnnBackend();
+      return new OneDnnBackend(precision);
     }
     if (choice == Engine.ONEDNN) {
       report(List.of(obstacle.get()), true);

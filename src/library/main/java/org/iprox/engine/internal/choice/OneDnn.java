@@ -2,11 +2,12 @@ package org.iprox.engine.internal.choice;
 
 import java.util.Optional;
 import org.bytedeco.javacpp.Loader;
+import org.iprox.engine.internal.onednn.OneDnnBackend;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds out whether oneDNN loads here. It names none of its classes, which a user may have
- * excluded.
+ * Finds out whether oneDNN loads here. It touches none of its classes before that, since a user may
+ * have excluded them.
  */
 public final class OneDnn {
   private static final @Nullable String OBSTACLE = load();
@@ -15,6 +16,10 @@ public final class OneDnn {
 
   public static Optional<String> obstacle() {
     return Optional.ofNullable(OBSTACLE);
+  }
+
+  public static boolean hasBfloat16() {
+    return OBSTACLE == null && OneDnnBackend.hasBfloat16();
   }
 
   private static @Nullable String load() {

@@ -168,7 +168,7 @@ public final class CompiledEngine implements GradientEngine {
       activations.rewind();
       Tape tape =
           new Tape(
-              backend.assembler(activations, threads),
+              backend.assembler(activations, threads, training),
               new RunState(delegate, examples),
               training,
               plan.frozen(),

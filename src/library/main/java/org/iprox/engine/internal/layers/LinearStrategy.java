@@ -57,6 +57,7 @@ public enum LinearStrategy {
     // layers.
     boolean wide =
         ordinary
+            && !backend.rounds(tape, op, dims)
             && Math.min(op.nIn(), op.nOut()) >= WINOGRAD_CHANNELS
             && dims[0] >= WINOGRAD_BATCH
             && Math.min(geometry.output[0], geometry.output[1]) >= WINOGRAD_TILE;

@@ -2,6 +2,8 @@ package org.iprox.engine.internal.onednn;
 
 import static org.bytedeco.dnnl.global.dnnl.dnnl_aBcd16b;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_aBcd8b;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_ab;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_ba;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_f32;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_format_tag_any;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_equal;
@@ -13,10 +15,12 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_success;
 import java.util.stream.IntStream;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.iprox.engine.internal.tape.Format;
+import org.iprox.engine.internal.tape.Matrix;
+import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.plan.internal.UnsupportedException;
 
-/** Makes oneDNN's memory descriptors for floats. */
+/** Makes oneDNN's memory descriptors for floats, and for bfloat16. */
 final class Layouts {
   private Layouts() {}
 
@@ -74,12 +78,33 @@ final class Layouts {
 
   /** Leaves the choice to the primitive. */
   static dnnl_memory_desc_t any(long... dims) {
-    return tagged(dnnl_format_tag_any, dims);
+    return anyOf(dnnl_f32, dims);
+  }
+
+  static dnnl_memory_desc_t anyOf(int type, long... dims) {
+    return typed(dnnl_format_tag_any, type, dims);
+  }
+
+  static dnnl_memory_desc_t withoutGaps(Matrix matrix, int type) {
+    return typed(matrix.transposed() ? dnnl_ba : dnnl_ab, type, matrix.rows(), matrix.columns());
+  }
+
+  static Memory of(Matrix matrix) {
+    return new Memory(
+        new Strides(
+            new long[] {matrix.rows(), matrix.columns()},
+            matrix.transposed() ? 1 : matrix.stride(),
+            matrix.transposed() ? matrix.stride() : 1),
+        matrix.data());
   }
 
   static dnnl_memory_desc_t tagged(int tag, long... dims) {
+    return typed(tag, dnnl_f32, dims);
+  }
+
+  static dnnl_memory_desc_t typed(int tag, int type, long... dims) {
     dnnl_memory_desc_t layout = new dnnl_memory_desc_t();
-    check(dnnl_memory_desc_init_by_tag(layout, dims.length, dims, dnnl_f32, tag));
+    check(dnnl_memory_desc_init_by_tag(layout, dims.length, dims, type, tag));
     return layout;
   }
 

@@ -8,6 +8,7 @@ import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DIFF_WEIGHTS;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WEIGHTS;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_bf16;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_convolution_direct;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_convolution_winograd;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_deconvolution_direct;
@@ -17,10 +18,12 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_dilated_convolution_forward_des
 import static org.bytedeco.dnnl.global.dnnl.dnnl_dilated_deconvolution_backward_data_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_dilated_deconvolution_backward_weights_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_dilated_deconvolution_forward_desc_init;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_f32;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_format_tag_any;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_training;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_nhwc;
 import static org.iprox.engine.internal.onednn.Layouts.any;
+import static org.iprox.engine.internal.onednn.Layouts.anyOf;
 import static org.iprox.engine.internal.onednn.Layouts.check;
 import static org.iprox.engine.internal.onednn.OneDnnAssembler.propagation;
 
@@ -49,6 +52,10 @@ final class LinearLayer {
   private final OneDnnAssembler assembler;
   private final Op.Linear op;
   private final int algorithm;
+
+  /** Of the operands. Every result is in floats. */
+  private final int type;
+
   private final Geometry window;
   private final long[] in;
   private final long[] filters;
@@ -61,6 +68,7 @@ final class LinearLayer {
     this.op = op;
     this.algorithm = winograd ? dnnl_convolution_winograd : dnnl_convolution_direct;
     this.in = in;
+    type = rounds(tape, op, in) ? dnnl_bf16 : dnnl_f32;
     out = op.shape(List.of(in));
     window = new Geometry(op.window(), in, op.transposed());
     LongStream channels =
@@ -68,6 +76,14 @@ final class LinearLayer {
             .skip(op.groups() == 1 ? 1 : 0);
     filters = LongStream.concat(channels, Arrays.stream(window.kernel)).toArray();
     bias = op.bias() < 0 ? null : Layouts.plain(op.nOut());
+  }
+
+  /** The others are bound by memory, and would gain nothing. */
+  static boolean rounds(Tape tape, Op.Linear op, long[] in) {
+    return !op.isDepthwise()
+        && !op.transposed()
+        && op.nIn() >= WIDEST_BLOCK
+        && OneDnnAssembler.of(tape).rounding.applies(in[0] * op.cost(in, op.shape(List.of(in))));
   }
 
   Call forward(Op.@Nullable Activate then) {
@@ -88,9 +104,8 @@ final class LinearLayer {
         tape.learns() || input.needsGradient,
         gradient -> {
           Memory delta = then == null ? gradient : Elementwise.derive(tape, then, result, gradient);
-          if (tape.learns()) {
-            deriveWeights(forward, source, delta);
-          }
+          // What has been rounded for the weights serves again.
+          delta = tape.learns() ? deriveWeights(forward, source, delta) : delta;
           if (input.needsGradient) {
             Call call = backward(this::inputOperation, forward);
             call.input(DNNL_ARG_DIFF_DST, delta);
@@ -113,7 +128,7 @@ final class LinearLayer {
         new Strides(filters, LongStream.concat(channels, taps).toArray()), start.data());
   }
 
-  private void deriveWeights(Call forward, Memory source, Memory delta) {
+  private Memory deriveWeights(Call forward, Memory source, Memory delta) {
     Call call = backward(kind -> weightsOperation(kind, dnnl_format_tag_any), forward);
     // Padding a narrow input to a block of channels more than doubles this gradient's time.
     if (!op.isDepthwise()
@@ -123,7 +138,7 @@ final class LinearLayer {
       call = assembler.choose(weightsOperation(dnnl_convolution_direct, dnnl_nhwc), forward);
     }
     call.input(DNNL_ARG_SRC, source);
-    call.input(DNNL_ARG_DIFF_DST, delta);
+    Memory converted = call.input(DNNL_ARG_DIFF_DST, delta);
     call.with(
         DNNL_ARG_DIFF_BIAS, op.bias() < 0 ? null : tape.parameterGradient(op.bias(), op.nOut()));
     Memory target = asFilters(tape.parameterGradient(op.weights().offset(), 1));
@@ -134,6 +149,7 @@ final class LinearLayer {
       call.emit();
       assembler.copy(blocked, target);
     }
+    return type == dnnl_f32 ? delta : converted;
   }
 
   /** oneDNN has Winograd's algorithm for fewer shapes backward than forward. */
@@ -167,8 +183,8 @@ final class LinearLayer {
                     conv,
                     kind,
                     algorithm,
-                    any(in),
-                    any(filters),
+                    anyOf(type, in),
+                    anyOf(type, filters),
                     bias,
                     any(out),
                     stride,
@@ -179,8 +195,8 @@ final class LinearLayer {
 
   private Pointer weightsOperation(int kind, int tag) {
 
-    dnnl_memory_desc_t source = Layouts.tagged(tag, in);
-    dnnl_memory_desc_t delta = Layouts.tagged(tag, out);
+    dnnl_memory_desc_t source = Layouts.typed(tag, type, in);
+    dnnl_memory_desc_t delta = Layouts.typed(tag, type, out);
     return convolution(
         (conv, stride, gaps, before, after) ->
             op.transposed()
@@ -215,7 +231,15 @@ final class LinearLayer {
                     before,
                     after)
                 : dnnl_dilated_convolution_backward_data_desc_init(
-                    conv, kind, any(in), any(filters), any(out), stride, gaps, before, after));
+                    conv,
+                    kind,
+                    any(in),
+                    anyOf(type, filters),
+                    anyOf(type, out),
+                    stride,
+                    gaps,
+                    before,
+                    after));
   }
 
   private interface Description {

@@ -3,23 +3,29 @@ package org.iprox.engine.internal.onednn;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_FROM;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SCRATCHPAD;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC_0;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_SRC_1;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_TO;
+import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WEIGHTS;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_WORKSPACE;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_bf16;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_add;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_binary_mul;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_cpu;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_engine_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_engine_destroy;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_f32;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_inference;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_forward_training;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_matmul_desc_init;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_desc_init_submemory;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_destroy;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_memory_set_data_handle;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_append_eltwise;
+import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_append_sum;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_create;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_post_ops_destroy;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_primitive_attr_create;
@@ -48,11 +54,13 @@ import java.util.Deque;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.ToIntFunction;
 import org.bytedeco.dnnl.const_dnnl_op_desc_t;
 import org.bytedeco.dnnl.dnnl_binary_desc_t;
 import org.bytedeco.dnnl.dnnl_convolution_desc_t;
 import org.bytedeco.dnnl.dnnl_engine;
 import org.bytedeco.dnnl.dnnl_exec_arg_t;
+import org.bytedeco.dnnl.dnnl_matmul_desc_t;
 import org.bytedeco.dnnl.dnnl_memory;
 import org.bytedeco.dnnl.dnnl_memory_desc_t;
 import org.bytedeco.dnnl.dnnl_post_ops;
@@ -83,6 +91,7 @@ final class OneDnnAssembler extends PortableAssembler {
     new FloatSpan.Address(), new FloatSpan.Address(), new FloatSpan.Address()
   };
   private final List<Binding> bindings = new ArrayList<>();
+  final Rounding rounding;
   private boolean finished;
   private boolean hasPrimitives;
 
@@ -152,6 +161,10 @@ final class OneDnnAssembler extends PortableAssembler {
 
     /** Appends the primitive to the program. */
     void emit() {
+      OneDnnAssembler.this.emit(step());
+    }
+
+    Runnable step() {
       hasPrimitives = true;
       dnnl_primitive primitive = new dnnl_primitive();
       check(dnnl_primitive_create(primitive, chosen));
@@ -180,13 +193,13 @@ final class OneDnnAssembler extends PortableAssembler {
         bound.position(position++).arg(argument.getKey()).memory(handle);
       }
       bound.position(0);
-      OneDnnAssembler.this.emit(
-          () -> succeed(dnnl_primitive_execute(primitive, stream, count, bound)));
+      return () -> succeed(dnnl_primitive_execute(primitive, stream, count, bound));
     }
   }
 
-  OneDnnAssembler(Arena arena, int threads) {
+  OneDnnAssembler(Arena arena, int threads, Rounding rounding) {
     super(arena, threads);
+    this.rounding = rounding;
     check(dnnl_engine_create(engine, dnnl_cpu, 0));
     releases.push(() -> dnnl_engine_destroy(engine));
     check(dnnl_stream_create(stream, engine, dnnl_stream_default_flags));
@@ -259,10 +272,15 @@ final class OneDnnAssembler extends PortableAssembler {
 
   /** Chooses a forward operation that applies an element-wise function to its result. */
   Call chooseFused(Pointer operation, int algorithm, float alpha, float beta) {
+    return chooseFused(
+        operation, after -> dnnl_post_ops_append_eltwise(after, 1, algorithm, alpha, beta));
+  }
+
+  private Call chooseFused(Pointer operation, ToIntFunction<dnnl_post_ops> append) {
     dnnl_post_ops after = new dnnl_post_ops();
     check(dnnl_post_ops_create(after));
     releases.push(() -> dnnl_post_ops_destroy(after));
-    check(dnnl_post_ops_append_eltwise(after, 1, algorithm, alpha, beta));
+    check(append.applyAsInt(after));
     dnnl_primitive_attr attributes = attributes();
     check(dnnl_primitive_attr_set_post_ops(attributes, after));
     return choose(operation, null, attributes);
@@ -322,12 +340,73 @@ final class OneDnnAssembler extends PortableAssembler {
     if (needsNoKernel(from.layout(), to.layout())) {
       return super.copy(from, to);
     }
+    emit(reorder(from, to));
+    return to;
+  }
+
+  private Runnable reorder(Memory from, Memory to) {
     dnnl_primitive_desc chosen = new dnnl_primitive_desc();
     check(
         dnnl_reorder_primitive_desc_create(
             chosen, Layouts.of(from.layout()), engine, Layouts.of(to.layout()), engine, usual));
-    new Call(chosen).with(DNNL_ARG_FROM, from).with(DNNL_ARG_TO, to).emit();
-    return to;
+    return new Call(chosen).with(DNNL_ARG_FROM, from).with(DNNL_ARG_TO, to).step();
+  }
+
+  @Override
+  public void product(Matrix left, Matrix right, Matrix result, boolean add) {
+    if (rounding.applies(result.rows() * result.columns() * left.columns())) {
+      Repeated once = prepared(left, right, result, add, false);
+      emit(once.load());
+      emit(once.run());
+    } else {
+      super.product(left, right, result, add);
+    }
+  }
+
+  /** A large one keeps its right operand packed, which the general product does anew each time. */
+  @Override
+  public Repeated repeated(Matrix left, Matrix right, Matrix result, boolean add) {
+    return result.rows() * result.columns() * left.columns() < Rounding.FEWEST_MULTIPLY_ADDS
+        ? super.repeated(left, right, result, add)
+        : prepared(left, right, result, add, true);
+  }
+
+  /** With {@code kept}, the right operand is brought into the layout that the kernel likes best. */
+  private Repeated prepared(Matrix left, Matrix right, Matrix result, boolean add, boolean kept) {
+    int type =
+        rounding.applies(result.rows() * result.columns() * left.columns()) ? dnnl_bf16 : dnnl_f32;
+    dnnl_matmul_desc_t operation = new dnnl_matmul_desc_t();
+    check(
+        dnnl_matmul_desc_init(
+            operation,
+            Layouts.withoutGaps(left, type),
+            kept
+                ? Layouts.anyOf(type, right.rows(), right.columns())
+                : Layouts.withoutGaps(right, type),
+            null,
+            Layouts.of(Layouts.of(result).layout())));
+    Call call =
+        add
+            ? chooseFused(operation, after -> dnnl_post_ops_append_sum(after, 1))
+            : choose(operation, null);
+    Runnable convert = converted(call, DNNL_ARG_SRC, left);
+    Runnable load = converted(call, DNNL_ARG_WEIGHTS, right);
+    Runnable multiply = call.with(DNNL_ARG_DST, Layouts.of(result)).step();
+    return new Repeated(
+        load,
+        () -> {
+          convert.run();
+          multiply.run();
+        });
+  }
+
+  private Runnable converted(Call call, int argument, Matrix matrix) {
+    Memory given = Layouts.of(matrix);
+    if (Layouts.isSame(given.layout(), call.layout(argument))) {
+      call.with(argument, given);
+      return () -> {};
+    }
+    return reorder(given, call.output(argument));
   }
 
   @Override

@@ -3,6 +3,7 @@ package org.iprox.engine.internal.onednn;
 import static org.bytedeco.dnnl.global.dnnl.DNNL_ARG_DST;
 
 import java.util.stream.IntStream;
+import org.iprox.engine.Precision;
 import org.iprox.engine.internal.layers.Pointwise;
 import org.iprox.engine.internal.portable.PortableBackend;
 import org.iprox.engine.internal.tape.Arena;
@@ -21,6 +22,24 @@ import org.jspecify.annotations.Nullable;
  * length.
  */
 public final class OneDnnBackend extends PortableBackend {
+  private final Rounding rounding;
+
+  public OneDnnBackend(Precision precision) {
+    rounding =
+        !hasBfloat16()
+            ? Rounding.NEVER
+            : precision == Precision.BFLOAT16 ? Rounding.LARGE : Rounding.OFFERED;
+  }
+
+  public static boolean hasBfloat16() {
+    return Rounding.isPossible();
+  }
+
+  @Override
+  public boolean rounds(Tape tape, Op.Linear op, long[] dims) {
+    return LinearLayer.rounds(tape, op, dims);
+  }
+
   /** Its leaky ReLU has another slope than DL4J's at 0. */
   private static boolean agrees(Op.Activate op) {
     return Elementwise.algorithm(op, false) != Elementwise.NONE
@@ -42,8 +61,8 @@ public final class OneDnnBackend extends PortableBackend {
   }
 
   @Override
-  public Assembler assembler(Arena arena, int threads) {
-    return new OneDnnAssembler(arena, threads);
+  public Assembler assembler(Arena arena, int threads, boolean training) {
+    return new OneDnnAssembler(arena, threads, training ? rounding : Rounding.NEVER);
   }
 
   /** It has one only for 3 × 3 filters of stride 1, and only with AVX-512. */

@@ -23,13 +23,19 @@ public class PortableBackend implements Backend {
   }
 
   @Override
-  public Assembler assembler(Arena arena, int threads) {
+  public boolean rounds(Tape tape, Op.Linear op, long[] dims) {
+    return false;
+  }
+
+  @Override
+  public Assembler assembler(Arena arena, int threads, boolean training) {
     return new PortableAssembler(arena, threads);
   }
 
   @Override
   public Runnable occupy() {
     OpenBlas.occupy();
+    OpenBlas.warnOfOldKernels();
     return OpenBlas::release;
   }
 

@@ -43,7 +43,7 @@ public final class Recurrence {
   private static final int MEMORY = 6;
 
   private final Tape tape;
-  private final Assembler assembler;
+
   private final SequenceOp.Recur op;
   private final Site site;
   private final int samples;
@@ -63,6 +63,7 @@ public final class Recurrence {
   private final Matrix state;
 
   private final Matrix sums;
+  private final Assembler.Repeated stepForward;
 
   private final float[] stepMask;
   private final float[] before;
@@ -72,7 +73,7 @@ public final class Recurrence {
 
   private Recurrence(Tape tape, SequenceOp.Recur op, long[] dims) {
     this.tape = tape;
-    this.assembler = tape.assembler;
+    Assembler assembler = tape.assembler;
     this.op = op;
     this.site = tape.site;
     samples = (int) dims[0];
@@ -94,6 +95,7 @@ public final class Recurrence {
             assembler.allocateRows((long) count * op.gates()).data(),
             samples,
             (long) op.gates() * width);
+    stepForward = assembler.repeated(state, feedback.transpose(), sums, true);
     stepMask = new float[count];
     before = new float[count];
     work = new float[count];
@@ -116,7 +118,10 @@ public final class Recurrence {
           FloatSpan delta = tape.assembler.rows(gradient);
           FloatSpan gradients = tape.parameterGradient(0, 1).data();
           // The gates' deltas take the place of their sums.
-          tape.assembler.emit(() -> layer.backward(delta, gates, gradients));
+          Assembler.Repeated stepBack =
+              tape.assembler.repeated(layer.sums, layer.feedback, layer.state, true);
+          tape.assembler.emit(stepBack.load());
+          tape.assembler.emit(() -> layer.backward(stepBack.run(), delta, gates, gradients));
           if (tape.learns()) {
             long rows = dims[0] * dims[2];
             tape.assembler.product(
@@ -141,6 +146,7 @@ public final class Recurrence {
       }
     }
     reset();
+    stepForward.load().run();
     SequencePiece piece = tape.state.piece;
     boolean carried =
         piece != null && piece.recall(site.owner(), SequencePiece.OUTPUT, Vec.of(cell.output));
@@ -177,7 +183,7 @@ public final class Recurrence {
       }
       if (step > 0 || carried) {
         state.data().put(0, cell.output);
-        assembler.multiply(state, feedback.transpose(), sums, true);
+        stepForward.run().run();
       }
       for (int sample = 0; sample < samples; sample++) {
         for (int gate = 0; gate < op.gates(); gate++) {
@@ -240,7 +246,7 @@ public final class Recurrence {
   }
 
   /** The cell's arrays now hold deltas, and its slopes the sums for the peepholes. */
-  private void backward(FloatSpan delta, FloatSpan gates, FloatSpan gradients) {
+  private void backward(Runnable stepBack, FloatSpan delta, FloatSpan gates, FloatSpan gradients) {
     int all = op.gates() * width;
     reset();
     for (float[] sum : cell.slopes) {
@@ -252,23 +258,15 @@ public final class Recurrence {
         state.data().put(sample * width, delta, (sample * steps + time) * width, width);
       }
       if (step < steps - 1) {
-        assembler.multiply(
-            new Matrix(
-                gates.from((long) time(step + 1) * all), samples, all, (long) steps * all, false),
-            feedback,
-            state,
-            true);
+        stepBack.run();
       }
       state.data().get(0, cell.output);
       deriveStep(step);
       for (int sample = 0; sample < samples; sample++) {
         for (int gate = 0; gate < op.gates(); gate++) {
-          gates.put(
-              (sample * steps + time) * all + gate * width,
-              cell.gates[gate],
-              sample * width,
-              width);
+          sums.data().put(sample * all + gate * width, cell.gates[gate], sample * width, width);
         }
+        gates.put((sample * steps + time) * all, sums.data(), sample * all, all);
       }
     }
     for (int gate = FORGET; learns && gate < cell.peepholes.length; gate++) {

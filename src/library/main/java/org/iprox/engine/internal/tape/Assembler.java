@@ -58,7 +58,17 @@ public abstract class Assembler implements AutoCloseable {
   @Override
   public abstract void close();
 
-  public final void product(Matrix left, Matrix right, Matrix result, boolean add) {
+  /**
+   * A product that is run again and again with the same right operand, which has to be loaded
+   * first.
+   */
+  public record Repeated(Runnable load, Runnable run) {}
+
+  public Repeated repeated(Matrix left, Matrix right, Matrix result, boolean add) {
+    return new Repeated(() -> {}, () -> multiply(left, right, result, add));
+  }
+
+  public void product(Matrix left, Matrix right, Matrix result, boolean add) {
     emit(() -> multiply(left, right, result, add));
   }
 

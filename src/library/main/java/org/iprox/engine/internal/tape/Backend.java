@@ -10,7 +10,10 @@ public interface Backend {
   /** As the summary names it. */
   String name();
 
-  Assembler assembler(Arena arena, int threads);
+  Assembler assembler(Arena arena, int threads, boolean training);
+
+  /** Whether its own convolution would be in bfloat16, and so faster than any other. */
+  boolean rounds(Tape tape, Op.Linear op, long[] dims);
 
   /** Prepares the process for an engine's work, and returns what undoes that. */
   Runnable occupy();

@@ -59,7 +59,7 @@ public final class NetworkTrainee implements Trainee {
       throw new IllegalArgumentException(
           "The safeguard cannot be used: " + safeguardObstacle().get() + ".");
     }
-    this.engines = new NetworkEngines(network, settings.engine(), reserve);
+    this.engines = new NetworkEngines(network, settings.engine(), settings.precision(), reserve);
     Optional<String> obstacle = engines.copyObstacle();
     if (obstacle.isPresent()) {
       Checks.that(
