@@ -1,8 +1,10 @@
 """PyTorch's entry in `iprox bench`, which writes the network's plan and the samples.
 
 Prints "result" and the samples a second of each repeat or, given a target, the seconds to reach it.
+It first tries its settings, and prints those that won.
 """
 
+import itertools
 import json
 import sys
 import time
@@ -12,6 +14,7 @@ import torch
 from torch import nn
 
 
+FUSES = torch.__version__ >= "2.4"
 ACTIVATIONS = {
     "RELU": lambda a, b: nn.LeakyReLU(a) if a else nn.ReLU(), "TANH": lambda a, b: nn.Tanh(),
     "SIGMOID": lambda a, b: nn.Sigmoid(), "ELU": lambda a, b: nn.ELU(a), "CLIP": nn.Hardtanh,
@@ -51,9 +54,12 @@ def layer(kind, op, sample):
     if kind == "Pool" and window:
         pads = padding(window)
         kernel = [min(size, side + 2 * pad) for size, side, pad in zip(window["kernel"], sample.shape[2:], pads)]
-        return (nn.MaxPool2d if op["max"] else nn.AvgPool2d)(kernel, window["stride"], pads)
+        return (nn.MaxPool2d if op["kind"] == "MAX" else nn.AvgPool2d)(kernel, window["stride"], pads)
     if kind == "Pool":
-        return nn.Sequential((nn.AdaptiveMaxPool2d if op["max"] else nn.AdaptiveAvgPool2d)(1), nn.Flatten())
+        axes = list(range(2, sample.dim()))
+        return (lambda x: x.amax(axes)) if op["kind"] == "MAX" else lambda x: x.mean(axes)
+    if kind == "FoldSteps" and sample.dim() == 3:
+        return lambda x: x.permute(2, 0, 1).flatten(0, 1)
     if kind == "BatchNorm":
         return (nn.BatchNorm2d if sample.dim() == 4 else nn.BatchNorm1d)(sample.shape[1])
     if kind == "Activate":
@@ -99,16 +105,12 @@ def read(path, shape, classes):
     return rows[:, width:].reshape(-1, *shape).contiguous(), rows[:, :width].reshape(-1, *classes).argmax(1)
 
 
-def main(folder, threads, target):
+def main(folder, threads, target, precision):
     with open(folder + "/task.json", encoding="utf-8") as file:
         task = json.load(file)
     (batch, *shape), classes, target = task["shape"], task["labels"][1:], float(target)
     seconds, repeats, epochs = task["seconds"], task["repeats"], task["epochs"]
     torch.set_num_threads(int(threads))
-    torch.manual_seed(1)
-    model = Planned(task["nodes"], shape)
-    optimizer = (torch.optim.Adam(model.parameters(), lr=task["rate"]) if task["adam"]
-                 else torch.optim.SGD(model.parameters(), lr=task["rate"], momentum=0.9))
     piece = task["truncation"]
     images, labels = read(folder + "/train", shape, classes)
 
@@ -116,19 +118,48 @@ def main(folder, threads, target):
         order = torch.randperm(len(labels))
         return list(zip(images[order].split(batch), labels[order].split(batch)))
 
-    def train(batches, limit):
-        model.train()
-        start, samples = time.perf_counter(), 0
-        for inputs, targets in batches:
-            model.forget()
-            for part, wanted in zip(inputs.split(piece, 2), targets.split(piece, 1)) if piece else [(inputs, targets)]:
-                optimizer.zero_grad(set_to_none=True)
-                nn.functional.cross_entropy(model(part), wanted).backward()
-                optimizer.step()
-            samples += len(targets)
-            if time.perf_counter() - start > limit:
-                break
-        return samples, time.perf_counter() - start
+    def contestant(channels_last, compiled):
+        """A new model, and a function that trains it for at most so long."""
+        torch.manual_seed(1)
+        layout = torch.channels_last if channels_last else torch.preserve_format
+        model = Planned(task["nodes"], shape).to(memory_format=layout) if channels_last else Planned(task["nodes"], shape)
+        forward = torch.compile(model) if compiled else model
+        step = {"lr": task["rate"], **({"fused": True} if FUSES else {})}
+        optimizer = (torch.optim.Adam(model.parameters(), **step) if task["adam"]
+                     else torch.optim.SGD(model.parameters(), momentum=0.9, **step))
+
+        def train(batches, limit):
+            model.train()
+            start, samples = time.perf_counter(), 0
+            for inputs, targets in batches:
+                model.forget()
+                for part, wanted in zip(inputs.split(piece, 2), targets.split(piece, 1)) if piece else [(inputs, targets)]:
+                    optimizer.zero_grad(set_to_none=True)
+                    with torch.autocast("cpu", torch.bfloat16, precision == "BFLOAT16"):
+                        loss = nn.functional.cross_entropy(forward(part.to(memory_format=layout)), wanted)
+                    loss.backward()
+                    optimizer.step()
+                samples += len(targets)
+                if time.perf_counter() - start > limit:
+                    break
+            return samples, time.perf_counter() - start
+
+        return model, train
+
+    def speed(settings):
+        try:
+            train = contestant(*settings)[1]
+            train(batches[:2], float("inf"))
+            return numpy.divide(*train(batches, seconds / 2))
+        except RuntimeError:  # Compiling needs a C++ compiler.
+            return 0
+
+    batches = ready_batches() * 1000
+    best = max(itertools.product({False, len(shape) == 3}, {False, FUSES and task["compile"]}), key=speed)
+    print("settings version", torch.__version__, "with channels", "last," if best[0] else "first,",
+          "a fused optimizer," if FUSES else "a plain optimizer,",
+          "and compiled" if best[1] else "and not compiled" if task["compile"] else "and torch.compile left untried")
+    model, train = contestant(*best)
 
     if target:
         test_images, test_labels = read(folder + "/test", shape, classes)
@@ -142,10 +173,7 @@ def main(folder, threads, target):
                 print("result", total)
                 return
         print("the target was not reached in", epochs, "epochs")
-        return
-
-    batches = ready_batches() * 1000
-    train(batches, seconds)
+        return    train(batches, seconds)
     for _ in range(int(repeats)):
         samples, elapsed = train(batches, seconds)
         print("result", samples / elapsed)

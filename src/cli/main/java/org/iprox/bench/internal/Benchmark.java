@@ -19,9 +19,11 @@ import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.TimeUnit;
 import java.util.function.IntFunction;
+import java.util.stream.Collectors;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.iprox.data.internal.TextFile;
+import org.iprox.engine.Precision;
 import org.iprox.engine.internal.choice.OneDnn;
 import org.iprox.internal.Vec;
 import org.iprox.internal.Words;
@@ -43,6 +45,9 @@ public final class Benchmark {
   private static final String FASTEST = OneDnn.obstacle().isEmpty() ? "onednn" : "portable";
   private static final String DEFAULT = "iprox, default trainer";
 
+  private static final String ROUNDED = ", bfloat16";
+  private static final String SETTINGS = "settings ";
+
   private final JobSettings settings;
   private final Timing timing;
   private final Console console;
@@ -52,7 +57,8 @@ public final class Benchmark {
   /**
    * Samples a second of each repeat, or the seconds to a target; empty if the contestant gave none.
    */
-  private record Measured(int threads, Vec values, String peakMemory, double serialShare) {
+  private record Measured(
+      int threads, Vec values, String peakMemory, double serialShare, String settings) {
     double median() {
       double[] sorted = Arrays.stream(values.doubles()).sorted().toArray();
       return sorted.length == 0
@@ -107,11 +113,14 @@ public final class Benchmark {
                     "samples",
                     "predictor, us",
                     "x ONNX Runtime",
+                    "x its 8 bits",
                     "x DL4J")));
+    String python = Python.with("onnx, onnxruntime.quantization").orElse("");
     for (double zeros : own < 0.5 ? List.of(0.9, 0.0) : List.of(0.0)) {
       for (int batch : new LinkedHashSet<>(batches)) {
         for (String jvm : List.of("Vector API", "no JVM flag")) {
-          List<String> command = java(1, "inference", String.valueOf(batch), String.valueOf(zeros));
+          List<String> command =
+              java(1, "inference", String.valueOf(batch), String.valueOf(zeros), python);
           command.removeIf(option -> option.contains("jdk.incubator.vector"));
           command.add(
               1,
@@ -120,19 +129,24 @@ public final class Benchmark {
                   : "-Diprox.flag=none");
           double[] times =
               Arrays.copyOf(
-                  launch("inference, " + jvm + ",", 1, command, 600).values().doubles(), 3);
+                  launch("inference, " + jvm + ",", 1, command, 600).values().doubles(), 4);
           rows.add(
               List.of(
                   jvm,
                   Math.round(100 * Math.max(own, zeros)) + "%",
                   batch,
                   times[0] > 0 ? times[0] : Double.NaN,
-                  times(times[1] / times[0]),
-                  times(times[2] / times[0])));
+                  times(times[2] / times[0]),
+                  times(times[3] / times[0]),
+                  times(times[1] / times[0])));
         }
       }
     }
-    return Tables.text(rows);
+    return Tables.text(rows)
+        + (python.isEmpty()
+            ? "8 bits are not measured: no python3 here has onnx and onnxruntime. IPROX_PYTHON"
+                  + " names another.\n"
+            : "");
   }
 
   private String measure(Subject subject, @Nullable PyTorchPeer torch)
@@ -141,6 +155,10 @@ public final class Benchmark {
     enter(
         "iprox, default trainer, 90% zeros",
         List.of(1), threads -> java(threads, "sparse", "auto", "0", "auto"));
+    if (OneDnn.hasBfloat16()) {
+      enter(
+          DEFAULT + ROUNDED, List.of(1), threads -> java(threads, "bfloat16", "auto", "0", "auto"));
+    }
     enter(
         "iprox portable, 2 async",
         List.of(1),
@@ -177,7 +195,13 @@ public final class Benchmark {
           threads -> java(threads, "wrapper"));
     }
     if (torch != null) {
-      enter("PyTorch", threadCounts, threads -> torch.command(threads, false));
+      enter("PyTorch", threadCounts, threads -> torch.command(threads, false, Precision.FLOAT));
+      if (OneDnn.hasBfloat16()) {
+        enter(
+            "PyTorch" + ROUNDED,
+            threadCounts,
+            threads -> torch.command(threads, false, Precision.BFLOAT16));
+      }
     }
     String report =
         hardware()
@@ -193,6 +217,7 @@ public final class Benchmark {
             + "\n"
             + "\n"
             + Tables.text(speeds())
+            + results.values().stream().map(Measured::settings).collect(Collectors.joining())
             + "\n"
             + Tables.text(ratios())
             + "\n"
@@ -258,7 +283,12 @@ public final class Benchmark {
               .filter(line -> line.startsWith(Contestant.SERIAL))
               .mapToDouble(line -> Double.parseDouble(line.substring(Contestant.SERIAL.length())))
               .findAny()
-              .orElse(Double.NaN));
+              .orElse(Double.NaN),
+          lines.stream()
+              .filter(line -> line.startsWith(SETTINGS))
+              .map(line -> name + " was fastest as " + line.substring(SETTINGS.length()) + ".\n")
+              .findAny()
+              .orElse(""));
     } finally {
       process.destroyForcibly().waitFor();
       Files.delete(log);
@@ -309,7 +339,7 @@ public final class Benchmark {
                     Arrays.stream(measured.values().doubles()).min().orElse(Double.NaN),
                     Arrays.stream(measured.values().doubles()).max().orElse(Double.NaN),
                     ratio(name, "stock fit"),
-                    ratio(name, "PyTorch"),
+                    ratio(name, name.endsWith(ROUNDED) ? "PyTorch" + ROUNDED : "PyTorch"),
                     measured.peakMemory())));
     return rows;
   }
@@ -332,7 +362,7 @@ public final class Benchmark {
   }
 
   private static String times(double ratio) {
-    return Double.isNaN(ratio) ? "-" : String.format(Locale.ROOT, "%.2fx", ratio);
+    return !(ratio > 0) ? "-" : String.format(Locale.ROOT, "%.2fx", ratio);
   }
 
   private List<List<Object>> timesToTarget(@Nullable PyTorchPeer torch)
@@ -359,7 +389,11 @@ public final class Benchmark {
       rows.add(
           List.of(
               "PyTorch",
-              launch("PyTorch to the target", threads, torch.command(threads, true), 3600)
+              launch(
+                      "PyTorch to the target",
+                      threads,
+                      torch.command(threads, true, Precision.FLOAT),
+                      3600)
                   .median()));
     }
     return rows;

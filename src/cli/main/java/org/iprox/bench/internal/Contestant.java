@@ -20,6 +20,7 @@ import org.deeplearning4j.nn.api.NeuralNetwork;
 import org.deeplearning4j.parallelism.ParallelWrapper;
 import org.iprox.data.Samples;
 import org.iprox.engine.Engine;
+import org.iprox.engine.Precision;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Checks;
 import org.iprox.internal.Network;
@@ -77,7 +78,7 @@ public final class Contestant {
    * Takes the encoded settings, the native threads, the kind and, for iprox, the engine, workers
    * and mode.
    */
-  public static void main(String[] args) throws IOException {
+  public static void main(String[] args) throws IOException, InterruptedException {
     ObjectMapper json = new ObjectMapper();
     JsonNode encoded = json.readTree(Base64.getDecoder().decode(args[0]));
     Contestant contestant =
@@ -98,7 +99,8 @@ public final class Contestant {
                           .features()
                           .get(0),
                       Double.parseDouble(args[4]),
-                      contestant.timing))
+                      contestant.timing,
+                      args.length > 5 ? args[5] : ""))
               .forEach(Contestant::report);
       case "stock-target" -> contestant.stockToTarget();
       default ->
@@ -150,7 +152,10 @@ public final class Contestant {
           .accept(
               net -> InertialProx.attach(net, updater), net -> InertialProx.attach(net, updater));
     }
-    AsyncTrainer.Builder builder = AsyncTrainer.builder(subject.network().model()).engine(engine);
+    AsyncTrainer.Builder builder =
+        AsyncTrainer.builder(subject.network().model())
+            .engine(engine)
+            .precision(kind.equals("bfloat16") ? Precision.BFLOAT16 : Precision.FLOAT);
     AsyncTrainer trainer =
         (mode == Mode.AUTO
                 ? builder

@@ -1,6 +1,7 @@
 package org.iprox.bench.internal;
 
 import java.io.IOException;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.SplittableRandom;
@@ -11,29 +12,37 @@ import org.iprox.internal.Checks;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
+import org.iprox.kernel.internal.Lanes;
 import org.iprox.runtime.Predictor;
 import org.nd4j.linalg.api.ndarray.INDArray;
 
-/** Times one call of the predictor, of ONNX Runtime and of DL4J, in turns within one process. */
+/**
+ * Times one call of the predictor, of DL4J, and of ONNX Runtime in floats and in 8 bits, in turns
+ * within one process.
+ */
 final class InferenceRace {
   private InferenceRace() {}
 
-  /** Returns their median microseconds in that order, with NaN for one that is not there. */
-  static double[] run(Network network, Tensor input, double zeros, Timing timing)
-      throws IOException {
+  /** Returns their median microseconds in that order, without those that are not there. */
+  static double[] run(Network network, Tensor input, double zeros, Timing timing, String python)
+      throws IOException, InterruptedException {
     prune(network, zeros);
     Predictor predictor = Predictors.of(network.model());
     float[] values = input.values().floats();
     int[] shape = Arrays.stream(input.shape()).mapToInt(Math::toIntExact).toArray();
     INDArray array = input.toArray(network.model().params().dataType());
     List<Runnable> runtimes =
-        List.of(
-            () -> predictor.output(values, shape),
-            hasOnnxRuntime() ? OnnxPeer.of(network, input) : () -> {},
-            () ->
-                network.accept(
-                    net -> NativeBatch.free(net.output(array)),
-                    net -> NativeBatch.free(net.output(array)[0])));
+        new ArrayList<>(
+            List.of(
+                () -> predictor.output(values, shape),
+                () ->
+                    network.accept(
+                        net -> NativeBatch.free(net.output(array)),
+                        net -> NativeBatch.free(net.output(array)[0]))));
+    runtimes.addAll(hasOnnxRuntime() ? OnnxPeer.of(network, input, python) : List.of());
+    if (Lanes.KERNELS.isPending()) {
+      Lanes.KERNELS.await(Long.MAX_VALUE);
+    }
     double[][] rounds = new double[runtimes.size()][2 * timing.repeats() + 1];
     for (int i = 0; i < runtimes.size(); i++) {
       Checks.positive(
@@ -42,10 +51,7 @@ final class InferenceRace {
     }
     for (int round = 0; round < rounds[0].length; round++) {
       for (int i = 0; i < runtimes.size(); i++) {
-        rounds[i][round] =
-            i == 1 && !hasOnnxRuntime()
-                ? Double.NaN
-                : microseconds(runtimes.get(i), timing.seconds() / 8);
+        rounds[i][round] = microseconds(runtimes.get(i), timing.seconds() / 8);
       }
     }
     return Arrays.stream(rounds)

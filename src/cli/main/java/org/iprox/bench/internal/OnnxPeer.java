@@ -1,7 +1,5 @@
 package org.iprox.bench.internal;
 
-import static java.util.Objects.requireNonNull;
-
 import ai.onnxruntime.OnnxTensor;
 import ai.onnxruntime.OrtEnvironment;
 import ai.onnxruntime.OrtException;
@@ -10,7 +8,9 @@ import java.io.IOException;
 import java.nio.FloatBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
+import java.util.stream.Stream;
 import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.export.Onnx;
 import org.iprox.export.Predictors;
@@ -24,12 +24,36 @@ import org.iprox.plan.internal.Dims;
 final class OnnxPeer {
   private OnnxPeer() {}
 
-  static Runnable of(Network network, Tensor input) throws IOException {
-    Path file = Files.createTempDirectory("iprox-bench").resolve("model.onnx");
-    Onnx.write(
-        Predictors.builder(network.model())
-            .inputShape(Dims.sample(input.shape()).stream().mapToInt(Math::toIntExact).toArray()),
-        file);
+  /** In floats and, given a Python that can quantise it, in 8 bits. */
+  static List<Runnable> of(Network network, Tensor input, String python)
+      throws IOException, InterruptedException {
+    Path folder = Files.createTempDirectory("iprox-bench");
+    Path floats = folder.resolve("floats.onnx");
+    Path bytes = folder.resolve("bytes.onnx");
+    try {
+      Onnx.write(
+          Predictors.builder(network.model())
+              .inputShape(Dims.sample(input.shape()).stream().mapToInt(Math::toIntExact).toArray()),
+          floats);
+      return !python.isEmpty()
+              && Python.runs(
+                  python,
+                  Python.script("quantize.py", folder).toString(),
+                  floats.toString(),
+                  bytes.toString())
+          ? List.of(session(floats, input), session(bytes, input))
+          : List.of(session(floats, input));
+    } finally {
+      try (Stream<Path> files = Files.list(folder)) {
+        for (Path file : files.toList()) {
+          Files.delete(file);
+        }
+      }
+      Files.delete(folder);
+    }
+  }
+
+  private static Runnable session(Path file, Tensor input) throws IOException {
     try (OrtSession.SessionOptions options = new OrtSession.SessionOptions()) {
       options.setIntraOpNumThreads(1);
       OrtEnvironment runtime = OrtEnvironment.getEnvironment();
@@ -48,9 +72,6 @@ final class OnnxPeer {
       };
     } catch (OrtException e) {
       throw new IOException(e);
-    } finally {
-      Files.delete(file);
-      Files.delete(requireNonNull(file.getParent()));
     }
   }
 }

@@ -1,11 +1,9 @@
 package org.iprox.bench.internal;
 
-import static java.util.Objects.requireNonNull;
 import static org.iprox.plan.internal.UnsupportedException.unless;
 
 import java.io.BufferedOutputStream;
 import java.io.IOException;
-import java.io.InputStream;
 import java.io.OutputStream;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
@@ -14,9 +12,11 @@ import java.nio.file.Path;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Stream;
 import org.iprox.data.DataSplit;
+import org.iprox.engine.Precision;
 import org.iprox.engine.internal.batch.Batch;
 import org.iprox.engine.internal.batch.Examples;
 import org.iprox.internal.Layout;
@@ -28,6 +28,7 @@ import org.iprox.plan.internal.Op;
 import org.iprox.plan.internal.Plan;
 import org.iprox.plan.internal.SequenceOp;
 import org.iprox.plan.internal.ShapeOp;
+import org.iprox.plan.internal.StepOp;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.train.Batches;
 import org.iprox.translate.internal.PlanCompiler;
@@ -45,6 +46,7 @@ final class PyTorchPeer implements AutoCloseable {
   private static final Set<Class<?>> KNOWN =
       Set.of(
           Op.Input.class,
+          StepOp.FoldSteps.class,
           Op.Require.class,
           Op.Linear.class,
           Op.Pool.class,
@@ -67,9 +69,7 @@ final class PyTorchPeer implements AutoCloseable {
       throws IOException {
     this.python = python;
     this.timing = timing;
-    try (InputStream script = PyTorchPeer.class.getResourceAsStream("/org/iprox/bench/" + SCRIPT)) {
-      Files.copy(requireNonNull(script), folder.resolve(SCRIPT));
-    }
+    Python.script(SCRIPT, folder);
     IUpdater updater = Layout.of(subject.network()).slots().get(0).updater();
     Examples first = subject.first();
     new ObjectMapper()
@@ -98,6 +98,8 @@ final class PyTorchPeer implements AutoCloseable {
                 updater instanceof org.nd4j.linalg.learning.config.Adam,
                 "rate",
                 updater instanceof InertialProx ? updater.getLearningRate(0, 0) : 1e-3,
+                "compile",
+                !timing.quick(),
                 "seconds",
                 timing.seconds(),
                 "repeats",
@@ -125,12 +127,12 @@ final class PyTorchPeer implements AutoCloseable {
       console.line("PyTorch is not measured: " + e.obstacle() + ".");
       return null;
     }
-    for (String python : List.of("python3", "/usr/bin/python3")) {
-      if (importsTorch(python)) {
-        return new PyTorchPeer(python, timing, subject, plan);
-      }
+    Optional<String> python = Python.with("torch");
+    if (python.isPresent()) {
+      return new PyTorchPeer(python.get(), timing, subject, plan);
     }
-    console.line("PyTorch is not measured: no python3 here can import torch.");
+    console.line(
+        "PyTorch is not measured: no python3 here can import torch. IPROX_PYTHON names another.");
     return null;
   }
 
@@ -138,28 +140,23 @@ final class PyTorchPeer implements AutoCloseable {
     return KNOWN.contains(op.getClass())
         && !(op instanceof TrainingOp.Loss loss
             && loss.function().kind() != LossFunction.Kind.SOFTMAX_CROSS_ENTROPY)
-        && !op.equals(Op.Combine.MULTIPLY)
+        && !(op instanceof Op.Combine && !op.equals(Op.Combine.ADD))
+        && !(op instanceof Op.Pool pool
+            && (pool.kind() == Op.Pool.Reduction.SUM
+                || (pool.window() == null && pool.keepsAxes())))
         && !(op instanceof SequenceOp.Recur cell
             && (cell.kind() != SequenceOp.Recur.Kind.LSTM || cell.reversed()))
         && !(op instanceof Op.Linear linear && linear.transposed());
   }
 
-  private static boolean importsTorch(String python) throws InterruptedException {
-    try {
-      return new ProcessBuilder(python, "-c", "import torch")
-              .redirectErrorStream(true)
-              .redirectOutput(ProcessBuilder.Redirect.DISCARD)
-              .start()
-              .waitFor()
-          == 0;
-    } catch (IOException e) {
-      return false;
-    }
-  }
-
-  List<String> command(int threads, boolean toTarget) {
+  List<String> command(int threads, boolean toTarget, Precision precision) {
     return Stream.of(
-            python, folder.resolve(SCRIPT), folder, threads, toTarget ? timing.target() : 0)
+            python,
+            folder.resolve(SCRIPT),
+            folder,
+            threads,
+            toTarget ? timing.target() : 0,
+            precision)
         .map(String::valueOf)
         .toList();
   }
