@@ -29,6 +29,8 @@ import static org.iprox.job.internal.Setting.STATIONARITY;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 import static org.iprox.job.internal.Setting.WORKERS;
 
+import java.math.BigDecimal;
+import java.math.MathContext;
 import java.util.Set;
 import java.util.function.IntToDoubleFunction;
 import org.iprox.engine.Engine;
@@ -49,7 +51,8 @@ public final class Defaults {
   private static final double DECAY = 5e-4;
   private static final double ADAPTIVE_RATE = 0.003;
   private static final double ADAPTIVE_DECAY = 0.1;
-  private static final double FINE_TUNING_RATE = 3e-4;
+  private static final double FINE_TUNING_SHARE = 0.01;
+  private static final double PRUNING_SHARE = 0.1;
   private static final int TARGET_EPOCHS = 30;
   private static final int FEWEST_UPDATES = 3000;
   private static final int MOST_EPOCHS = 300;
@@ -131,17 +134,24 @@ public final class Defaults {
     return planned(stepped.or(EPOCHS, epochs(settings, samples, 5, FEWEST_UPDATES)));
   }
 
-  /** The same for a network that was trained elsewhere, and has brought no step along. */
-  static JobSettings forImportedNetwork(JobSettings settings, int samples) {
+  /**
+   * The same for a network that was trained elsewhere, and has brought no step along. An exporter
+   * folds batch norm into the weights, so the step goes by their size. A target has to move them
+   * far, and fine-tuning alone little.
+   */
+  static JobSettings forImportedNetwork(JobSettings settings, int samples, double usualWeight) {
     JobSettings stepped =
         settings.isGiven(LR, MOMENTUM, SAFEGUARD, STATIONARITY)
             ? settings
             : settings.or(ADAPTIVE, true);
+    double rate =
+        new BigDecimal(
+                (StepSettings.hasTarget(settings) ? PRUNING_SHARE : FINE_TUNING_SHARE)
+                    * Math.max(1e-3, usualWeight))
+            .round(new MathContext(1))
+            .doubleValue();
     return planned(
-        recipe(
-                stepped.or(LR, stepped.isOn(ADAPTIVE) ? FINE_TUNING_RATE : 10 * FINE_TUNING_RATE),
-                RATE,
-                ADAPTIVE_DECAY)
+        recipe(stepped.or(LR, rate), RATE, ADAPTIVE_DECAY)
             .or(EPOCHS, epochs(settings, samples, 5, FEWEST_UPDATES / 10)));
   }
 

@@ -124,10 +124,11 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
     DataSplit data = tuning.data();
 
     int samples = Inputs.watched(settings, data).train().size();
+    boolean imported = !Losses.areIn(model.content.network());
     JobSettings complete =
-        Losses.areIn(model.content.network())
+        !imported
             ? Defaults.forOwnNetwork(settings, samples, OwnStep.of(network))
-            : Defaults.forImportedNetwork(settings, samples);
+            : Defaults.forImportedNetwork(settings, samples, OwnStep.usualWeight(network));
     return new NetworkWorkload(
         complete,
         withUpdaters(
@@ -135,6 +136,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
             complete,
             samples,
             data.train(),
+            imported,
             inputs.console),
         augmented(settings, data));
   }
@@ -155,7 +157,12 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
 
   /** A model keeps its own updaters, unless a flag asks for a change. */
   private static Network withUpdaters(
-      Network network, JobSettings settings, int samples, Samples train, Console console) {
+      Network network,
+      JobSettings settings,
+      int samples,
+      Samples train,
+      boolean imported,
+      Console console) {
     if (!StepSettings.anyGiven(settings) && !settings.has(SCHEDULE)) {
       return network;
     }
@@ -168,7 +175,7 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
             .map(slot -> slot.updater().getClass().getSimpleName())
             .filter(name -> !name.equals("NoOp"))
             .collect(Collectors.toCollection(TreeSet::new));
-    if (!replaced.isEmpty()) {
+    if (!replaced.isEmpty() && !imported) {
       console.line(
           "Replacing the model's %s by %s, as the flags ask."
               .formatted(String.join(" and ", replaced), step.updater()));

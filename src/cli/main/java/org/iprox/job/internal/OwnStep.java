@@ -1,8 +1,10 @@
 package org.iprox.job.internal;
 
 import java.util.List;
+import java.util.stream.IntStream;
 import org.iprox.internal.Layout;
 import org.iprox.internal.Network;
+import org.iprox.internal.Vec;
 import org.iprox.train.internal.network.UpdaterTraits;
 import org.iprox.updater.InertialProx;
 import org.nd4j.linalg.learning.config.IUpdater;
@@ -34,5 +36,17 @@ record OwnStep(boolean adaptive, double rate, boolean spent, boolean decays) {
         slots.stream()
             .flatMap(slot -> slot.regularization().stream())
             .anyMatch(kind -> kind instanceof L2Regularization || kind instanceof WeightDecay));
+  }
+
+  /** The root mean square of the weights. */
+  static double usualWeight(Network network) {
+    Vec x = network.copyWeights();
+    return Math.sqrt(
+        Layout.of(network).slots().stream()
+            .filter(slot -> slot.role() == Layout.Role.LEARNED && slot.name().contains("W"))
+            .flatMapToInt(slot -> IntStream.range(slot.from(), slot.to()))
+            .mapToDouble(i -> x.get(i) * x.get(i))
+            .average()
+            .orElse(0));
   }
 }
