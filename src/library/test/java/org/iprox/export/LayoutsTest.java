@@ -280,73 +280,75 @@ class LayoutsTest {
                             .kernelSize(3, 2)
                             .dilation(2, 2)
                             .build(),
-                        pixels())),
-            list(
-                "stride above kernel",
-                IMAGES,
-                false,
-                () ->
-                    List.of(
-                        conv(3).build(),
-                        new SubsamplingLayer.Builder(1, 2)
-                            .stride(4, 5)
-                            .convolutionMode(ConvolutionMode.Same)
-                            .build(),
-                        pixels())),
-            list(
-                "stride above kernel, in time",
-                STEPS,
-                true,
-                () ->
-                    List.of(
-                        lstm(RNNFormat.NCW),
-                        new Convolution1DLayer.Builder(1, 3)
-                            .convolutionMode(ConvolutionMode.Same)
-                            .nOut(2)
-                            .build(),
-                        eachStep(RNNFormat.NCW))),
-            list(
-                "softmax on pixels first",
-                PIXELS_FIRST,
-                false,
-                () ->
-                    List.of(
-                        conv(3).dataFormat(CNN2DFormat.NHWC).activation(Activation.SOFTMAX).build(),
-                        softmax().build())),
-            list(
-                "transposed stride above kernel",
-                IMAGES,
-                true,
-                () ->
-                    List.of(
-                        conv(3).build(),
-                        new Deconvolution2D.Builder(2, 1).stride(3, 4).nOut(2).build(),
-                        pixels())),
-            list(
-                "softmax on columns",
-                IMAGES,
-                true,
-                () -> List.of(conv(3).activation(Activation.SOFTMAX).build(), softmax().build())),
-            list(
-                "pixels first",
-                PIXELS_FIRST,
-                true,
-                () ->
-                    List.of(
-                        conv(3).dataFormat(CNN2DFormat.NHWC).build(),
-                        new SpaceToDepthLayer.Builder(2).dataFormat(CNN2DFormat.NHWC).build(),
-                        new CnnLossLayer.Builder(LossFunction.MSE)
-                            .format(CNN2DFormat.NHWC)
-                            .build())),
-            list(
-                "locked batch norm",
-                IMAGES,
-                false,
-                () ->
-                    List.of(
-                        conv(3).build(),
-                        new BatchNormalization.Builder().lockGammaBeta(true).build(),
                         pixels()))));
+  }
+
+  static Stream<Case> oddSettings() {
+    return Stream.of(
+        list(
+            "stride above kernel",
+            IMAGES,
+            false,
+            () ->
+                List.of(
+                    conv(3).build(),
+                    new SubsamplingLayer.Builder(1, 2)
+                        .stride(4, 5)
+                        .convolutionMode(ConvolutionMode.Same)
+                        .build(),
+                    pixels())),
+        list(
+            "stride above kernel, in time",
+            STEPS,
+            true,
+            () ->
+                List.of(
+                    lstm(RNNFormat.NCW),
+                    new Convolution1DLayer.Builder(1, 3)
+                        .convolutionMode(ConvolutionMode.Same)
+                        .nOut(2)
+                        .build(),
+                    eachStep(RNNFormat.NCW))),
+        list(
+            "softmax on pixels first",
+            PIXELS_FIRST,
+            false,
+            () ->
+                List.of(
+                    conv(3).dataFormat(CNN2DFormat.NHWC).activation(Activation.SOFTMAX).build(),
+                    softmax().build())),
+        list(
+            "transposed stride above kernel",
+            IMAGES,
+            true,
+            () ->
+                List.of(
+                    conv(3).build(),
+                    new Deconvolution2D.Builder(2, 1).stride(3, 4).nOut(2).build(),
+                    pixels())),
+        list(
+            "softmax on columns",
+            IMAGES,
+            true,
+            () -> List.of(conv(3).activation(Activation.SOFTMAX).build(), softmax().build())),
+        list(
+            "pixels first",
+            PIXELS_FIRST,
+            true,
+            () ->
+                List.of(
+                    conv(3).dataFormat(CNN2DFormat.NHWC).build(),
+                    new SpaceToDepthLayer.Builder(2).dataFormat(CNN2DFormat.NHWC).build(),
+                    new CnnLossLayer.Builder(LossFunction.MSE).format(CNN2DFormat.NHWC).build())),
+        list(
+            "locked batch norm",
+            IMAGES,
+            false,
+            () ->
+                List.of(
+                    conv(3).build(),
+                    new BatchNormalization.Builder().lockGammaBeta(true).build(),
+                    pixels())));
   }
 
   static Stream<Case> activations() {
@@ -428,7 +430,8 @@ class LayoutsTest {
   }
 
   static Stream<Case> cases() {
-    return Stream.of(sequences(), pools(), activations(), vertices()).flatMap(cases -> cases);
+    return Stream.of(sequences(), pools(), oddSettings(), activations(), vertices())
+        .flatMap(cases -> cases);
   }
 
   private static INDArray input(Case given) {

@@ -116,12 +116,7 @@ class OnnxCasesTest {
       graph = Onnx.read(Files.write(folder.resolve("case.onnx"), model.build().toByteArray()));
     } catch (IllegalArgumentException refused) {
       assertThat(refused).hasMessageContaining("does not read");
-      if (System.getProperty("list") != null) {
-        System.out.println(
-            "WHY "
-                + data.getFileName()
-                + refused.getMessage().replace("\n", " ").replaceAll(".*not read:|If that.*", ""));
-      }
+
       return false;
     }
     INDArray input = array(tensor(data, "input_0"));

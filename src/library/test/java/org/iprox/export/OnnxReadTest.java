@@ -41,8 +41,7 @@ import org.nd4j.linalg.ops.transforms.Transforms;
  * PyTorch 2.10.
  */
 class OnnxReadTest {
-  private static final Path FILES =
-      Path.of(System.getProperty("onnx", "src/library/test/resources/pytorch"));
+  private static final Path FILES = Path.of("src/library/test/resources/pytorch");
   @TempDir Path folder;
 
   static Stream<Path> files() throws IOException {

@@ -222,6 +222,7 @@ final class ArithmeticReader {
    * A tensor whose channels are all that a constant varies along, and the constant for each of
    * them.
    */
+  @SuppressWarnings("ArrayRecordComponent") // Never compared.
   private record ByChannel(Operand value, double[] numbers) {
     boolean isUniform() {
       return Arrays.stream(numbers).distinct().count() == 1;

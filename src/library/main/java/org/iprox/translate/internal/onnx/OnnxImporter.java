@@ -223,6 +223,19 @@ public final class OnnxImporter {
         }
       }
     }
+    warnOfSharedWeights(nodes);
+    List<String> results = new ArrayList<>();
+    if (outputs.isEmpty()) {
+      refuse("A graph", graph.getName(), "has no output");
+    }
+    for (String name : obstacles.isEmpty() ? outputs : List.<String>of()) {
+      draft.name = name;
+      attempt("An output", name, () -> results.add(output(name)));
+    }
+    return results;
+  }
+
+  private void warnOfSharedWeights(List<NodeProto> nodes) {
     nodes.stream()
         .filter(
             node ->
@@ -239,15 +252,6 @@ public final class OnnxImporter {
                             + " right, but training would move the copies apart. If they are the"
                             + " steps of an LSTM, export it with dynamo=False.",
                         node.getInput(1)));
-    List<String> results = new ArrayList<>();
-    if (outputs.isEmpty()) {
-      refuse("A graph", graph.getName(), "has no output");
-    }
-    for (String name : obstacles.isEmpty() ? outputs : List.<String>of()) {
-      draft.name = name;
-      attempt("An output", name, () -> results.add(output(name)));
-    }
-    return results;
   }
 
   /** With 0 for one that is left open. */
