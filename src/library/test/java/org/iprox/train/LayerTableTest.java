@@ -74,11 +74,7 @@ class LayerTableTest {
       assertThatThrownBy(() -> Predictors.of(net)).hasMessageContaining("Only DL4J");
       assertThatThrownBy(() -> Onnx.write(net, file)).hasMessageContaining("cannot be written");
     }
-    if (System.getProperty("list") != null) {
-      System.out.println(
-          "ROW " + type.getSimpleName() + " " + compiled + " " + served + " " + read);
-      return;
-    }
+
     List<String> row = table().get(type.getSimpleName().replaceFirst("^Activation(?!Layer)", ""));
     assertThat(row)
         .startsWith(
@@ -97,10 +93,7 @@ class LayerTableTest {
       graph = Onnx.read(file);
     } catch (IllegalArgumentException refused) {
       assertThat(refused).hasMessageContaining("does not read");
-      if (System.getProperty("list") != null) {
-        System.out.println(
-            "WHY " + refused.getMessage().replace("\n", " ").replaceAll(".*not read:", ""));
-      }
+
       return false;
     }
     Agreement.assertSame(Agreement.ofDl4j(graph, input), Agreement.ofDl4j(net, input));
