@@ -246,4 +246,16 @@ class OwnModelsTest extends CommandLineFixture {
     iprox("train --data ~/wide.libsvm --epochs 3 --engine dl4j --out ~/plain").succeeded();
     assertThat(saved("run")).containsExactly(saved("plain"), within(1e-5));
   }
+
+  @Test
+  void aTarget_getsAnExportersBatchNormsBack_alsoWhenResumed() {
+    String train = "train src/library/test/resources/pytorch/mobile.onnx --data ~/photos";
+    assertThat(iprox(train + " --epochs 1 --out ~/dense").succeeded().err())
+        .doesNotContain("batch norm");
+    assertThat(iprox(train + " --sparsity 0.5 --epochs 4 --out ~/sparse").succeeded().err())
+        .contains("Training it with a batch norm after");
+    assertThat(iprox("train --resume --epochs 6 --out ~/sparse").succeeded().out())
+        .contains("50.0% of its weights are zero");
+    iprox("export ~/sparse --out ~/sparse.iprox").succeeded();
+  }
 }

@@ -52,7 +52,7 @@ public final class Defaults {
   private static final double ADAPTIVE_RATE = 0.003;
   private static final double ADAPTIVE_DECAY = 0.1;
   private static final double FINE_TUNING_SHARE = 0.01;
-  private static final double PRUNING_SHARE = 0.1;
+  private static final double PRUNING_SHARE = 0.03;
   private static final int TARGET_EPOCHS = 30;
   private static final int FEWEST_UPDATES = 3000;
   private static final int MOST_EPOCHS = 300;

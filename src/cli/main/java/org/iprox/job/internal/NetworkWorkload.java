@@ -3,6 +3,7 @@ package org.iprox.job.internal;
 import static org.iprox.job.internal.Setting.ADAPTIVE;
 import static org.iprox.job.internal.Setting.AUGMENT;
 import static org.iprox.job.internal.Setting.BATCH;
+import static org.iprox.job.internal.Setting.COMPUTE;
 import static org.iprox.job.internal.Setting.DIMENSION;
 import static org.iprox.job.internal.Setting.ENGINE;
 import static org.iprox.job.internal.Setting.EPOCHS;
@@ -12,6 +13,7 @@ import static org.iprox.job.internal.Setting.MODEL;
 import static org.iprox.job.internal.Setting.MOMENTUM_SCHEDULE;
 import static org.iprox.job.internal.Setting.SCHEDULE;
 import static org.iprox.job.internal.Setting.SEED;
+import static org.iprox.job.internal.Setting.SPARSITY;
 import static org.iprox.job.internal.Setting.STRENGTH_SCHEDULE;
 import static org.iprox.job.internal.Setting.WEIGHT_DECAY;
 
@@ -53,7 +55,9 @@ import org.iprox.updater.InertialProx;
 import org.iprox.updater.SparsityReport;
 import org.iprox.zoo.Classifier;
 import org.iprox.zoo.Networks;
+import org.iprox.zoo.internal.FoldedNorms;
 import org.iprox.zoo.internal.ModelCard;
+import org.iprox.zoo.internal.ModelFile;
 import org.iprox.zoo.internal.Scoring;
 import org.iprox.zoo.internal.Updaters;
 import org.nd4j.linalg.learning.config.NoOp;
@@ -129,6 +133,10 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
         !imported
             ? Defaults.forOwnNetwork(settings, samples, OwnStep.of(network))
             : Defaults.forImportedNetwork(settings, samples, OwnStep.usualWeight(network));
+    if (model.content.origin() == ModelFile.Origin.FOREIGN_ONNX
+        && (settings.has(SPARSITY) || settings.has(COMPUTE))) {
+      network = FoldedNorms.restored(network, data.train(), inputs.console::line);
+    }
     return new NetworkWorkload(
         complete,
         withUpdaters(

@@ -54,7 +54,7 @@ public final class Head {
   private Head() {}
 
   /** The last layer that has weights, if only single steps without any follow it. */
-  private static Optional<String> lastLayer(Network network) {
+  static Optional<String> lastLayer(Network network) {
     String owner = network.lastOwner();
     while (!network.trainables().containsKey(owner)) {
       String later = owner;
@@ -123,6 +123,11 @@ public final class Head {
         classes == 0 ? Activation.IDENTITY : width == 1 ? Activation.SIGMOID : Activation.SOFTMAX,
         replaces,
         notes);
+    return rebuilt(network, configuration, replaced);
+  }
+
+  /** A network of this configuration with the other's weights, but for those of one layer. */
+  static Network rebuilt(Network network, Serializable configuration, String replaced) {
     Network copy = Network.build(configuration);
     Vec x = network.copyWeights();
     Vec y = copy.copyWeights();
