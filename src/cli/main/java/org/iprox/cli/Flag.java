@@ -162,7 +162,11 @@ record Flag(Setting<?> setting, String label, String help) {
   static final List<Flag> COMPUTING =
       List.of(
           new Flag(
-              WORKERS, "N", "Worker threads, or partitions on Spark. Default: one for each core."),
+              WORKERS,
+              "N",
+              "Worker threads, or partitions on Spark. Default: one for each core. Giving it"
+                  + " switches the mode to async. Beside --epochs, it also makes lenet5 keep the"
+                  + " paper's step size of 0.001."),
           new Flag(THREADS, "N", "Native threads of each worker. Default: the cores, divided."),
           new Flag(
               MODE,
