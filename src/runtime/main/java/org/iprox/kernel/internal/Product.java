@@ -254,7 +254,7 @@ public final class Product {
 
   private void bySlices(Lanes lanes, int run, Workspace workspace) {
     Tile tile = workspace.tile;
-    Weights.Sliced sliced = weights.sliced(lanes);
+    Weights.Sliced sliced = weights.sliced(lanes.products());
     float[] x = workspace.array(Workspace.Use.ROWS, tile.columns + lanes.count());
     float[] sums = workspace.array(Workspace.Use.COLUMN_SUMS, biases.length + 2 * lanes.count());
     // A lane without a weight multiplies some input by zero.

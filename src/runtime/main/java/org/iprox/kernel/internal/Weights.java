@@ -109,11 +109,11 @@ public final class Weights {
     return Math.min(CompressedRows.LONGEST_BLOCK, ((all - 1) / blocks + 1) * taps);
   }
 
-  Sliced sliced(Lanes lanes) {
+  Sliced sliced(LaneProducts products) {
     Sliced made = sliced;
     if (made == null) {
-      SlicedRows rows = new SlicedRows(whole.get(), lanes.count());
-      made = new Sliced(rows, lanes.products().shuffles(rows.picks));
+      SlicedRows rows = new SlicedRows(whole.get(), products.lanes());
+      made = new Sliced(rows, products.shuffles(rows.picks));
       rows.picks = new int[0];
       sliced = made;
     }
