@@ -173,7 +173,8 @@ def main(folder, threads, target, precision):
                 print("result", total)
                 return
         print("the target was not reached in", epochs, "epochs")
-        return    train(batches, seconds)
+        return
+    train(batches, seconds)
     for _ in range(int(repeats)):
         samples, elapsed = train(batches, seconds)
         print("result", samples / elapsed)

@@ -38,6 +38,6 @@ class BenchTest extends CommandLineFixture {
             iprox("bench models/lenet5-mnist-95.zip --inference --repeats 1 --seconds 0.05")
                 .succeeded()
                 .out())
-        .containsPattern("no JVM flag +95% +1 +[\\d.,]+ +[\\d.]+x +[\\d.]+x");
+        .containsPattern("no JVM flag +95% +1 +[\\d.,]+ +[\\d.]+x +(-|[\\d.]+x) +[\\d.]+x");
   }
 }
