@@ -135,4 +135,26 @@ class ServingTest extends CommandLineFixture {
       System.out.println(refused + " refused");
     }
   }
+
+  @ParameterizedTest
+  @CsvSource({
+    "numbered,format-4/rows.libsvm,0,0.9865469",
+    "channels-last,images/colour.png,frog,0.62362933"
+  })
+  void aStoredCardOfVersion4_andItsPredictor_answerAsWhenTheyWereWritten(
+      String model, String input, String label, double probability) {
+    for (String ending : List.of(".zip", ".iprox")) {
+      Path stored = FIXTURES.resolveSibling("format-4").resolve(model + ending);
+      String[] first =
+          iprox("predict " + stored + " " + FIXTURES.resolveSibling(input))
+              .succeeded()
+              .out()
+              .lines()
+              .toList()
+              .get(1)
+              .split(",");
+      assertThat(first[1]).isEqualTo(label);
+      assertThat(Double.parseDouble(first[2])).isCloseTo(probability, within(1e-5));
+    }
+  }
 }

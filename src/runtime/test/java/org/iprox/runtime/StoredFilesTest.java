@@ -28,7 +28,7 @@ class StoredFilesTest {
   /** A line has a file, its input's shape, whether that has a mask, and the outputs. */
   static Stream<Arguments> cases() throws IOException {
     List<Arguments> cases = new ArrayList<>();
-    for (String format : List.of("format-3")) {
+    for (String format : List.of("format-3", "format-4")) {
       Path operations = FIXTURES.resolve(format).resolve("operations");
       Files.readAllLines(operations.resolve("outputs.txt"))
           .forEach(
