@@ -254,8 +254,9 @@ class OwnModelsTest extends CommandLineFixture {
         .doesNotContain("batch norm");
     assertThat(iprox(train + " --sparsity 0.5 --epochs 4 --out ~/sparse").succeeded().err())
         .contains("Training it with a batch norm after");
+    // The file's six constants for scaling the input are frozen.
     assertThat(iprox("train --resume --epochs 6 --out ~/sparse").succeeded().out())
-        .contains("50.0% of its weights are zero");
+        .contains("49.8% of its weights are zero");
     iprox("export ~/sparse --out ~/sparse.iprox").succeeded();
   }
 }

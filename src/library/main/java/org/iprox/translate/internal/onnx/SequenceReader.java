@@ -96,8 +96,8 @@ record SequenceReader(Draft draft, ShapeReader shapes) {
             call.constant(1).reshaped(directions, gates * units, inputs),
             call.constant(2).reshaped(directions, gates * units, units),
             call.has(3)
-                ? call.constant(3).reshaped(directions, 2 * gates * units)
-                : new Constant(new long[] {directions, 2 * gates * units}, false, i -> 0));
+                ? call.constant(3).reshaped(directions, 2L * gates * units)
+                : new Constant(new long[] {directions, 2L * gates * units}, false, i -> 0));
     Constant peepholes = call.has(7) ? call.constant(7).reshaped(directions, 3 * units) : null;
     Layer cell = cell(call, inputs, units, directions);
     String source =
