@@ -145,7 +145,7 @@ public final class Benchmark {
     return Tables.text(rows)
         + (python.isEmpty()
             ? "8 bits are not measured: no python3 here has onnx and onnxruntime. IPROX_PYTHON"
-                  + " names another.\n"
+                + " names another.\n"
             : "");
   }
 
