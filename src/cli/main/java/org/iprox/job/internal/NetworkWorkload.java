@@ -35,6 +35,8 @@ import org.iprox.data.DataSplit;
 import org.iprox.data.InvalidDataException;
 import org.iprox.data.Samples;
 import org.iprox.data.Task;
+import org.iprox.engine.Engine;
+import org.iprox.engine.internal.layers.PooledConvolution;
 import org.iprox.export.Compaction;
 import org.iprox.internal.AtomicFiles;
 import org.iprox.internal.Checks;
@@ -85,6 +87,12 @@ public record NetworkWorkload(JobSettings settings, Network network, DataSplit d
       data = inputs.images(settings);
     } finally {
       backend.join();
+    }
+    if (lenet && settings.get(ENGINE) != Engine.DL4J) {
+      // The other core is idle while the network is built.
+      Thread kernels = new Thread(PooledConvolution::warmUp, "iprox-warm-up");
+      kernels.setDaemon(true);
+      kernels.start();
     }
     Samples train = data.train();
     int samples = Inputs.watched(settings, data).train().size();

@@ -333,4 +333,9 @@ public final class PooledConvolution {
       }
     }
   }
+
+  /** Has the JIT compile the kernels, and waits for that. A caller may do so ahead of time. */
+  public static boolean warmUp() {
+    return LANES > 0;
+  }
 }
