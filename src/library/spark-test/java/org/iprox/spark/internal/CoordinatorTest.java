@@ -156,7 +156,11 @@ class CoordinatorTest {
     Messages.readPartitions(in);
     BatchGradient got = new BatchGradient(sent.sum.zerosLike());
     Messages.readGradient(in, Messages.readDone(in), got);
-    sent.rows.get(0).clearOthers(sent.sum);
-    assertThat(got.sum.floats()).isEqualTo(sent.sum.floats()).contains(3, 11, 2904, 3009);
+    got.rows.get(0).unpack(got.sum);
+    float[] whole = got.sum.floats();
+    assertThat(
+            IntStream.of(3, 11, 904, 1011, 1904, 2011, 2904, 3004, 3009).map(i -> (int) whole[i]))
+        .containsExactly(3, 4, 5, 6, 7, 8, 9, 3004, 3009);
+    assertThat(got.sum.zeros(4, 3004)).isEqualTo(3000 - 6);
   }
 }

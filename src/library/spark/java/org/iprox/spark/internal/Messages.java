@@ -83,14 +83,15 @@ final class Messages {
       out.putInt(gradient.version).putDouble(gradient.lossSum).putInt(tables.size());
       gradient.rows.stream()
           .filter(rows -> !tables.contains(rows))
-          .forEach(rows -> rows.clearOthers(gradient.sum));
+          .forEach(rows -> rows.unpack(gradient.sum));
+      gradient.rows = tables;
       for (Rows rows : tables) {
         out.putInt(rows.offset())
             .putInt(rows.height())
             .putInt(rows.width())
             .putInt(rows.indices().length);
         Arrays.stream(rows.indices()).forEach(out::putInt);
-        rows.forEach(at -> out.putFloat((float) gradient.sum.get(at)));
+        put(out, gradient.sum, rows.offset(), rows.packedEnd());
       }
       between(tables, gradient.sum, (from, to) -> put(out, gradient.sum, from, to));
     }
@@ -127,7 +128,7 @@ final class Messages {
     for (int left = in.getInt(); left > 0; left--) {
       Rows rows = new Rows(in.getInt(), in.getInt(), in.getInt(), new int[in.getInt()]);
       Arrays.setAll(rows.indices(), i -> in.getInt());
-      rows.forEach(at -> into.sum.set(at, in.getFloat()));
+      get(in, into.sum, rows.offset(), rows.packedEnd());
       into.rows.add(rows);
     }
     between(into.rows, into.sum, (from, to) -> get(in, into.sum, from, to));

@@ -64,7 +64,7 @@ public final class CompiledEngine implements GradientEngine {
   public double gradient(Snapshot at, Batch batch, long seed, Vec sum) {
     BatchGradient sparse = new BatchGradient(sum);
     double loss = sparseGradient(at, batch, seed, sparse);
-    sparse.rows.forEach(rows -> rows.clearOthers(sum));
+    sparse.rows.forEach(rows -> rows.unpack(sum));
     return loss;
   }
 

@@ -33,7 +33,7 @@ final class ListedDense {
         () ->
             forEach(
                 op,
-                batch.get(),
+                requireNonNull(batch.get().sparse()),
                 (value, weight, sum) ->
                     sums.put(sum, sums.get(sum) + value * weights.get(weight))));
     return tape.record(
@@ -46,25 +46,34 @@ final class ListedDense {
           tape.assembler.emit(
               () -> {
                 Rows rows = rows(op, requireNonNull(batch.get().sparse()));
-                if (Rows.areFew(rows.indices().length, rows.height())) {
-                  forEach(op, batch.get(), (value, weight, sum) -> slopes.put(weight, 0));
-                  tape.state.written.add(rows);
-                } else {
-                  slopes.clear(op.nIn() * op.nOut());
-                }
+                slopes.clear(rows.indices().length * op.nOut());
                 forEach(
                     op,
-                    batch.get(),
+                    packed(requireNonNull(batch.get().sparse()), rows.indices()),
                     (value, weight, sum) ->
                         slopes.put(weight, slopes.get(weight) + value * delta.get(sum)));
+                tape.state.written.add(rows);
               });
         });
   }
 
-  private static void forEach(Op.Linear op, Tensor batch, Term term) {
-    SparseRows rows = requireNonNull(batch.sparse());
+  /** The samples with these features alone. */
+  private static SparseRows packed(SparseRows batch, int[] features) {
+    return new SparseRows(
+        features.length,
+        batch.places().stream()
+            .map(
+                places ->
+                    Arrays.stream(places)
+                        .map(place -> Arrays.binarySearch(features, place))
+                        .toArray())
+            .toList(),
+        batch.values());
+  }
+
+  private static void forEach(Op.Linear op, SparseRows rows, Term term) {
     for (int output = 0, outputs = (int) op.nOut(); output < outputs; output++) {
-      for (int sample = 0; sample < batch.rows(); sample++) {
+      for (int sample = 0; sample < rows.places().size(); sample++) {
         int[] places = rows.places().get(sample);
         float[] values = rows.values().get(sample);
         for (int i = 0; i < places.length; i++) {

@@ -135,13 +135,8 @@ public final class SparseDense {
       assembler.multiply(
           delta.transpose(),
           Matrix.of(someInputs, samples, indices.length),
-          Matrix.of(someWeights, op.nOut(), indices.length),
+          Matrix.of(sums, op.nOut(), indices.length),
           false);
-    }
-    for (int line = 0; line < op.nOut(); line++) {
-      for (int i = 0; i < indices.length; i++) {
-        sums.put(line * few.height() + indices[i], someWeights.get(line * indices.length + i));
-      }
     }
     state.written.add(few);
   }

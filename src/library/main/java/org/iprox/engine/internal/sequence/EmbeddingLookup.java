@@ -117,8 +117,8 @@ public final class EmbeddingLookup {
       }
     }
     for (int output = 0; output < width; output++) {
-      for (int i = 0, top = output * op.nIn(); i < indices.length; i++) {
-        sums.put(top + indices[i], compact[i * width + output]);
+      for (int i = 0; i < indices.length; i++) {
+        sums.put(output * indices.length + i, compact[i * width + output]);
       }
     }
   }

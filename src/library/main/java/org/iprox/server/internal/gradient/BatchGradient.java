@@ -15,8 +15,8 @@ public final class BatchGradient implements Serializable {
   public int samples;
 
   /**
-   * Of these tables, the sum holds only the listed rows. The other rows are zero, whatever stands
-   * there.
+   * Of these tables, the sum holds only the listed rows, packed at the table's start. The other
+   * rows are zero, whatever stands there.
    */
   public transient List<Rows> rows = List.of();
 

@@ -38,8 +38,7 @@ public record GradientSum(List<BatchGradient> parts) {
       Rows rows = Rows.at(array, part.rows);
       if (rows != null) {
         into.clear(0, i == 0 ? count : 0);
-        rows.forEach(
-            from, from + count, at -> into.set(at - from, into.get(at - from) + part.sum.get(at)));
+        rows.addTo(into, part.sum, from, from + count);
       } else if (i == 0) {
         into.assign(0, part.sum, from, count);
       } else {
@@ -70,15 +69,13 @@ public record GradientSum(List<BatchGradient> parts) {
     List<Rows> own = rows(array.from());
     // Two gradients of the same samples have the same rows.
     if (own.size() == 1 && (other == null || other.rows(array.from()).size() == 1)) {
-      double[] sum = {0};
+      double sum = 0;
       Vec only = parts.get(0).sum;
-      own.get(0)
-          .forEach(
-              at -> {
-                double value = only.get(at) - (other == null ? 0 : other.get(at));
-                sum[0] += value * value;
-              });
-      return sum[0];
+      for (int at = array.from(), end = own.get(0).packedEnd(); at < end; at++) {
+        double value = only.get(at) - (other == null ? 0 : other.get(at));
+        sum += value * value;
+      }
+      return sum;
     }
     return ranges.sum(
         array.from(),

@@ -4,7 +4,6 @@ import java.io.Serializable;
 import java.util.Arrays;
 import java.util.BitSet;
 import java.util.List;
-import java.util.function.IntConsumer;
 import org.iprox.internal.Vec;
 import org.jspecify.annotations.Nullable;
 
@@ -44,28 +43,36 @@ public record Rows(int offset, int height, int width, int[] indices) implements 
     return offset + height * width;
   }
 
-  public void forEach(IntConsumer place) {
-    forEach(offset, end(), place);
+  /**
+   * A gradient holds its rows side by side, column after column, from the table's start to here.
+   */
+  public int packedEnd() {
+    return offset + indices.length * width;
   }
 
-  /** Visits the rows' places in x within a range, in ascending order. */
-  public void forEach(int from, int to, IntConsumer place) {
-    for (int top = from - (from - offset) % height; top < to; top += height) {
-      int first = top >= from ? 0 : Arrays.binarySearch(indices, from - top);
-      for (int i = first < 0 ? ~first : first; i < indices.length && top + indices[i] < to; i++) {
-        place.accept(top + indices[i]);
+  /**
+   * Adds the packed rows that belong in a range of x to {@code into}, which begins at that range.
+   */
+  public void addTo(Vec into, Vec packed, int from, int to) {
+    for (int column = (from - offset) / height, top = offset + column * height;
+        top < to;
+        column++, top += height) {
+      int start = top >= from ? 0 : Arrays.binarySearch(indices, from - top);
+      for (int i = start < 0 ? ~start : start; i < indices.length && top + indices[i] < to; i++) {
+        int at = top + indices[i] - from;
+        into.set(at, into.get(at) + packed.get(offset + column * indices.length + i));
       }
     }
   }
 
-  /** Sets the table's other rows to zero. */
-  public void clearOthers(Vec values) {
-    int[] done = {offset};
-    forEach(
-        at -> {
-          values.clear(done[0], at);
-          done[0] = at + 1;
-        });
-    values.clear(done[0], end());
+  /** Moves the packed rows to their places in the table, and sets the others to zero. */
+  public void unpack(Vec values) {
+    Vec packed = values.slice(offset, packedEnd());
+    values.clear(offset, end());
+    for (int column = 0; column < width; column++) {
+      for (int i = 0; i < indices.length; i++) {
+        values.set(offset + column * height + indices[i], packed.get(column * indices.length + i));
+      }
+    }
   }
 }

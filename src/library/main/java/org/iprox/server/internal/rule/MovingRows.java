@@ -264,11 +264,17 @@ final class MovingRows {
       }
       census.add(rule.shadowed, resting);
     }
-    // Each part's rows in the order of their slots.
-    List<int[]> touched =
+    // Each part's rows in the order of their slots: the slot, and below it the row's rank in the
+    // part.
+    List<long[]> touched =
         update.gradient().rows(shape.offset()).stream()
             .map(
-                part -> Arrays.stream(part.indices()).map(row -> slots[row] - 1).sorted().toArray())
+                part ->
+                    IntStream.range(0, part.indices().length)
+                        .mapToLong(
+                            rank -> (slots[part.indices()[rank]] - 1L) << Integer.SIZE | rank)
+                        .sorted()
+                        .toArray())
             .toList();
     IntStream.range(0, shape.width())
         .forEach(
@@ -287,10 +293,10 @@ final class MovingRows {
   private final class ColumnStorage implements Chain.Storage {
     private final int column;
     private final GradientSum gradient;
-    private final List<int[]> touched;
+    private final List<long[]> touched;
     private final int[] next;
 
-    ColumnStorage(int column, GradientSum gradient, List<int[]> touched) {
+    ColumnStorage(int column, GradientSum gradient, List<long[]> touched) {
       this.column = column;
       this.gradient = gradient;
       this.touched = touched;
@@ -303,11 +309,14 @@ final class MovingRows {
       piece.places = slot -> top(column) + rows[slot];
       Arrays.fill(sums, 0, piece.count, 0);
       for (int part = 0; part < next.length; part++) {
-        for (int[] own = touched.get(part);
-            next[part] < own.length && own[next[part]] < piece.first + piece.count;
+        long[] own = touched.get(part);
+        Vec packed = gradient.parts().get(part).sum;
+        for (;
+            next[part] < own.length && own[next[part]] >> Integer.SIZE < piece.first + piece.count;
             next[part]++) {
-          sums[own[next[part]] - piece.first] +=
-              (float) gradient.parts().get(part).sum.get(top(column) + rows[own[next[part]]]);
+          long entry = own[next[part]];
+          sums[(int) (entry >> Integer.SIZE) - piece.first] +=
+              (float) packed.get(shape.offset() + column * own.length + (int) entry);
         }
       }
       piece.addSquares(piece.gradient, piece.count);
