@@ -95,4 +95,15 @@ class ProductTest {
     assertThat(AlignedArray.fastest(place -> trials[0]++ == 3 ? 5000 : place == 6 ? 100 : 200))
         .isEqualTo(6);
   }
+
+  @Test
+  void theKernel_suitsTheZerosAndThePositions() {
+    Weights dense = new Weights(Nonzeros.of(256, 512, (row, column) -> 1), 1);
+    Weights sparse =
+        new Weights(Nonzeros.of(256, 512, (row, column) -> (row + column) % 10 == 0 ? 1 : 0), 1);
+    assertThat(Kernel.cheapest(dense, 1, 0)).isEqualTo(Kernel.COLUMNS);
+    assertThat(Kernel.cheapest(dense, 256, 16)).isEqualTo(Kernel.DENSE_LANES);
+    assertThat(Kernel.cheapest(sparse, 256, 16)).isEqualTo(Kernel.SPARSE_LANES);
+    assertThat(Kernel.cheapest(sparse, 256, 0)).isEqualTo(Kernel.ROWS);
+  }
 }
