@@ -101,8 +101,18 @@ public final class Models {
             () -> resnet(32),
             "resnet-small-narrowed",
             () -> resnet(20));
+    Map<String, Supplier<Model>> recurrent =
+        Map.of(
+            "lstm",
+            Models::lstm,
+            "two-lstms-64",
+            () -> twoLstms(64),
+            "two-lstms-256",
+            () -> twoLstms(256));
     for (var model :
-        Stream.concat(models.entrySet().stream(), compacted.entrySet().stream()).toList()) {
+        Stream.of(models, compacted, recurrent)
+            .flatMap(some -> some.entrySet().stream())
+            .toList()) {
       Files.writeString(
           Files.createDirectories(Path.of(args[0])).resolve(model.getKey() + ".json"),
           json(model.getValue().get()));
@@ -222,6 +232,30 @@ public final class Models {
             .setInputType(InputType.recurrent(77))
             .backpropType(BackpropType.TruncatedBPTT)
             .tBPTTLength(50)
+            .build());
+  }
+
+  private static Model lstm() {
+    return new MultiLayerNetwork(
+        settings()
+            .activation(Activation.TANH)
+            .list(
+                new LSTM.Builder().nOut(256).build(),
+                new GlobalPoolingLayer(PoolingType.AVG),
+                tenClasses())
+            .setInputType(InputType.recurrent(32, 50))
+            .build());
+  }
+
+  private static Model twoLstms(int width) {
+    return new MultiLayerNetwork(
+        settings()
+            .activation(Activation.TANH)
+            .list(
+                new LSTM.Builder().nOut(width).build(),
+                new LSTM.Builder().nOut(width).build(),
+                new RnnOutputLayer.Builder().activation(Activation.SOFTMAX).nOut(32).build())
+            .setInputType(InputType.recurrent(32, 120))
             .build());
   }
 
