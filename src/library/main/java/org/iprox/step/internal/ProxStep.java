@@ -77,6 +77,15 @@ public final class ProxStep {
 
   private static void shrink(
       float[] x, float[] g, float[] d, int from, int to, float alpha, float beta, float threshold) {
+    // Java's minimum and maximum take longer than all the rest.
+    if (threshold == 0) {
+      for (int i = from; i < to; i++) {
+        float s = (alpha * g[i] - beta * d[i] + FLUSH_FLOAT) - FLUSH_FLOAT;
+        g[i] = s;
+        d[i] = 0 - s;
+      }
+      return;
+    }
     for (int i = from; i < to; i++) {
       float s = (alpha * g[i] - beta * d[i] + FLUSH_FLOAT) - FLUSH_FLOAT;
       float u = Math.min(Math.max(x[i], s - threshold), s + threshold);
@@ -102,12 +111,14 @@ public final class ProxStep {
     for (int i = from; i < to; i++) {
       g[i] = (g[i] - beta * d[i] + FLUSH_FLOAT) - FLUSH_FLOAT;
     }
-    // The old displacement is used up, so d can hold each weight's threshold.
-    for (int i = from; i < to; i++) {
-      d[i] = threshold * damping[i];
-    }
-    for (int i = from; i < to; i++) {
-      g[i] = Math.min(Math.max(x[i], g[i] - d[i]), g[i] + d[i]);
+    if (threshold != 0) {
+      // The old displacement is used up, so d can hold each weight's threshold.
+      for (int i = from; i < to; i++) {
+        d[i] = threshold * damping[i];
+      }
+      for (int i = from; i < to; i++) {
+        g[i] = Math.min(Math.max(x[i], g[i] - d[i]), g[i] + d[i]);
+      }
     }
     for (int i = from; i < to; i++) {
       d[i] = 0 - g[i];
