@@ -82,6 +82,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Turns oneDNN's descriptors into a list of steps, and owns the handles that those steps use. */
 final class OneDnnAssembler extends PortableAssembler {
+  private static final int FEW_ROWS = 64;
+  private static final int MANY_WEIGHTS = 1 << 17;
+
   // Only oneDNN's descriptors end with it: DL4J may be called on the way, and keeps what it makes.
   @SuppressWarnings("unchecked") // Its constructor takes a generic array.
   private final PointerScope descriptors =
@@ -358,9 +361,25 @@ final class OneDnnAssembler extends PortableAssembler {
       Repeated once = prepared(left, right, result, add, false);
       emit(once.load());
       emit(once.run());
+    } else if (right.transposed()
+        && result.rows() <= FEW_ROWS
+        && right.rows() * right.columns() >= MANY_WEIGHTS) {
+      turnedProduct(left, right, result, add);
     } else {
       super.product(left, right, result, add);
     }
+  }
+
+  /** For a few rows, sgemm spends half its time on turning the weights. This turns the result. */
+  private void turnedProduct(Matrix left, Matrix right, Matrix result, boolean add) {
+    Matrix turned =
+        Matrix.of(
+            allocateRows(result.columns(), result.rows()).data(), result.columns(), result.rows());
+    if (add) {
+      emit(reorder(Layouts.of(result), Layouts.of(turned.transpose())));
+    }
+    super.product(right.transpose(), left.transpose(), turned, add);
+    emit(reorder(Layouts.of(turned.transpose()), Layouts.of(result)));
   }
 
   /** A large one keeps its right operand packed, which the general product does anew each time. */
