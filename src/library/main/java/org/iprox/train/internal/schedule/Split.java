@@ -26,7 +26,9 @@ public record Split(int parts, int threads) {
       return new Split(parts, mostParts == 1 ? cores : 1);
     }
     long work = demand.multiplyAdds() * samples;
-    long worthwhile = Math.min(work / PART_WORK, work / USES / Math.max(1, demand.weights()));
+    long worthwhile =
+        Math.min(
+            work / PART_WORK, Math.round((double) work / USES / Math.max(1, demand.weights())));
     int parts = (int) Math.max(1, Math.min(Math.min(cores, mostParts), worthwhile));
     int busy = (int) Math.min(cores, work / THREAD_WORK);
     if (busy <= parts) {
