@@ -14,9 +14,11 @@ import static org.iprox.Fixtures.weights;
 import java.util.List;
 import java.util.Random;
 import java.util.function.Supplier;
+import org.deeplearning4j.nn.conf.GradientNormalization;
 import org.deeplearning4j.nn.conf.inputs.InputType;
 import org.deeplearning4j.nn.conf.layers.CnnLossLayer;
 import org.deeplearning4j.nn.conf.layers.ConvolutionLayer;
+import org.deeplearning4j.nn.conf.layers.DenseLayer;
 import org.deeplearning4j.nn.conf.layers.LSTM;
 import org.deeplearning4j.nn.conf.layers.OutputLayer;
 import org.deeplearning4j.nn.conf.preprocessor.RnnToFeedForwardPreProcessor;
@@ -27,6 +29,7 @@ import org.iprox.engine.internal.dl4j.BatchCoupling;
 import org.iprox.internal.Network;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 import org.nd4j.linalg.activations.Activation;
@@ -35,6 +38,7 @@ import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.api.ndarray.INDArray;
 import org.nd4j.linalg.dataset.DataSet;
 import org.nd4j.linalg.factory.Nd4j;
+import org.nd4j.linalg.learning.config.Nesterovs;
 import org.nd4j.linalg.learning.config.Sgd;
 import org.nd4j.linalg.lossfunctions.impl.LossL1;
 import org.nd4j.linalg.lossfunctions.impl.LossL2;
@@ -120,5 +124,36 @@ class SplitBatchesTest {
         .build()
         .fit(batches(new DataSet(Nd4j.ones(2, 64), Nd4j.ones(2, 1)), 2), 1);
     assertThat(values(net.getParam("0_W"))).contains(0, 1, 2);
+  }
+
+  /** The uneven parts of 129 samples leave one gradient as factors, and write the other. */
+  @ParameterizedTest
+  @CsvSource({"32,1,false", "32,3,false", "129,2,false", "20,2,true"})
+  void aWideLayersFactors_areSteppedAsItsGradient(int samples, int workers, boolean clipped) {
+    Supplier<MultiLayerNetwork> build =
+        () ->
+            init(
+                base(new Nesterovs(0.1, 0.9), DataType.FLOAT)
+                    .gradientNormalization(
+                        clipped ? GradientNormalization.ClipL2PerLayer : GradientNormalization.None)
+                    .list(
+                        new DenseLayer.Builder().nOut(601).activation(Activation.TANH).build(),
+                        new OutputLayer.Builder(new LossL2())
+                            .activation(Activation.IDENTITY)
+                            .nOut(2)
+                            .build())
+                    .setInputType(InputType.feedForward(650))
+                    .build());
+    var once =
+        new org.deeplearning4j.datasets.iterator.ExistingDataSetIterator(
+            List.of(
+                new DataSet(
+                    gaussian(new Random(1), samples, 650).mul(0.3),
+                    gaussian(new Random(2), samples, 2))));
+    MultiLayerNetwork expected = build.get();
+    MultiLayerNetwork actual = build.get();
+    expected.fit(once, 2);
+    AsyncTrainer.builder(actual).mode(Mode.SYNC).workers(workers).build().fit(once, 2);
+    assertThat(actual.params().sub(expected.params()).amaxNumber().doubleValue()).isLessThan(1e-5);
   }
 }

@@ -48,6 +48,7 @@ public interface GradientEngine extends AutoCloseable {
   /** As {@link #gradient}, but it may write only some rows of a table, and then lists them. */
   default double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
     into.rows = List.of();
+    into.factors = into.factors == null ? null : List.of();
     return gradient(at, batch, seed, into.sum);
   }
 

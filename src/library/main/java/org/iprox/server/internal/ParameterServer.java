@@ -82,7 +82,9 @@ public final class ParameterServer {
   }
 
   public BatchGradient newGradient() {
-    return new BatchGradient(gradients.get());
+    BatchGradient gradient = new BatchGradient(gradients.get());
+    gradient.factors = List.of();
+    return gradient;
   }
 
   /** A snapshot to read a stored one into. Like any other, it has to be released. */

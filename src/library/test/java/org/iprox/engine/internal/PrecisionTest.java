@@ -1,6 +1,7 @@
 package org.iprox.engine.internal;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.within;
 import static org.iprox.Fixtures.base;
 import static org.iprox.Fixtures.hidden;
 import static org.iprox.Fixtures.init;
@@ -29,10 +30,12 @@ import org.iprox.engine.internal.batch.Examples;
 import org.iprox.engine.internal.choice.NetworkEngines;
 import org.iprox.engine.internal.choice.OneDnn;
 import org.iprox.engine.internal.choice.Reserve;
+import org.iprox.internal.NativeFloats;
 import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.kernel.internal.Vectors;
 import org.iprox.server.internal.Snapshot;
+import org.iprox.server.internal.gradient.BatchGradient;
 import org.iprox.train.AsyncTrainer;
 import org.iprox.train.Mode;
 import org.junit.jupiter.api.Tag;
@@ -142,5 +145,29 @@ class PrecisionTest {
         .engine(Engine.PORTABLE)
         .build()
         .fit(Fixtures.data(20));
+  }
+
+  @Test
+  void aWideLayersGradient_isLeftAsFactors_whichKnowItsNorm() {
+    assumeTrue(OneDnn.obstacle().isEmpty());
+    Network network =
+        Network.of(
+            init(
+                base(sparse(), DataType.FLOAT)
+                    .list(hidden().nOut(400).build(), softmax().build())
+                    .setInputType(InputType.feedForward(500))
+                    .build()));
+    Examples batch = CompiledEngineTest.examples(new Random(1), 32, 500);
+    Vec expected = gradient(network, Engine.DL4J, Precision.FLOAT, batch);
+    try (NativeFloats memory = new NativeFloats(expected.length());
+        GradientEngine engine =
+            new NetworkEngines(network, Engine.ONEDNN, Precision.FLOAT, new Reserve()).create(1)) {
+      BatchGradient actual = new BatchGradient(Vec.of(memory));
+      actual.factors = List.of();
+      engine.compute(new Snapshot(network.copyWeights()), batch, 1, actual);
+      assertThat(actual.factors).hasSize(1);
+      assertThat(actual.factors.get(0).squares() / expected.dot(expected, 0, 500 * 400))
+          .isCloseTo(1, within(1e-4));
+    }
   }
 }

@@ -28,6 +28,7 @@ import org.iprox.plan.internal.Site;
 import org.iprox.plan.internal.UnsupportedException;
 import org.iprox.server.internal.Snapshot;
 import org.iprox.server.internal.gradient.BatchGradient;
+import org.iprox.server.internal.gradient.Factors;
 import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.translate.internal.TrainingPlan;
 import org.jspecify.annotations.Nullable;
@@ -72,7 +73,11 @@ public final class CompiledEngine implements GradientEngine {
   public double sparseGradient(Snapshot at, Batch batch, long seed, BatchGradient into) {
     Examples examples = batch.examples();
     Vec sum = bind(gradients, into.sum);
-    RunState state = run(at, batch instanceof SequencePiece ? batch : examples, seed, true).state();
+    List<Factors> factors =
+        into.factors == null || into.sum.memory() == null ? null : new ArrayList<>();
+    RunState state =
+        run(at, batch instanceof SequencePiece ? batch : examples, seed, true, factors).state();
+    into.factors = factors == null ? into.factors : factors;
     for (RunningStatistics running : plan.statistics()) {
       if (state.statistics.contains(running)) {
         for (int i = running.offset(); i < running.end(); i++) {
@@ -101,7 +106,7 @@ public final class CompiledEngine implements GradientEngine {
 
   @Override
   public Outcome evaluate(Vec weights, Batch batch) {
-    Program program = run(new Snapshot(weights), batch.examples(), 0, false);
+    Program program = run(new Snapshot(weights), batch.examples(), 0, false, null);
     return new Outcome(program.state().loss, program.state().firstOutput);
   }
 
@@ -122,7 +127,8 @@ public final class CompiledEngine implements GradientEngine {
     return true;
   }
 
-  private Program run(Snapshot at, Batch batch, long seed, boolean training) {
+  private Program run(
+      Snapshot at, Batch batch, long seed, boolean training, @Nullable List<Factors> factors) {
     Examples examples = batch.examples();
     Vec weights = bind(parameters, at.weights);
     if (at.weights.memory() == null) {
@@ -132,6 +138,7 @@ public final class CompiledEngine implements GradientEngine {
         () -> {
           Program program = prepare(examples, training);
           program.state().piece = batch instanceof SequencePiece piece ? piece : null;
+          program.state().factors = factors;
           program.run(examples, seed);
           return program;
         };

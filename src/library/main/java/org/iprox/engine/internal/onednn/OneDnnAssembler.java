@@ -48,6 +48,7 @@ import static org.bytedeco.dnnl.global.dnnl.dnnl_stream_destroy;
 import static org.bytedeco.dnnl.global.dnnl.dnnl_success;
 import static org.iprox.engine.internal.onednn.Layouts.check;
 
+import java.nio.FloatBuffer;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
@@ -78,10 +79,16 @@ import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
 import org.iprox.engine.internal.tape.Strides;
 import org.iprox.engine.internal.tape.Tape;
+import org.iprox.server.internal.gradient.Factors;
 import org.jspecify.annotations.Nullable;
+import org.nd4j.nativeblas.NativeOps;
+import org.nd4j.nativeblas.NativeOpsHolder;
 
 /** Turns oneDNN's descriptors into a list of steps, and owns the handles that those steps use. */
 final class OneDnnAssembler extends PortableAssembler {
+  /** With fewer, rounding the weights takes longer than it saves. */
+  private static final int FEWEST_ROUNDED_ROWS = 32;
+
   private static final int FEW_ROWS = 64;
   private static final int MANY_WEIGHTS = 1 << 17;
 
@@ -357,7 +364,8 @@ final class OneDnnAssembler extends PortableAssembler {
 
   @Override
   public void product(Matrix left, Matrix right, Matrix result, boolean add) {
-    if (rounding.applies(result.rows() * result.columns() * left.columns())) {
+    if (result.rows() >= FEWEST_ROUNDED_ROWS
+        && rounding.applies(result.rows() * result.columns() * left.columns())) {
       Repeated once = prepared(left, right, result, add, false);
       emit(once.load());
       emit(once.run());
@@ -368,6 +376,39 @@ final class OneDnnAssembler extends PortableAssembler {
     } else {
       super.product(left, right, result, add);
     }
+  }
+
+  @Override
+  public boolean defers() {
+    return true;
+  }
+
+  @Override
+  public Factors.Product deferred(Matrix left, Matrix right) {
+    FloatBuffer first = left.data().view();
+    FloatBuffer second = right.data().view();
+    return (row, count, into, add) -> {
+      // All workers step at once, so each keeps to its own core.
+      NativeOps natives = NativeOpsHolder.getInstance().getDeviceNativeOps();
+      int before = natives.ompGetMaxThreads();
+      natives.setOmpNumThreads(1);
+      succeed(
+          dnnl_sgemm(
+              (byte) 'T',
+              (byte) 'N',
+              count,
+              right.columns(),
+              right.rows(),
+              1,
+              first.slice(row, first.limit() - row),
+              left.stride(),
+              second,
+              right.stride(),
+              add ? 1 : 0,
+              into,
+              right.columns()));
+      natives.setOmpNumThreads(before);
+    };
   }
 
   /** For a few rows, sgemm spends half its time on turning the weights. This turns the result. */

@@ -4,6 +4,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import org.iprox.server.internal.gradient.Factors;
 
 /**
  * Collects a program's steps. A back end adds what it takes to move numbers and to multiply
@@ -66,6 +67,16 @@ public abstract class Assembler implements AutoCloseable {
 
   public Repeated repeated(Matrix left, Matrix right, Matrix result, boolean add) {
     return new Repeated(() -> {}, () -> multiply(left, right, result, add));
+  }
+
+  /** Whether {@link #deferred} works. */
+  public boolean defers() {
+    return false;
+  }
+
+  /** The product of a transposed matrix and a plain one, for any thread to compute later. */
+  public Factors.Product deferred(Matrix left, Matrix right) {
+    throw new UnsupportedOperationException();
   }
 
   public void product(Matrix left, Matrix right, Matrix result, boolean add) {

@@ -88,4 +88,9 @@ public final class FloatSpan {
       written.put(at, read.get(next));
     }
   }
+
+  /** The floats from here on, where they lie now. */
+  public FloatBuffer view() {
+    return region.floats.slice(offset, region.floats.limit() - offset);
+  }
 }

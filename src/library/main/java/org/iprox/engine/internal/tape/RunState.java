@@ -11,6 +11,7 @@ import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.dl4j.Delegate;
 import org.iprox.plan.internal.Mask;
 import org.iprox.plan.internal.RunningStatistics;
+import org.iprox.server.internal.gradient.Factors;
 import org.iprox.server.internal.gradient.Rows;
 import org.jspecify.annotations.Nullable;
 
@@ -26,6 +27,9 @@ public final class RunState {
 
   /** The rows that the backward pass has written, of the tables that it has not written whole. */
   public final List<Rows> written = new ArrayList<>();
+
+  /** The gradients that it has left as factors, or null if it may leave none. */
+  public @Nullable List<Factors> factors;
 
   public @Nullable Tensor firstOutput;
 

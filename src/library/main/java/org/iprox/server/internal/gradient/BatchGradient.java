@@ -20,6 +20,9 @@ public final class BatchGradient implements Serializable {
    */
   public transient List<Rows> rows = List.of();
 
+  /** In place of these arrays the sum holds their factors. Null if its reader takes none. */
+  public transient @Nullable List<Factors> factors;
+
   /** The squared norm of the sum, once {@link ParameterServer#inspect} has seen it. */
   public double squares;
 
@@ -50,5 +53,9 @@ public final class BatchGradient implements Serializable {
     for (int i = running.offset(); i < running.end(); i++) {
       sum.set(i, running.sum(i, x.get(i), sum.get(i), samples));
     }
+  }
+
+  @Nullable Factors factorsAt(int place) {
+    return factors == null ? null : Factors.at(place, factors);
   }
 }

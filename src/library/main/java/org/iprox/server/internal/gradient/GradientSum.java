@@ -2,6 +2,7 @@ package org.iprox.server.internal.gradient;
 
 import static java.util.Objects.requireNonNull;
 
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import org.iprox.internal.Ranges;
@@ -33,19 +34,61 @@ public record GradientSum(List<BatchGradient> parts) {
 
   /** Sets the start of {@code into} to a range of the array that begins at {@code array}. */
   public void read(int array, int from, int count, Vec into, Vec spare) {
-    for (int i = 0; i < parts.size(); i++) {
-      BatchGradient part = parts.get(i);
+    int edge = firstEdge(from, from + count);
+    if (edge < from + count) {
+      Vec rest = into.zerosLike();
+      read(array, edge, from + count - edge, rest, spare);
+      read(array, from, edge - from, into, spare);
+      into.assign(edge - from, rest, 0, from + count - edge);
+      return;
+    }
+    List<Factors> factored = factors(from);
+    boolean empty = factored.isEmpty();
+    if (!empty) {
+      Factors.read(factored, from, count, into);
+    }
+    for (BatchGradient part : parts) {
+      if (!factored.isEmpty() && part.factorsAt(from) != null) {
+        continue;
+      }
       Rows rows = Rows.at(array, part.rows);
       if (rows != null) {
-        into.clear(0, i == 0 ? count : 0);
+        into.clear(0, empty ? count : 0);
         rows.addTo(into, part.sum, from, from + count);
-      } else if (i == 0) {
+      } else if (empty) {
         into.assign(0, part.sum, from, count);
       } else {
         spare.assign(0, part.sum, from, count);
         into.add(1, spare, 0, count);
       }
+      empty = false;
     }
+  }
+
+  /** The first place inside a range at which factors begin or end, or else its end. */
+  private int firstEdge(int from, int to) {
+    int edge = to;
+    for (BatchGradient part : parts) {
+      for (Factors each : part.factors == null ? List.<Factors>of() : part.factors) {
+        edge =
+            each.end() <= from
+                ? edge
+                : Math.min(edge, each.offset() > from ? each.offset() : each.end());
+      }
+    }
+    return edge;
+  }
+
+  private List<Factors> factors(int place) {
+    List<Factors> all = List.of();
+    for (BatchGradient part : parts) {
+      Factors own = part.factorsAt(place);
+      if (own != null) {
+        all = all.isEmpty() ? new ArrayList<>() : all;
+        all.add(own);
+      }
+    }
+    return all;
   }
 
   public double get(int index) {
@@ -65,6 +108,14 @@ public record GradientSum(List<BatchGradient> parts) {
 
   /** The squared norm of the sum, or of its difference from another, over an array. */
   public double squares(Segment array, @Nullable GradientSum other, Ranges ranges) {
+    Factors factors = parts.get(0).factorsAt(array.from());
+    if (factors != null
+        && factors.offset() == array.from()
+        && factors.end() == array.to()
+        && parts.size() == 1
+        && other == null) {
+      return factors.squares();
+    }
     boolean wide = parts.get(0).sum.wide();
     List<Rows> own = rows(array.from());
     // Two gradients of the same samples have the same rows.
