@@ -413,9 +413,9 @@ final class OneDnnAssembler extends PortableAssembler {
 
   /** For a few rows, sgemm spends half its time on turning the weights. This turns the result. */
   private void turnedProduct(Matrix left, Matrix right, Matrix result, boolean add) {
-    Matrix turned =
-        Matrix.of(
-            allocateRows(result.columns(), result.rows()).data(), result.columns(), result.rows());
+    long outputs = result.columns();
+    long samples = result.rows();
+    Matrix turned = Matrix.of(allocateRows(outputs, samples).data(), outputs, samples);
     if (add) {
       emit(reorder(Layouts.of(result), Layouts.of(turned.transpose())));
     }
