@@ -243,7 +243,7 @@ public final class Models {
                 new LSTM.Builder().nOut(256).build(),
                 new GlobalPoolingLayer(PoolingType.AVG),
                 tenClasses())
-            .setInputType(InputType.recurrent(32, 50))
+            .setInputType(InputType.recurrent(32))
             .build());
   }
 
@@ -255,7 +255,7 @@ public final class Models {
                 new LSTM.Builder().nOut(width).build(),
                 new LSTM.Builder().nOut(width).build(),
                 new RnnOutputLayer.Builder().activation(Activation.SOFTMAX).nOut(32).build())
-            .setInputType(InputType.recurrent(32, 120))
+            .setInputType(InputType.recurrent(32))
             .build());
   }
 
