@@ -33,6 +33,7 @@ class BenchTest extends CommandLineFixture {
   }
 
   @Test
+  @Tag("slow")
   void inference_isTimedBesideOnnxRuntimeAndDl4j() {
     assertThat(
             iprox("bench models/lenet5-mnist-95.zip --inference --repeats 1 --seconds 0.05")

@@ -25,6 +25,7 @@ import java.util.stream.Stream;
 import org.iprox.export.Predictors;
 import org.iprox.runtime.Predictor;
 import org.iprox.zoo.Classifier;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.nd4j.linalg.api.buffer.DataType;
 import org.nd4j.linalg.learning.config.Sgd;
@@ -59,6 +60,7 @@ class StreamingTest extends CommandLineFixture {
   }
 
   @Test
+  @Tag("slow")
   void tablesLargerThanTheHeap_arePredictedAndEvaluated() throws Exception {
     exportBoxes();
     write("many.csv", "width,height,label", 77 * 5000, StreamingTest::box);
@@ -147,6 +149,7 @@ class StreamingTest extends CommandLineFixture {
   }
 
   @Test
+  @Tag("slow")
   void doubtfulTables_getHonestAdvice() throws IOException {
     Random random = new Random(1);
     write(

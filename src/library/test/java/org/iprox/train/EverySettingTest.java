@@ -25,6 +25,7 @@ import org.iprox.internal.Network;
 import org.iprox.internal.Vec;
 import org.iprox.translate.internal.PlanCompiler;
 import org.iprox.translate.internal.TrainingOp;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.MethodSource;
 import org.nd4j.linalg.activations.IActivation;
@@ -88,6 +89,7 @@ class EverySettingTest {
 
   @ParameterizedTest
   @MethodSource("layers")
+  @Tag("slow")
   void eachSetting_givesDl4jsStepAndOutput(Class<?> type) {
     for (Field field : FieldUtils.getAllFieldsList(type)) {
       if (!Modifier.isStatic(field.getModifiers()) && !UNREAD.matcher(field.getName()).matches()) {

@@ -14,6 +14,7 @@ import java.util.List;
 import java.util.Random;
 import java.util.stream.Stream;
 import java.util.zip.CRC32;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.Arguments;
@@ -70,6 +71,7 @@ class StoredFilesTest {
 
   @ParameterizedTest
   @MethodSource("cases")
+  @Tag("slow")
   void damageUnderAValidChecksum_isRefusedWithAReason(Path file, String[] words)
       throws IOException {
     Predictor.load(file).save(folder.resolve("anew.iprox"));
