@@ -1,7 +1,9 @@
 package org.iprox.kernel.internal;
 
 import java.lang.management.ManagementFactory;
+import java.util.List;
 import java.util.Optional;
+import java.util.stream.Stream;
 
 /** Finds out whether kernels may use the JDK's Vector API here, and loads them if so. */
 public final class Vectors {
@@ -61,5 +63,20 @@ public final class Vectors {
     } catch (ReflectiveOperationException e) {
       throw new LinkageError("iprox was built without its vector kernels", e);
     }
+  }
+
+  /** Steps that initialise the Vector API's slowest classes, so that no one call pays for all. */
+  static List<Runnable> preparations() {
+    return Stream.of("VectorOperators", "FloatVector", "IntVector")
+        .<Runnable>map(
+            name ->
+                () -> {
+                  try {
+                    Class.forName(MODULE + "." + name);
+                  } catch (ClassNotFoundException e) {
+                    throw new LinkageError("the Vector API lacks " + name, e);
+                  }
+                })
+        .toList();
   }
 }

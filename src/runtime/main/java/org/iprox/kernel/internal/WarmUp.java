@@ -2,6 +2,8 @@ package org.iprox.kernel.internal;
 
 import static java.util.Objects.requireNonNull;
 
+import java.util.ArrayDeque;
+import java.util.Deque;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
@@ -45,6 +47,7 @@ public final class WarmUp<K> {
 
   private volatile @Nullable K warm;
   private volatile boolean pending;
+  private final Deque<Runnable> preparations = new ArrayDeque<>();
   private @Nullable K kernels;
   private List<IntConsumer> exercises = List.of();
   private long spent;
@@ -54,6 +57,7 @@ public final class WarmUp<K> {
   /** Each exercise is given the number of its round. */
   public WarmUp(Supplier<K> loader, Function<K, List<IntConsumer>> exercises) {
     this(loader, exercises, System::nanoTime);
+    preparations.addAll(Vectors.preparations());
     pending = Vectors.USABLE;
   }
 
@@ -93,7 +97,7 @@ public final class WarmUp<K> {
    */
   public synchronized K await(long nanos) {
     for (long waited = 0;
-        pending && waited < nanos;
+        pending && (kernels == null || waited < nanos);
         waited += exercise(SLICE_NANOS) + SLICE_NANOS) {
       LockSupport.parkNanos(SLICE_NANOS);
     }
@@ -105,7 +109,9 @@ public final class WarmUp<K> {
     long now = start;
     while (pending && now - start < nanos) {
       long before = now;
-      if (kernels == null) {
+      if (!preparations.isEmpty()) {
+        preparations.remove().run();
+      } else if (kernels == null) {
         kernels = loader.get();
       } else if (exercises.isEmpty()) {
         exercises = maker.apply(kernels);
