@@ -378,18 +378,7 @@ final class Interpreter implements Op.Visitor<Planes> {
   public Planes reshape(ShapeOp.Reshape op) {
     return Arrays.equals(dims, first.dims)
         ? first
-        : dims.length == 2
-            ? memory.gather(
-                dims,
-                first,
-                0,
-                first.channels,
-                first.plane(),
-                first.positions,
-                1,
-                first.samples,
-                first.positions)
-            : memory.fromRowMajor(dims, memory.toRowMajor(first));
+        : dims.length == 2 ? samplesLast() : memory.fromRowMajor(dims, memory.toRowMajor(first));
   }
 
   @Override
@@ -409,6 +398,11 @@ final class Interpreter implements Op.Visitor<Planes> {
 
   @Override
   public Planes foldSteps(StepOp.FoldSteps op) {
+    return samplesLast();
+  }
+
+  /** By channel, position and sample: how both a flattened image and folded steps lie. */
+  private Planes samplesLast() {
     return memory.gather(
         dims,
         first,
