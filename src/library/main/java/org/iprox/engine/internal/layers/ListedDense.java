@@ -4,7 +4,6 @@ import static java.util.Objects.requireNonNull;
 
 import java.util.Arrays;
 import java.util.function.Supplier;
-import org.iprox.engine.internal.batch.Tensor;
 import org.iprox.engine.internal.tape.FloatSpan;
 import org.iprox.engine.internal.tape.Matrix;
 import org.iprox.engine.internal.tape.Memory;
@@ -24,7 +23,8 @@ final class ListedDense {
 
   static Tape.Value assemble(Tape tape, Op.Linear op, Tape.Value input) {
     long samples = input.data.dims()[0];
-    Supplier<Tensor> batch = () -> tape.state.batch.features().get(input.input);
+    Supplier<SparseRows> batch =
+        () -> requireNonNull(tape.state.batch.features().get(input.input).sparse());
     FloatSpan weights = tape.parameter(op.weights().offset(), 1).data();
     Memory result = tape.assembler.allocateRows(samples, op.nOut());
     FloatSpan sums = result.data();
@@ -33,7 +33,7 @@ final class ListedDense {
         () ->
             forEach(
                 op,
-                requireNonNull(batch.get().sparse()),
+                batch.get(),
                 (value, weight, sum) ->
                     sums.put(sum, sums.get(sum) + value * weights.get(weight))));
     return tape.record(
@@ -45,11 +45,11 @@ final class ListedDense {
           Biases.derive(tape, op.bias(), Matrix.of(delta, samples, op.nOut()));
           tape.assembler.emit(
               () -> {
-                Rows rows = rows(op, requireNonNull(batch.get().sparse()));
+                Rows rows = rows(op, batch.get());
                 slopes.clear(rows.indices().length * op.nOut());
                 forEach(
                     op,
-                    packed(requireNonNull(batch.get().sparse()), rows.indices()),
+                    packed(batch.get(), rows.indices()),
                     (value, weight, sum) ->
                         slopes.put(weight, slopes.get(weight) + value * delta.get(sum)));
                 tape.state.written.add(rows);
