@@ -40,4 +40,10 @@ class SplitTest {
     assertThat(split.parts()).isBetween(1, most);
     assertThat(split.parts() * split.threads()).isBetween(1, cores);
   }
+
+  @Test
+  void aDenseNetworksBiases_doNotCostItAPart() {
+    assertThat(Split.of(2, 32, 32, new Demand(1_788_000, 1_790_004, false)))
+        .isEqualTo(new Split(2, 1));
+  }
 }
