@@ -52,4 +52,9 @@ abstract class CommandLineFixture {
   double[] saved(String run) {
     return weights(Classifier.load(folder.resolve(run + "/model.zip")).network());
   }
+
+  /** The cells of the first row that {@code predict} prints. */
+  String[] firstPrediction(String arguments) {
+    return iprox("predict " + arguments).succeeded().out().lines().toList().get(1).split(",");
+  }
 }

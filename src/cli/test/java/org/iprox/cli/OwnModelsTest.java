@@ -139,14 +139,7 @@ class OwnModelsTest extends CommandLineFixture {
     String flags =
         " --image-shape 3x8x8 --input-scale 255 --input-mean 0.9,0,0.1 --input-deviation 1,1,0.01";
     // Blue is 0x27 on average, and so outweighs red.
-    String[] best =
-        iprox("predict ~/bare.zip ~/photos/red/0.png" + flags)
-            .succeeded()
-            .out()
-            .lines()
-            .toList()
-            .get(1)
-            .split(",");
+    String[] best = firstPrediction("~/bare.zip ~/photos/red/0.png" + flags);
     assertThat(best[1]).isEqualTo("0");
     assertThat(Double.parseDouble(best[2])).isCloseTo(4 * (39.5 / 255 - 0.1) / 0.01, within(1.5));
     assertThat(

@@ -145,14 +145,7 @@ class ServingTest extends CommandLineFixture {
       String model, String input, String label, double probability) {
     for (String ending : List.of(".zip", ".iprox")) {
       Path stored = FIXTURES.resolveSibling("format-4").resolve(model + ending);
-      String[] first =
-          iprox("predict " + stored + " " + FIXTURES.resolveSibling(input))
-              .succeeded()
-              .out()
-              .lines()
-              .toList()
-              .get(1)
-              .split(",");
+      String[] first = firstPrediction(stored + " " + FIXTURES.resolveSibling(input));
       assertThat(first[1]).isEqualTo(label);
       assertThat(Double.parseDouble(first[2])).isCloseTo(probability, within(1e-5));
     }
